@@ -11,7 +11,7 @@ import { decodeJson } from '../values/json.js';
 import { limits } from '../values/limits.js';
 import type { LocalTransaction } from './engines/engine.js';
 import type { Site } from './site.js';
-import { Work } from './work.js';
+import { Work, leavesBranchReadable } from './work.js';
 
 interface Polled {
   readonly query: Query;
@@ -160,7 +160,7 @@ export class Activator {
       }
       local = await engine.begin({ owner: daemon.id, id: work.id });
       const call = { step, args: decodeJson(argsJson) };
-      return { resultJson: await work.execute(local, call, fingerprint), failure: null };
+      return { resultJson: await executeAndCheck(work, local, call, fingerprint), failure: null };
     } catch (error) {
       if (!hasCode(error, 'refused', 'failed', 'step-changed')) throw error;
       return { resultJson: '', failure: toFailure(error) };
@@ -169,4 +169,15 @@ export class Activator {
       leave();
     }
   }
+}
+
+/** Neither a result nor a refusal counts if a table may only have looked empty. */
+async function executeAndCheck(work: Work, ...args: Parameters<Work['execute']>): Promise<string> {
+  const [local] = args;
+  const resultJson = await work.execute(...args).catch(async (error: unknown) => {
+    if (leavesBranchReadable(work, error)) await local.checkTables();
+    throw error;
+  });
+  await local.checkTables();
+  return resultJson;
 }

@@ -34,9 +34,16 @@ type State =
   | 'unsure'
   | 'ended';
 
-/** Told once, with what late calls should be answered with. */
-type OnEnd = (cause: MongrelError) => void;
+export interface Ending {
+  /** What late calls are answered with. */
+  readonly cause: MongrelError;
+  /** In its database, if that is known for certain. */
+  readonly outcome?: Outcome | undefined;
+}
 
+type OnEnd = (ending: Ending) => void;
+
+const unknownStart = { run: '', age: 0, waitDie: false, snapshotAtOnce: false, graceMs: 0 };
 const over = new MongrelError('conflict', 'the branch has already ended');
 const gaveWay = new MongrelError('conflict', 'gave way to an older transaction');
 
@@ -52,6 +59,7 @@ export class Branch {
   readonly #onEnd: OnEnd;
   readonly #abandoned = new Trigger();
   #state: State = 'working';
+  #outcome: Outcome | undefined;
   #role: BranchRole | undefined;
   #vote: Promise<number> | undefined;
   #local: LocalTransaction | undefined;
@@ -69,14 +77,15 @@ export class Branch {
     this.#onEnd = onEnd;
   }
 
-  static begin(site: Site, id: string, start: BranchStart, onEnd: OnEnd): Branch {
-    return new Branch(site, id, start, site.enforcer.join(id, start.stamp), onEnd);
+  static begin(site: Site, id: string, start: BranchStart, epoch: number, onEnd: OnEnd): Branch {
+    return new Branch(site, id, start, site.enforcer.join({ branch: id, start, epoch }), onEnd);
   }
 
   /** A branch that an earlier process prepared with this stamp, or left interim. */
   static recover(site: Site, id: string, found: number | 'interim', onEnd: OnEnd): Branch {
-    const start = { run: '', age: 0, stamp: 0, exclusive: found === 'interim', waitDie: false };
-    const place = site.enforcer.rejoin(id, found === 'interim' ? undefined : found);
+    const exclusive = found === 'interim';
+    const start = { ...unknownStart, stamp: exclusive ? 0 : found, exclusive };
+    const place = site.enforcer.rejoin({ branch: id, start, epoch: 0 }, !exclusive);
     const branch = new Branch(site, id, start, place, onEnd);
     branch.#state = found === 'interim' ? 'interim' : 'prepared';
     branch.#leaveGate = site.gate.seize(start);
@@ -97,6 +106,11 @@ export class Branch {
     return (this.activity.busy || this.#state === 'holding') && this.activity.sinceMs <= thenMs;
   }
 
+  /** 0 while it has none, or where snapshots play no part in the order. */
+  get snapshot(): number {
+    return this.#local?.footprint?.snapshot ?? 0;
+  }
+
   get isInsideGate(): boolean {
     return this.#leaveGate !== undefined;
   }
@@ -105,22 +119,18 @@ export class Branch {
     return this.#state === 'prepared' || this.#state === 'interim' || this.#state === 'unsure';
   }
 
-  /** Runs steps. The first call waits at the gate, and begins the local transaction. */
+  /** Begins the local transaction ahead of the first step. Should this fail, that step is told why. */
+  open(): void {
+    this.#whileBusy(() => Promise.resolve()).catch(() => undefined);
+  }
+
   work<T>(steps: (work: Work, local: LocalTransaction) => Promise<T>): Promise<T> {
-    return this.#inTurn(async () => {
+    return this.#whileBusy(async (local) => {
+      const result = await steps(this.#work, local);
+      this.#place.afterStep(local);
+      await this.#site.host.reach('agent.step-done');
       this.#expect('working');
-      this.activity = { busy: true, sinceMs: this.#site.host.clock.now() };
-      try {
-        const result = await steps(this.#work, this.#local ?? (await this.#open()));
-        this.#place.afterStep();
-        await this.#site.host.reach('agent.step-done');
-        this.#expect('working');
-        return result;
-      } catch (error) {
-        throw await this.#afterFailedStep(error);
-      } finally {
-        this.activity = { busy: false, sinceMs: this.#site.host.clock.now() };
-      }
+      return result;
     });
   }
 
@@ -128,9 +138,18 @@ export class Branch {
     return this.#inTurn(async () => {
       const local = this.#expect('working', 'spoiled') ?? this.#neverOpened();
       this.#state = 'spoiled';
-      await this.#site.enforcer.guarded((sentinel) => local.validate(sentinel));
+      await this.#place.beforeValidate(local);
+      await local.validate(this.#place.sentinel);
       this.#expect('spoiled');
     });
+  }
+
+  awaitEarlier(): Promise<void> {
+    return this.#place.awaitEarlier();
+  }
+
+  giveWay(): void {
+    this.#place.giveWay();
   }
 
   /** Resolves for yes, with its position in the local order. That place is taken at once. */
@@ -139,11 +158,11 @@ export class Branch {
   }
 
   async #castVote(request: AgentRequest<'vote'>): Promise<number> {
-    const { role, stamp, isFinal, othersLock } = request;
+    const { role, stamp, isFinal } = request;
     const local = this.#expect('working') ?? this.#neverOpened();
     const isAlone = this.#start.exclusive || this.#site.gate.capacity === 1;
     invariant(role !== 'EARLY' || isAlone, 'a branch that commits early is alone');
-    const position = this.#place.askToVote(stamp, othersLock, local);
+    const position = this.#place.askToVote(request, local);
     this.#state = 'holding';
     this.#role = role;
     return this.#inTurn(async () => {
@@ -226,6 +245,21 @@ export class Branch {
     ended.catch((error: unknown) => this.#logError(error, 'could not abandon a branch'));
   }
 
+  /** The first call waits at the gate, and begins the local transaction. */
+  #whileBusy<T>(call: (local: LocalTransaction) => Promise<T>): Promise<T> {
+    return this.#inTurn(async () => {
+      this.#expect('working');
+      this.activity = { busy: true, sinceMs: this.#site.host.clock.now() };
+      try {
+        return await call(this.#local ?? (await this.#open()));
+      } catch (error) {
+        throw await this.#afterFailedStep(error);
+      } finally {
+        this.activity = { busy: false, sinceMs: this.#site.host.clock.now() };
+      }
+    });
+  }
+
   async #open(): Promise<LocalTransaction> {
     const { gate, engine } = this.#site;
     const { age, exclusive, waitDie } = this.#start;
@@ -268,7 +302,7 @@ export class Branch {
   }
 
   async #commitInOnePhase(): Promise<void> {
-    const { daemon, host } = this.#site;
+    const { host } = this.#site;
     const local = this.#local ?? this.#neverOpened();
     try {
       await this.#place.beforeCommit();
@@ -276,13 +310,13 @@ export class Branch {
       await local.commit(this.#place.sentinel);
     } catch (error) {
       await local.rollback();
-      if (rulesOutCommit(error)) daemon.logOutcome(this.id, 'aborted');
+      if (rulesOutCommit(error)) this.#noteOutcome('aborted');
       throw error;
     } finally {
       this.#local = undefined;
     }
     await host.reach('agent.committed');
-    daemon.logOutcome(this.id, 'committed');
+    this.#noteOutcome('committed');
   }
 
   async #finishPrepared(outcome: Outcome): Promise<void> {
@@ -294,8 +328,16 @@ export class Branch {
     const local = this.#local;
     this.#local = undefined;
     const byName = (): Promise<void> => engine.finishPrepared(this.#name, outcome);
-    if (local === undefined) await byName();
-    else await (outcome === 'committed' ? local.commit() : local.rollback()).catch(byName);
+    try {
+      if (local === undefined) await byName();
+      else await (outcome === 'committed' ? local.commit() : local.rollback()).catch(byName);
+      this.#outcome = outcome;
+    } catch (error) {
+      if (outcome === 'aborted' || !hasCode(error, 'mismatch')) throw error;
+      // It ends all the same, or it would hold back every later branch. The log gets the global
+      // outcome, and so keeps the undo steps for the work that a person is going to redo.
+      this.#outcome = 'aborted';
+    }
     if (outcome === 'committed') await host.reach('agent.committed');
     daemon.logOutcome(this.id, outcome);
   }
@@ -320,7 +362,12 @@ export class Branch {
     await this.#local?.rollback();
     this.#local = undefined;
     if (daemon.branch(this.id)?.outcome !== undefined) return;
-    daemon.logOutcome(this.id, await engine.fence(this.#name));
+    this.#noteOutcome(await engine.fence(this.#name));
+  }
+
+  #noteOutcome(outcome: Outcome): void {
+    this.#outcome = outcome;
+    this.#site.daemon.logOutcome(this.id, outcome);
   }
 
   async #rollBack(outcome: Outcome): Promise<void> {
@@ -328,7 +375,7 @@ export class Branch {
     const { daemon } = this.#site;
     await this.#local?.rollback();
     try {
-      daemon.logOutcome(this.id, 'aborted');
+      this.#noteOutcome('aborted');
       if (this.#role === 'EARLY') await daemon.logSettled(this.id);
     } catch (error) {
       // A restart would reach the same outcome from the marker.
@@ -340,7 +387,8 @@ export class Branch {
     this.#state = 'ended';
     const leaving = this.#place.leave();
     this.#leaveGate?.();
-    this.#onEnd((this.#abandoned.signal.reason as MongrelError | undefined) ?? over);
+    const cause = (this.#abandoned.signal.reason as MongrelError | undefined) ?? over;
+    this.#onEnd({ cause, outcome: this.#outcome });
     await leaving;
   }
 

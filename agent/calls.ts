@@ -33,11 +33,15 @@ export function databaseCalls(
     announce: acknowledged((request) => manager().announce(request, attached().epoch)),
     execute: async (request) => manager().execute(request, attached().epoch),
     async compensate(request) {
-      const { site } = manager();
       await manager().checkCompensable(request.undoes);
-      await manager().compensate(request, attached().epoch);
+      return manager().compensate(request, attached().epoch);
+    },
+    async awaitEarlier({ branch }) {
+      const { site } = manager();
+      await manager().branch(branch).awaitEarlier();
       return { highestStamp: site.stamps.highest };
     },
+    giveWay: acknowledged(({ branch }) => manager().branch(branch).giveWay()),
     validate: acknowledged(({ branch }) => manager().branch(branch).validate()),
     vote: async (request) => ({ position: await manager().branch(request.branch).vote(request) }),
     commitEarly: acknowledged(({ branch }) => manager().branch(branch).commitEarly()),
@@ -47,9 +51,7 @@ export function databaseCalls(
     resolve: async ({ branch }) => ({
       committed: (await manager().resolve(branch)) === 'committed',
     }),
-    finish: acknowledged(({ branch, committed, byHand }) =>
-      manager().finish(branch, committed ? 'committed' : 'aborted', byHand),
-    ),
+    finish: async (request) => manager().deliver(request),
     waits: async () => ({ waits: await waitsAt(manager()) }),
     read: async (query) => attached().activator.read(query),
     observe: acknowledged(({ start, stop }) => attached().activator.observe(start, stop)),
@@ -57,8 +59,6 @@ export function databaseCalls(
     peekOutbox: async () => attached().agent.outbox.peek(),
     takeOutbox: async () => ({ rows: await attached().agent.outbox.take(attached().ended.signal) }),
     settleOutbox: acknowledged(({ verdicts }) => attached().agent.outbox.settle(verdicts)),
-    forget: acknowledged(({ runs }) => {
-      for (const { run, branches } of runs) manager().site.daemon.logEnd(run, branches);
-    }),
+    forget: acknowledged(({ runs }) => attached().agent.housekeeper.forget(runs)),
   };
 }

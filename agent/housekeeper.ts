@@ -1,19 +1,20 @@
 /** Finds what a crash left behind: once at the start, and then at each of the coordinator's sweeps. */
-import type { AgentReply } from '../proto/services.js';
+import type { AgentReply, AgentRequest } from '../proto/services.js';
 import { MongrelError } from '../values/errors.js';
 import { limits } from '../values/limits.js';
-import { IdRanges } from './id-ranges.js';
 import type { AgentManager } from './manager.js';
+import { MarkerPruner } from './marker-pruner.js';
 
 export class Housekeeper {
   readonly #manager: AgentManager;
   /** Prepared in the database at the last sweep, yet unknown to the manager. */
   #strangers = new Set<string>();
-  readonly #pruned = new IdRanges();
+  readonly #pruner: MarkerPruner;
   #lastSweep: Promise<unknown> = Promise.resolve();
 
   constructor(manager: AgentManager) {
     this.#manager = manager;
+    this.#pruner = new MarkerPruner(manager.site);
   }
 
   /**
@@ -24,6 +25,8 @@ export class Housekeeper {
   async restart(): Promise<void> {
     const manager = this.#manager;
     const { daemon, engine, enforcer } = manager.site;
+    // A commit that the last process sent must not land behind this one's branches.
+    await engine.endAllSessions?.(daemon.id);
     for (const { id, stamp } of await engine.listPrepared(daemon.id)) manager.recover(id, stamp);
     for (const { id, outcome, interim } of daemon.unsettled()) {
       if (manager.has(id)) continue;
@@ -32,6 +35,14 @@ export class Housekeeper {
       if (interim) manager.recover(id, 'interim');
     }
     await enforcer.sweep();
+  }
+
+  /** These runs have ended, so nothing is kept to undo them. */
+  forget(runs: AgentRequest<'forget'>['runs']): void {
+    for (const { run, branches } of runs) {
+      this.#manager.site.daemon.logEnd(run, branches);
+      this.#pruner.release(branches);
+    }
   }
 
   /** One at a time, however many coordinators ask. */
@@ -83,22 +94,9 @@ export class Housekeeper {
     this.#strangers = new Set(unknown.map(({ id }) => id));
   }
 
-  /** A marker may go once both the coordinator's store and this log durably know what it says. */
-  async #pruneMarkers(): Promise<void> {
+  #pruneMarkers(): Promise<void> {
     const { site, settled } = this.#manager;
     const branches = [...this.#manager.branches(), ...site.daemon.unsettled()];
-    const stillNeeded = [...branches.map(({ id }) => id), ...this.#strangers].sort();
-    const ranges = settled.all
-      .map(({ from, below }) => ({
-        from,
-        below: stillNeeded.find((id) => from <= id && id < below) ?? below,
-      }))
-      .filter((range) => range.from < range.below && !this.#pruned.covers(range));
-    if (ranges.length === 0) return;
-    await site.daemon.force();
-    for (const range of ranges) {
-      await site.engine.pruneMarkers(site.daemon.id, range.below, range.from);
-      this.#pruned.add(range);
-    }
+    return this.#pruner.prune(settled.all, [...branches.map(({ id }) => id), ...this.#strangers]);
   }
 }

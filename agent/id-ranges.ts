@@ -16,8 +16,16 @@ export class IdRanges {
     return this.#ranges.some(({ from, below }) => from <= id && id < below);
   }
 
-  covers(range: IdRange): boolean {
-    return this.#ranges.some(({ from, below }) => from <= range.from && range.below <= below);
+  /** The parts of the range that are not in this set. */
+  missingFrom({ from, below }: IdRange): IdRange[] {
+    const missing: IdRange[] = [];
+    let next = from;
+    for (const range of this.#ranges) {
+      if (range.from >= below) break;
+      if (next < range.from) missing.push({ from: next, below: range.from });
+      if (next < range.below) next = range.below;
+    }
+    return next < below ? [...missing, { from: next, below }] : missing;
   }
 
   add({ from, below }: IdRange): void {

@@ -3,7 +3,7 @@ import type { AgentReply, AgentRequest, BranchStart } from '../proto/services.js
 import { MongrelError } from '../values/errors.js';
 import { decodeJson } from '../values/json.js';
 import { limits } from '../values/limits.js';
-import { Branch } from './branch.js';
+import { Branch, type Ending } from './branch.js';
 import type { Outcome } from './engines/engine.js';
 import { IdRanges, type IdRange } from './id-ranges.js';
 import type { Site } from './site.js';
@@ -25,8 +25,8 @@ export class AgentManager {
   /** The agent is stopping, and begins no more branches. */
   isDraining = false;
   readonly #entries = new Map<string, Entry>();
-  /** Oldest first, with what to tell a call that comes late. */
-  readonly #ended = new Map<string, MongrelError>();
+  /** Oldest first. */
+  readonly #ended = new Map<string, Ending>();
 
   constructor(site: Site) {
     this.site = site;
@@ -42,15 +42,13 @@ export class AgentManager {
 
   /** Takes on a branch that an earlier process prepared with this stamp, or left interim. */
   recover(id: string, found: number | 'interim'): void {
-    const branch = Branch.recover(this.site, id, found, (cause) => this.#bury(id, cause));
+    const branch = Branch.recover(this.site, id, found, (ending) => this.#bury(id, ending));
     this.#entries.set(id, { branch });
   }
 
   announce({ branch: id, start }: AgentRequest<'announce'>, epoch: number): void {
     const { branch } = this.#entryFor(id, start, epoch);
-    // Should this fail, its first step is told why.
-    if (this.site.enforcer.beginsAtOnce)
-      branch.work(() => Promise.resolve()).catch(() => undefined);
+    if (this.site.enforcer.beginsAtOnce || start?.snapshotAtOnce === true) branch.open();
   }
 
   async execute(request: AgentRequest<'execute'>, epoch: number): Promise<AgentReply<'execute'>> {
@@ -62,13 +60,13 @@ export class AgentManager {
       const reply = entry.branch.work((work, local) => work.execute(local, call, fingerprint));
       entry.last = { ordinal, reply };
     }
-    return { resultJson: await entry.last.reply, highestStamp: this.site.stamps.highest };
+    return { resultJson: await entry.last.reply, ...this.#orderOf(entry.branch) };
   }
 
   async compensate(
     { branch: id, start, undoes }: AgentRequest<'compensate'>,
     epoch: number,
-  ): Promise<void> {
+  ): Promise<AgentReply<'compensate'>> {
     const entry = this.#entryFor(id, start, epoch);
     const reply =
       entry.last?.reply ??
@@ -79,6 +77,7 @@ export class AgentManager {
       });
     entry.last = { ordinal: 0, reply };
     await reply;
+    return this.#orderOf(entry.branch);
   }
 
   /** Refuses to compensate a branch of which the log knows nothing, unless it never committed. */
@@ -95,15 +94,14 @@ export class AgentManager {
 
   branch(id: string): Branch {
     const entry = this.#entries.get(id);
-    if (entry === undefined) throw this.#ended.get(id) ?? tooLate;
+    if (entry === undefined) throw this.#ended.get(id)?.cause ?? tooLate;
     return entry.branch;
   }
 
   /** Whether a branch committed. If it has not by now, it never will. */
   async resolve(id: string): Promise<Outcome> {
     await this.finish(id, 'aborted');
-    const { engine, daemon } = this.site;
-    const outcome = await engine.fence({ owner: daemon.id, id });
+    const outcome = await this.#outcomeOfEnded(id);
     if (!this.settled.has(id)) return outcome;
     throw new MongrelError('conflict', 'the branch is settled, and its marker may be gone');
   }
@@ -111,7 +109,15 @@ export class AgentManager {
   async finish(id: string, outcome: Outcome, byHand = false): Promise<void> {
     const entry = this.#entries.get(id);
     if (entry !== undefined) await entry.branch.finish(outcome, byHand);
-    else if (!this.#ended.has(id)) this.#bury(id, tooLate);
+    else if (!this.#ended.has(id)) this.#bury(id, { cause: tooLate });
+  }
+
+  /** Delivers an outcome. That a branch is not there never shows that it has committed. */
+  async deliver(request: AgentRequest<'finish'>): Promise<AgentReply<'finish'>> {
+    const { branch: id, committed, byHand, needsProof } = request;
+    await this.finish(id, committed ? 'committed' : 'aborted', byHand);
+    const mustShow = committed && needsProof && !byHand;
+    return { isMissing: mustShow && (await this.#outcomeOfEnded(id)) === 'aborted' };
   }
 
   /** That coordinator is gone, and will not come back for what it has no promise of. */
@@ -129,14 +135,23 @@ export class AgentManager {
     }
   }
 
+  #orderOf({ snapshot }: Branch): AgentReply<'compensate'> {
+    return { highestStamp: this.site.stamps.highest, snapshot };
+  }
+
+  async #outcomeOfEnded(id: string): Promise<Outcome> {
+    const { engine, daemon } = this.site;
+    return this.#ended.get(id)?.outcome ?? engine.fence({ owner: daemon.id, id });
+  }
+
   #entryFor(id: string, start: BranchStart | null, epoch: number): Entry {
     const known = this.#entries.get(id);
     if (known !== undefined) return known;
     if (start === null || this.settled.has(id) || this.#ended.has(id)) {
-      throw this.#ended.get(id) ?? tooLate;
+      throw this.#ended.get(id)?.cause ?? tooLate;
     }
     if (this.isDraining) throw new MongrelError('unreachable', 'its agent is stopping');
-    const branch = Branch.begin(this.site, id, start, (cause) => this.#bury(id, cause));
+    const branch = Branch.begin(this.site, id, start, epoch, (ending) => this.#bury(id, ending));
     const entry = { branch, epoch };
     this.#entries.set(id, entry);
     return entry;
@@ -149,9 +164,9 @@ export class AgentManager {
     }
   }
 
-  #bury(id: string, cause: MongrelError): void {
+  #bury(id: string, ending: Ending): void {
     this.#entries.delete(id);
-    this.#ended.set(id, cause);
+    this.#ended.set(id, ending);
     if (this.#ended.size <= limits.endedBranches) return;
     // Many at once, since finding the oldest gets slower with each one deleted before it.
     for (const old of [...this.#ended.keys()].slice(0, limits.endedBranches / 10)) {

@@ -114,6 +114,7 @@ export class Sessions {
       engine: name,
       canPrepare,
       locks: family === 'locking',
+      ordersBySnapshot: site.enforcer.ordersBySnapshot,
       maxBranches: site.gate.capacity,
       highestStamp: Math.max(site.enforcer.highestStamp, site.stamps.highest),
     };

@@ -17,11 +17,12 @@ export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'
   const ages = new Map(
     branches.filter(({ activity }) => activity.busy).map(({ id, age }) => [id, age]),
   );
+  const described = (waits: LockWait[], isAssumed: boolean): AgentReply<'waits'>['waits'] =>
+    waits.map((wait) => ({ ...wait, waiterAge: ages.get(wait.waiter) ?? 0, isAssumed }));
   return [
-    ...(reported ?? assumedWaits(inside, host.clock.now())),
-    ...enforcer.waits(),
-    ...eachForEach(atGate, inside),
-  ].map((wait) => ({ ...wait, waiterAge: ages.get(wait.waiter) ?? 0 }));
+    ...described(reported ?? assumedWaits(inside, host.clock.now()), reported === undefined),
+    ...described([...enforcer.waits(), ...eachForEach(atGate, inside)], false),
+  ];
 }
 
 /**

@@ -43,6 +43,7 @@ export class Work implements BranchWork {
   async compensate(local: LocalTransaction, branch: string): Promise<void> {
     const records = this.#site.daemon.undoRecords(branch);
     refuseLostUndo(records);
+    if (records.length > 0) await this.#requireEvidence(local, branch);
     this.compensated = { branch, records };
     for (const record of records) {
       await this.#run(local, record).catch((error: unknown) => {
@@ -51,13 +52,24 @@ export class Work implements BranchWork {
     }
   }
 
+  /** The marker committed with the work, so a database that went back in time has lost both. */
+  async #requireEvidence(local: LocalTransaction, id: string): Promise<void> {
+    const { daemon } = this.#site;
+    if (daemon.branch(id)?.keepsMarker !== true) return;
+    if (await local.seesMarker({ owner: daemon.id, id })) return;
+    const cause = `the work to undo is not there: branch ${id} committed, and its marker is gone`;
+    throw new MongrelError('mismatch', cause, {
+      hint: 'the database may have been restored or failed over; undo by hand what is left of the transaction, and resolve the run as done',
+    });
+  }
+
   async #run(local: LocalTransaction, call: StepCall): Promise<unknown> {
     const { library, engine, host } = this.#site;
     const step = findStep(library, call.step);
     const args = readArgs(step, call.args);
-    const running = local.runStep(step.signature.effect === 'read', (access) =>
-      runStep(step, databaseOf(engine.traits.name, access), args),
-    );
+    const run = (access: DataAccess): Promise<unknown> =>
+      runStep(step, databaseOf(engine.traits.name, access), args, () => access.requireRunning());
+    const running = local.runStep(step.signature.effect === 'read', run, `step ${call.step}`);
     // A rollback stops the step's statements, but not whatever else its code may be waiting for.
     const wanted = unlessAborted(running, this.#abandoned);
     return withTimeout(host.clock, limits.stepTimeoutMs, wanted, () => {

@@ -27,7 +27,16 @@ export function createContext(
   const bulletin = (): ReturnType<typeof bulletinOf> => bulletinOf({ store, ledger, members });
   const links = new Map<string, AgentLink>();
   for (const [database, connect] of options.agents) {
-    const link = new AgentLink({ database, connect, store, ledger, mode, bulletin, onAttached });
+    const link = new AgentLink({
+      database,
+      connect,
+      store,
+      ledger,
+      clock: host.clock,
+      mode,
+      bulletin,
+      onAttached,
+    });
     links.set(database, link);
   }
   return {

@@ -77,7 +77,12 @@ export class Freezer {
   async #becomeQuiet(over: Signal): Promise<void> {
     const { links, ledger, host } = this.#context;
     const uses = [...links.keys()].map((database) => ({ database, writes: false }));
-    const request = { uses, age: ledger.nextStamp(), alone: true, setback: undefined };
+    const request = {
+      uses,
+      age: ledger.nextStamp(),
+      aloneAt: uses.map(({ database }) => database),
+      setback: undefined,
+    };
     const { leaveGates } = await admit(this.#context, request, over);
     const leave = (): void => leaveGates.forEach((leaveGate) => leaveGate());
     if (over.aborted) leave();

@@ -11,6 +11,8 @@ export interface PipedStatement {
   readonly values?: readonly (string | Buffer | null)[];
   /** Its text will not come again, so the server need not keep it. */
   readonly isOneOff?: boolean;
+  /** Gets each of its rows, even if a later statement fails. */
+  readonly onRow?: (row: readonly (string | null)[]) => void;
 }
 
 export interface PipedResult {
@@ -54,7 +56,7 @@ export class Pipeline {
   }
 
   run(statements: readonly PipedStatement[], wantsRows = false): Promise<PipedResult> {
-    return this.#send(wantsRows ? statements.length - 1 : -1, () => {
+    return this.#send(statements, wantsRows ? statements.length - 1 : -1, () => {
       const parts: Buffer[] = [];
       for (const statement of statements) this.#encode(statement, parts);
       if (wantsRows) parts.splice(-1, 0, describe);
@@ -64,7 +66,7 @@ export class Pipeline {
 
   /** One statement without values or rows, in the simple protocol, which is a single message. */
   command(sql: string): Promise<PipedResult> {
-    return this.#send(-1, () => serialize.query(sql));
+    return this.#send([], -1, () => serialize.query(sql));
   }
 
   #encode({ sql, values, isOneOff }: PipedStatement, parts: Buffer[]): void {
@@ -81,7 +83,11 @@ export class Pipeline {
     parts.push(bind ?? kept.plainBind, execute);
   }
 
-  #send(rowsOf: number, encode: () => Buffer): Promise<PipedResult> {
+  #send(
+    statements: readonly PipedStatement[],
+    rowsOf: number,
+    encode: () => Buffer,
+  ): Promise<PipedResult> {
     return new Promise((resolve, reject) => {
       const result: PipedResult = { tags: [], fields: [], rows: [] };
       const fail = (error: Error): void => {
@@ -91,8 +97,10 @@ export class Pipeline {
       this.#client.query({
         submit: ({ stream }: pg.Connection) => writeOrExplain(stream, encode),
         handleRowDescription: ({ fields }: { fields: pg.FieldDef[] }) => (result.fields = fields),
-        handleDataRow: ({ fields }: { fields: (string | null)[] }) =>
-          result.tags.length === rowsOf && result.rows.push(fields),
+        handleDataRow: ({ fields }: { fields: (string | null)[] }) => {
+          statements[result.tags.length]?.onRow?.(fields);
+          if (result.tags.length === rowsOf) result.rows.push(fields);
+        },
         handleCommandComplete: ({ text }: { text: string }) => result.tags.push(text),
         handleEmptyQuery: () => result.tags.push(''),
         handleReadyForQuery: () => resolve(result),

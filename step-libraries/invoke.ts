@@ -26,14 +26,16 @@ export function readArgs(step: Step, args: Json): RecordValue {
   }
 }
 
-/** Runs the step's code. A refusal stands even if the step catches it. */
+/** Runs the step's code. A refusal stands even if the step catches it. `beforeRefusal` may throw. */
 export async function runStep(
   step: Step,
   database: Omit<StepDatabase, 'refuse'>,
   args: RecordValue,
+  beforeRefusal?: () => void,
 ): Promise<unknown> {
   let refusal: MongrelError | undefined;
   const refuse = (reason: unknown): never => {
+    beforeRefusal?.();
     throw (refusal ??= new MongrelError('refused', messageOf(reason ?? 'refused')));
   };
   let returned: unknown;

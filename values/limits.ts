@@ -82,10 +82,19 @@ export const limits = {
   sentinelLifeMs: 50,
   /** After this many votes in quick succession, a sentinel is kept for the next. */
   steadyVotes: 8,
+  /** A marker that shuts out a late commit stays this long. TCP can deliver minutes late. */
+  fenceLifeMs: 6 * 60 * 60 * 1000,
+  /**
+   * How long a transaction may take over its steps before those with later snapshots overtake it:
+   * a multiple of what it usually takes, within these bounds. Past the longest, it runs alone.
+   */
+  snapshotGrace: { timesUsual: 3, firstMs: 50, shortestMs: 10, longestMs: 1000 },
   /** Ended branches that an agent remembers. Beyond them, the marker alone stops a late call. */
   endedBranches: 50_000,
   /** After this many lost conflicts a transaction runs alone, so that it finishes. */
   lossesBeforeRunningAlone: 8,
+  /** One that loses to outside writers even then pauses, at most this long, to leave others their time. */
+  outsideLossPause: { timesAttempt: 20, longestMs: 30_000 },
   /** Transactions that met a lock timeout retry this few at a time, leaving the pool to others. */
   slowLaneWidth: 2,
   /** Transactions that lost a conflict retry this few at a time. More would only lose to each other. */
@@ -201,6 +210,10 @@ export const engineLimits = {
   trustedIdleMs: 250,
   /** Markers deleted in one transaction, so that a prune never holds many locks for long. */
   pruneBatch: 500,
+  /** How often a server is asked whether a session that it was told to end is gone. */
+  sessionEndPollMs: 10,
+  /** What PostgreSQL's catalog says of functions and triggers is taken to hold for this long. */
+  catalogTrustedMs: 1000,
   /** Cancelling costs a connection, so a statement that is not blocked gets time to finish. */
   statementGraceMs: 10,
   /** The same for a prepare or a commit, which waits for the disk and is left in doubt if cut. */

@@ -6,6 +6,7 @@ export interface LoggedBranch {
   readonly id: string;
   readonly run: string;
   readonly undoes: string | undefined;
+  readonly keepsMarker: true | undefined;
   /** Its newest undo record that has not been compensated. */
   undoNext: Lsn;
   interim: boolean;
@@ -79,11 +80,12 @@ export class BranchTable {
     }
   }
 
-  #add({ branch: id, run, undoes, interim, previous }: VoteRecord | CarriedRecord): LoggedBranch {
+  #add(record: VoteRecord | CarriedRecord): LoggedBranch {
+    const { branch: id, run, undoes, interim, previous, keepsMarker } = record;
     const replaced = this.#branches.get(id);
     if (replaced !== undefined) this.#remove(replaced);
     const undoNext = undoes === undefined ? previous : noLsn;
-    const branch = { id, run, undoes, interim, undoNext, outcome: undefined };
+    const branch = { id, run, undoes, keepsMarker, interim, undoNext, outcome: undefined };
     this.#branches.set(id, branch);
     this.#unsettled.add(branch);
     this.#byRun.set(run, (this.#byRun.get(run) ?? new Set<LoggedBranch>()).add(branch));

@@ -57,6 +57,6 @@ function carry({ wal, append }: OpenLog, branch: LoggedBranch): void {
   const oldestFirst = [...undoChain(wal, branch)].reverse();
   let previous = noLsn;
   for (const { record } of oldestFirst) previous = append({ ...record, previous });
-  const { id, run, interim, undoes, outcome } = branch;
-  append({ type: 'carried', branch: id, previous, run, interim, undoes, outcome });
+  const { id, run, interim, undoes, keepsMarker, outcome } = branch;
+  append({ type: 'carried', branch: id, previous, run, interim, undoes, keepsMarker, outcome });
 }

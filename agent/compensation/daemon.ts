@@ -106,7 +106,8 @@ export class CompensationDaemon {
     for (const { previous: undoNext } of this.#asLoggedNow(compensated)) {
       previous = this.#append({ type: 'compensation', branch, previous, undoNext });
     }
-    this.#append({ type: 'vote', branch, previous, run, interim, undoes: compensated?.branch });
+    const [undoes, keepsMarker] = [compensated?.branch, undo.length > 0 || undefined];
+    this.#append({ type: 'vote', branch, previous, run, interim, undoes, keepsMarker });
     await this.force();
   }
 

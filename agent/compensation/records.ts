@@ -40,6 +40,8 @@ export interface VoteRecord {
   readonly interim: boolean;
   /** The branch that this one compensates. */
   readonly undoes?: string | undefined;
+  /** Its marker stays for as long as its undo records do. Without this, it may have been pruned. */
+  readonly keepsMarker?: true | undefined;
 }
 
 /** What became of the branch in its database. Until this is durable, only its marker knows. */

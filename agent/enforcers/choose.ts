@@ -6,7 +6,9 @@ import type { Engine } from '../engines/engine.js';
 import { Enforcer, type Recipe, type Workshop } from './enforcer.js';
 import { OrderList } from './order-list.js';
 import * as parts from './parts.js';
+import type { Part } from './place.js';
 import { SentinelKeeper } from './sentinel.js';
+import { queuedBehindOthers, snapshotsInOrder, votingInSnapshotOrder } from './snapshot-order.js';
 
 export interface OrderSettings {
   readonly mode?: OrderMode | undefined;
@@ -28,6 +30,7 @@ export function createEnforcer(settings: OrderSettings, site: EnforcerSite): Enf
   const { engine, owner, host, lockTimeoutMs } = site;
   const workshop: Workshop = {
     family: engine.traits.family,
+    clock: host.clock,
     list: new OrderList(host.clock, lockTimeoutMs),
     keeper: engine.sentinels && new SentinelKeeper(engine.sentinels, owner, host),
   };
@@ -47,7 +50,9 @@ function chooseRecipe(
   if (start !== undefined)
     throw new MongrelError('bad-input', 'only a timestamp engine takes "start"');
   if (ticket === true) return withTicket(mode, workshop);
-  return workshop.family === 'locking' ? forLocks(mode, workshop) : forGraph(mode, workshop);
+  if (workshop.family === 'locking') return forLocks(mode, workshop);
+  const { keeper } = workshop;
+  return keeper ? withSentinel(mode, workshop, keeper) : forGraph(mode, workshop);
 }
 
 /**
@@ -68,18 +73,15 @@ function forLocks(mode: OrderMode, { list }: Workshop): Recipe {
 }
 
 /**
- * A graph engine may serialize in any order, until it is forced. A sentinel binds it to the order
- * of the commits; without one, a ticket taken at the vote binds it to the order of the votes.
+ * A graph engine may serialize in any order, until it is forced. A ticket taken at the vote binds
+ * it to the order of the votes.
  */
-function forGraph(mode: OrderMode, { list, keeper }: Workshop): Recipe {
-  const method = keeper ? 'sentinel' : 'ticket at the vote';
-  const force = keeper ? parts.underSentinel(keeper) : parts.takingTicket('beforeVote');
-  const listed = keeper
-    ? parts.listedFromVote(list, 'beforeCommit', mode === 'normal-commit')
-    : parts.listedFromVote(list, 'beforeVote');
+function forGraph(mode: OrderMode, { list }: Workshop): Recipe {
+  const method = 'ticket at the vote';
+  const force = parts.takingTicket('beforeVote');
   switch (mode) {
     case 'normal-commit':
-      return { method, parts: [listed, force] };
+      return { method, parts: [parts.listedFromVote(list), force] };
     case 'normal-begin':
       return {
         method: `order list, ${method}`,
@@ -89,8 +91,41 @@ function forGraph(mode: OrderMode, { list, keeper }: Workshop): Recipe {
     case 'certifier-begin':
       return {
         method: `reports votes, ${method}`,
-        parts: [parts.reportingVoteOrder(list), listed, force],
+        parts: [parts.reportingVoteOrder(list), parts.listedFromVote(list), force],
       };
+  }
+}
+
+/** A sentinel binds a graph engine to the order of the commits, for the conflicts that it sees. */
+function withSentinel(mode: OrderMode, { list, clock }: Workshop, keeper: SentinelKeeper): Recipe {
+  const recipe = (prefix: string, ...own: Part[]): Recipe => ({
+    method: `${prefix}snapshot order, sentinel`,
+    parts: [snapshotsInOrder(clock), ...own, parts.underSentinel(keeper)],
+    ordersBySnapshot: true,
+  });
+  switch (mode) {
+    case 'normal-commit':
+      return recipe(
+        '',
+        parts.votingInStampOrder(),
+        votingInSnapshotOrder('askToVote'),
+        parts.committingInVoteOrder(list, 'if others lock'),
+        queuedBehindOthers(clock),
+      );
+    case 'normal-begin':
+      return recipe(
+        'order list, ',
+        parts.listedFromBegin(list, 'beforeVote'),
+        votingInSnapshotOrder('beforeVote'),
+      );
+    case 'certifier-commit':
+    case 'certifier-begin':
+      return recipe(
+        'reports votes, ',
+        votingInSnapshotOrder('askToVote'),
+        parts.reportingVoteOrder(list),
+        parts.committingInVoteOrder(list, mode === 'certifier-commit' ? 'if lone' : 'never'),
+      );
   }
 }
 

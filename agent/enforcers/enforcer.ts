@@ -2,10 +2,11 @@
  * An enforcer sees to it that its database serializes global transactions in the global order or,
  * under a certifier, that the order which it reports is the true one.
  */
-import type { EngineTraits, LockWait, Sentinel } from '../engines/engine.js';
+import type { Clock } from '../../host/clock.js';
+import type { EngineTraits, LockWait } from '../engines/engine.js';
 import type { OrderList } from './order-list.js';
 import { relisted } from './parts.js';
-import { Place, type Part } from './place.js';
+import { Place, type Joining, type Part } from './place.js';
 import type { SentinelKeeper } from './sentinel.js';
 
 export interface Recipe {
@@ -16,11 +17,14 @@ export interface Recipe {
   readonly oneAtATime?: boolean;
   /** A local transaction begins when its branch is announced, not at its first step. */
   readonly beginsAtOnce?: boolean;
+  /** Branches have to vote in the order of their snapshots. */
+  readonly ordersBySnapshot?: boolean;
 }
 
 /** What the parts of one database's enforcer share. */
 export interface Workshop {
   readonly family: EngineTraits['family'];
+  readonly clock: Clock;
   readonly list: OrderList;
   /** Present if the engine has sentinels. */
   readonly keeper: SentinelKeeper | undefined;
@@ -30,6 +34,7 @@ export class Enforcer {
   readonly name: string;
   readonly oneAtATime: boolean;
   readonly beginsAtOnce: boolean;
+  readonly ordersBySnapshot: boolean;
   readonly #parts: readonly Part[];
   readonly #workshop: Workshop;
 
@@ -37,6 +42,7 @@ export class Enforcer {
     this.name = name;
     this.oneAtATime = recipe.oneAtATime ?? false;
     this.beginsAtOnce = recipe.beginsAtOnce ?? false;
+    this.ordersBySnapshot = recipe.ordersBySnapshot ?? false;
     this.#parts = recipe.parts;
     this.#workshop = workshop;
   }
@@ -46,31 +52,21 @@ export class Enforcer {
     return this.#workshop.list.highestPosition;
   }
 
-  /** `stamp` is 0 in the commit-order modes. Throws if it comes too late. */
-  join(branch: string, stamp: number): Place {
-    return new Place(branch, stamp, this.#parts);
+  /** Its stamp is 0 in the commit-order modes. Throws if it comes too late. */
+  join(joining: Joining): Place {
+    return new Place(joining, this.#parts);
   }
 
   /**
-   * For a branch of an earlier process, with the position that it was prepared under, if it was.
+   * For a branch of an earlier process, whose stamp is the position that it was prepared under.
    * This is the same for every recipe, which is what makes a change of mode safe: such branches
    * keep their sentinels and their order, and come before all new ones.
    */
-  rejoin(branch: string, position: number | undefined): Place {
-    if (position === undefined) return new Place(branch, 0, []);
+  rejoin(joining: Joining, isPrepared: boolean): Place {
+    if (!isPrepared) return new Place(joining, []);
     const { list, keeper } = this.#workshop;
     const inheriting: Part = () => ({ leave: keeper?.keepInherited() });
-    return new Place(branch, position, [relisted(list, keeper !== undefined), inheriting]);
-  }
-
-  /** Runs a check of a branch's reads under a sentinel, where the engine needs one for that. */
-  async guarded(check: (sentinel: Sentinel | undefined) => Promise<void>): Promise<void> {
-    const lease = this.#workshop.keeper?.lease();
-    try {
-      await check(await lease?.sentinel());
-    } finally {
-      await lease?.release();
-    }
+    return new Place(joining, [relisted(list, keeper !== undefined), inheriting]);
   }
 
   waits(): LockWait[] {

@@ -8,17 +8,31 @@ export interface ListEntry {
   turn(signal?: Signal): Promise<void>;
   /** From now on it may have been decided. */
   noteVote(): void;
+  /** Later ones need not wait for it, until it asks for its turn. By then one may have gone ahead. */
+  giveWay(): void;
   leave(): void;
 }
 
-interface Member {
+export interface Joiner {
   readonly branch: string;
   readonly position: number;
+  /** It will be prepared when it has voted. */
+  readonly prepares?: boolean;
+  /**
+   * Which of the earlier ones it lets end first: all, those that have voted by now, or only those
+   * that do not prepare. The others have to be prepared.
+   */
+  readonly follows?: 'all' | 'voted' | 'unprepared';
+}
+
+interface Member extends Joiner {
   readonly joinedAtMs: number;
   readonly wakers: (() => void)[];
   hasVoted: boolean;
-  /** The only ones that it has to wait for, if not all before it. */
-  readonly awaited: Set<Member> | undefined;
+  hasAsked?: boolean;
+  givesWay: boolean;
+  /** Those that had voted when it joined, if it follows just these. */
+  readonly voters: ReadonlySet<Member> | undefined;
 }
 
 /**
@@ -41,34 +55,40 @@ export class OrderList {
     return Math.max(this.#highestTurn, this.#members.at(-1)?.position ?? 0);
   }
 
-  /** One that `overlaps` waits only for the earlier ones that have voted by now. */
-  join(branch: string, position: number, overlaps = false): ListEntry {
-    if (!overlaps && position <= this.#highestTurn) throw overtaken();
+  join(joiner: Joiner): ListEntry {
+    if (joiner.position <= this.#highestTurn) throw overtaken();
+    const member = this.#memberOf(joiner, false);
     // Joining a list that is stuck would only tie up one more connection, and its locks.
-    const first = this.#members[0];
-    if (first !== undefined && this.#clock.now() - first.joinedAtMs > this.#timeoutMs)
+    const first = this.#members.find((other) => holdsBack(other, member));
+    if (first !== undefined && member.joinedAtMs - first.joinedAtMs > this.#timeoutMs)
       throw stuck();
-    const awaited = overlaps
-      ? new Set(this.#members.filter((other) => other.hasVoted && other.position < position))
-      : undefined;
-    return this.#add({ branch, position, hasVoted: false, awaited });
+    return this.#add(member);
   }
 
   rejoin(branch: string, position: number): ListEntry {
-    return this.#add({ branch, position, hasVoted: true, awaited: undefined });
+    return this.#add(this.#memberOf({ branch, position, prepares: true }, true));
   }
 
   waits(): LockWait[] {
-    return this.#members.flatMap(({ branch: waiter, wakers, awaited }, index) => {
-      const earlier = wakers.length === 0 ? [] : [...(awaited ?? this.#members.slice(0, index))];
-      return earlier.map(({ branch: holder }) => ({ waiter, holder }));
+    return this.#members.flatMap((member, index) => {
+      const earlier = member.wakers.length === 0 ? [] : this.#members.slice(0, index);
+      const awaited = earlier.filter((other) => holdsBack(other, member));
+      return awaited.map(({ branch: holder }) => ({ waiter: member.branch, holder }));
     });
   }
 
+  #memberOf(joiner: Joiner, hasVoted: boolean): Member {
+    const voters =
+      joiner.follows === 'voted'
+        ? new Set(this.#members.filter((other) => other.hasVoted))
+        : undefined;
+    const joinedAtMs = this.#clock.now();
+    return { ...joiner, joinedAtMs, wakers: [], hasVoted, givesWay: false, voters };
+  }
+
   /** Two coordinators may give the same stamp. Every list then puts the two in the same order. */
-  #add(newcomer: Omit<Member, 'joinedAtMs' | 'wakers'>): ListEntry {
-    const { branch, position } = newcomer;
-    const member: Member = { ...newcomer, joinedAtMs: this.#clock.now(), wakers: [] };
+  #add(member: Member): ListEntry {
+    const { branch, position } = member;
     const ahead = this.#members.findLastIndex(
       (other) =>
         other.position < position || (other.position === position && other.branch < branch),
@@ -76,16 +96,30 @@ export class OrderList {
     this.#members.splice(ahead + 1, 0, member);
     return {
       turn: (signal) => this.#turn(member, signal),
-      noteVote: () => void (member.hasVoted = true),
-      leave: () => this.#leave(member),
+      noteVote: () => {
+        member.hasVoted = true;
+        this.#wake();
+      },
+      giveWay: () => {
+        member.givesWay = !member.hasAsked;
+        this.#wake();
+      },
+      leave: () => {
+        const index = this.#members.indexOf(member);
+        if (index >= 0) this.#members.splice(index, 1);
+        this.#wake();
+      },
     };
   }
 
   #hasTurn(member: Member): boolean {
-    return member.awaited === undefined ? this.#members[0] === member : member.awaited.size === 0;
+    return this.#members.find((other) => other === member || holdsBack(other, member)) === member;
   }
 
   async #turn(member: Member, signal: Signal | undefined): Promise<void> {
+    if (member.givesWay && member.position <= this.#highestTurn) throw overtaken();
+    member.givesWay = false;
+    member.hasAsked = true;
     // A loop, since an earlier branch may join between the waking and the running.
     while (!this.#hasTurn(member)) {
       const woken = new Promise<void>((resolve) => member.wakers.push(resolve));
@@ -94,16 +128,19 @@ export class OrderList {
     this.#highestTurn = Math.max(this.#highestTurn, member.position);
   }
 
-  #leave(member: Member): void {
-    const index = this.#members.indexOf(member);
-    if (index >= 0) this.#members.splice(index, 1);
-    for (const other of this.#members) {
-      other.awaited?.delete(member);
-      if (other.wakers.length > 0 && this.#hasTurn(other)) {
-        for (const wake of other.wakers.splice(0)) wake();
-      }
+  #wake(): void {
+    for (const member of this.#members) {
+      if (member.wakers.length === 0 || !this.#hasTurn(member)) continue;
+      for (const wake of member.wakers.splice(0)) wake();
     }
   }
+}
+
+function holdsBack(earlier: Member, later: Member): boolean {
+  if (earlier.givesWay) return false;
+  const { follows = 'all', voters } = later;
+  if (follows === 'all' || voters?.has(earlier) === true) return true;
+  return !(earlier.hasVoted && earlier.prepares === true);
 }
 
 export function overtaken(): MongrelError {

@@ -2,7 +2,7 @@
 import type { Signal } from '../../host/trigger.js';
 import { invariant } from '../../values/errors.js';
 import type { LocalTransaction } from '../engines/engine.js';
-import { overtaken, type ListEntry, type OrderList } from './order-list.js';
+import { overtaken, type Joiner, type ListEntry, type OrderList } from './order-list.js';
 import type { Hooks, Part } from './place.js';
 import type { SentinelKeeper } from './sentinel.js';
 
@@ -19,35 +19,61 @@ function waiting(wait: Wait, entry: () => ListEntry | undefined): Hooks {
 /** The branch joins the list when it is announced, and later waits for all that came before. */
 export function listedFromBegin(list: OrderList, wait: Wait): Part {
   return ({ branch, stamp }) => {
-    const entry = list.join(branch, stamp);
-    return waiting(wait, () => entry);
+    const entry = list.join({ branch, position: stamp });
+    return { ...waiting(wait, () => entry), giveWay: () => entry.giveWay() };
+  };
+}
+
+/** The branch joins the list when it asks to vote, and votes once all before it have ended. */
+export function listedFromVote(list: OrderList): Part {
+  return (standing) => {
+    let entry: ListEntry | undefined;
+    const askToVote = (): void => void (entry = list.join(standing));
+    return { ...waiting('beforeVote', () => entry), askToVote };
   };
 }
 
 /**
- * The branch joins the list when it asks to vote.
+ * Under a sentinel, branches commit in the order in which they asked to vote.
  *
- * Waiting before the commit prevents this: G1 has committed in another database and G2 has read it
- * there, while G1 is still only prepared here. If G2 commits here first, an outside reader sees G2
- * without G1. A snapshot does not wait for a prepared transaction, so the engine finds nothing
- * wrong, and the cycle G1, G2, reader, G1 is complete.
+ * That prevents this: G1 has committed in another database and G2 has read it there, while G1 is
+ * still only prepared here. If G2 commits here first, an outside reader sees G2 without G1. A
+ * snapshot does not wait for a prepared transaction, so the engine finds nothing wrong, and the
+ * cycle G1, G2, reader, G1 is complete.
  *
- * Where every other database takes locks, G2 can follow G1 there only if G1 was decided before G2
- * asked to vote. With `mayOverlap`, G2 then waits only for those that had voted by that time.
+ * A lone G2 has no other database. And where every other database takes locks, G2 can follow G1
+ * there only if G1 had voted before G2 asked to. In both cases it is enough that the other earlier
+ * ones are prepared: SSI has then refused any of them that overwrote what G2 read.
  */
-export function listedFromVote(
+export function committingInVoteOrder(
   list: OrderList,
-  wait: Exclude<Wait, 'beforeGate'>,
-  mayOverlap = false,
+  mayOverlap: 'if lone' | 'if others lock' | 'never',
 ): Part {
   return (standing) => {
     let entry: ListEntry | undefined;
     const askToVote = (): void => {
-      const { branch, position, othersLock } = standing;
-      entry = list.join(branch, position, mayOverlap && othersLock === true);
+      const { branch, vote } = standing;
+      let follows: Joiner['follows'] = 'all';
+      if (mayOverlap === 'if others lock' && vote?.othersLock === true) follows = 'voted';
+      if (mayOverlap !== 'never' && vote?.lone === true) follows = 'unprepared';
+      const position = (standing.position = Math.max(standing.position, list.highestPosition + 1));
+      entry = list.join({ branch, position, prepares: vote?.role === 'PREPARED', follows });
     };
-    return { ...waiting(wait, () => entry), askToVote };
+    return { ...waiting('beforeCommit', () => entry), askToVote };
   };
+}
+
+/** Where two databases each order by the votes, the stamps see to it that they agree. */
+export function votingInStampOrder(): Part {
+  let highest = 0;
+  return (standing) => ({
+    askToVote() {
+      const { stamp, vote } = standing;
+      if (vote?.lone === true) return;
+      if (stamp <= highest && vote?.othersLock !== true) throw overtaken();
+      highest = Math.max(highest, stamp);
+    },
+  });
 }
 
 /** For a branch that was prepared before a restart, perhaps under another mode. */
@@ -58,15 +84,18 @@ export function relisted(list: OrderList, commitsInOrder: boolean): Part {
   };
 }
 
+/**
+ * A branch that has the database to itself needs no sentinel: SSI never puts a transaction before
+ * one that had committed when it began. Outside writers can then change what it has read.
+ */
 export function underSentinel(keeper: SentinelKeeper): Part {
   return (standing) => {
+    if (standing.start.exclusive) return {};
     const lease = keeper.lease();
-    return {
-      async beforeVote() {
-        standing.sentinel = await lease.sentinel();
-      },
-      leave: () => lease.release(),
+    const bind = async (): Promise<void> => {
+      standing.sentinel = await lease.sentinel();
     };
+    return { beforeValidate: bind, beforeVote: bind, leave: () => lease.release() };
   };
 }
 

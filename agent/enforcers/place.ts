@@ -1,17 +1,22 @@
 import type { Signal } from '../../host/trigger.js';
+import type { AgentRequest, BranchStart } from '../../proto/services.js';
 import type { LocalTransaction, Sentinel } from '../engines/engine.js';
 
 /** What the parts of an enforcer know of one branch. */
 export interface Standing {
   readonly branch: string;
+  readonly start: BranchStart;
+  /** Of its coordinator. */
+  readonly epoch: number;
   /** In the global order. In the commit-order modes it is 0 until the branch asks to vote. */
   stamp: number;
   /** In this database's order: the stamp, unless a part has something of its own to report. */
   position: number;
-  /** Every other database serializes by locks. Known once the branch asks to vote. */
-  othersLock?: boolean;
+  vote?: AgentRequest<'vote'>;
   sentinel?: Sentinel | undefined;
 }
+
+export type Joining = Pick<Standing, 'branch' | 'start' | 'epoch'>;
 
 /** What one part does at each moment of a branch's life, in the order in which they come. */
 export interface Hooks {
@@ -19,10 +24,16 @@ export interface Hooks {
   /** The engine is asked to begin straight afterwards, with no pause. */
   beforeBegin?(): void;
   afterBegin?(local: LocalTransaction): Promise<void>;
-  afterStep?(): void;
+  afterStep?(local: LocalTransaction): void;
+  /** Its transaction waits for a lock, here or elsewhere. */
+  giveWay?(): void;
+  /** Instead of a vote, where a refusal is to be believed. */
+  beforeValidate?(local: LocalTransaction): Promise<void> | void;
+  /** Only beside other coordinators. The branch is about to get its stamp. */
+  awaitEarlier?(): Promise<void>;
   /** Called as the request arrives, and so in the order in which the requests were sent. */
   askToVote?(local: LocalTransaction): void;
-  beforeVote?(local: LocalTransaction, signal: Signal): Promise<void>;
+  beforeVote?(local: LocalTransaction, signal: Signal): Promise<void> | void;
   /** Its yes is about to be sent. */
   afterVote?(): void;
   beforeCommit?(): Promise<void>;
@@ -37,12 +48,13 @@ export class Place {
   readonly #standing: Standing;
   readonly #hooks: readonly Hooks[];
 
-  constructor(branch: string, stamp: number, parts: readonly Part[]) {
-    this.#standing = { branch, stamp, position: stamp };
+  constructor(joining: Joining, parts: readonly Part[]) {
+    const { stamp } = joining.start;
+    this.#standing = { ...joining, stamp, position: stamp };
     this.#hooks = parts.map((part) => part(this.#standing));
   }
 
-  /** What the branch must prepare or commit under, once `beforeVote` has resolved. */
+  /** What the branch is bound by, once `beforeVote` or `beforeValidate` has resolved. */
   get sentinel(): Sentinel | undefined {
     return this.#standing.sentinel;
   }
@@ -59,14 +71,26 @@ export class Place {
     for (const hooks of this.#hooks) if (hooks.afterBegin) await hooks.afterBegin(local);
   }
 
-  afterStep(): void {
-    for (const hooks of this.#hooks) hooks.afterStep?.();
+  afterStep(local: LocalTransaction): void {
+    for (const hooks of this.#hooks) hooks.afterStep?.(local);
+  }
+
+  giveWay(): void {
+    for (const hooks of this.#hooks) hooks.giveWay?.();
+  }
+
+  async beforeValidate(local: LocalTransaction): Promise<void> {
+    for (const hooks of this.#hooks) await hooks.beforeValidate?.(local);
+  }
+
+  async awaitEarlier(): Promise<void> {
+    for (const hooks of this.#hooks) await hooks.awaitEarlier?.();
   }
 
   /** Gives the branch's position. */
-  askToVote(stamp: number, othersLock: boolean, local: LocalTransaction): number {
-    this.#standing.othersLock = othersLock;
-    this.#standing.stamp = this.#standing.position = stamp;
+  askToVote(vote: AgentRequest<'vote'>, local: LocalTransaction): number {
+    this.#standing.vote = vote;
+    this.#standing.stamp = this.#standing.position = vote.stamp;
     for (const hooks of this.#hooks) hooks.askToVote?.(local);
     return this.#standing.position;
   }

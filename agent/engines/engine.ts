@@ -45,6 +45,22 @@ export interface BranchName {
 
 export type Outcome = 'committed' | 'aborted';
 
+/** Chooses the markers that a prune leaves. */
+export type KeepsMarker = (id: string, outcome: Outcome) => boolean;
+
+/** What a branch has seen and done, where conflicts can escape the engine. See enforcers/snapshot-order.ts. */
+export interface Footprint {
+  /** Grows with every commit at the server, so a later snapshot that sees more has a higher one. */
+  readonly snapshot: number;
+  /**
+   * When its first read that the engine does not track began, or Infinity. Such times count events
+   * at one engine, and are only compared with each other.
+   */
+  readonly firstUntrackedRead: number;
+  /** When its last statement that may have written ended, or 0. */
+  readonly lastWrite: number;
+}
+
 export interface PreparedBranch {
   readonly id: string;
   /** As given to `prepare`. An engine of the locking family need not keep it, and gives 0. */
@@ -73,17 +89,25 @@ export interface Engine {
   listPrepared(owner: string): Promise<PreparedBranch[]>;
   /**
    * Ends a prepared branch whose LocalTransaction is gone or has failed. Resolves only once the
-   * branch is known to have that outcome and to be prepared no longer. May be repeated.
+   * branch is known to have that outcome and to be prepared no longer. May be repeated. Rejects
+   * with `mismatch` if something else has ended it the other way.
    */
   finishPrepared(name: BranchName, outcome: Outcome): Promise<void>;
   /**
-   * Did this branch commit? Inserts its marker as aborted unless there is one, durably, so that
-   * the answer stays true: a branch that comes late can no longer commit. While a live or
-   * prepared branch holds the marker this waits, and may reject with `lock-timeout`.
+   * Did this branch commit? Ends its session at the server and sees it gone. Then inserts its marker
+   * as aborted unless there is one, durably. So the answer stays true: a commit that is still on its
+   * way can no longer land. While a prepared branch holds the marker this waits, and may reject
+   * with `lock-timeout`.
    */
   fence(name: BranchName): Promise<Outcome>;
+  /**
+   * Ends every session in which the owner has an open branch, and sees them gone. Present where the
+   * locks of such a branch would not keep it in its place in the order.
+   */
+  endAllSessions?(owner: string): Promise<void>;
   /** Deletes the owner's markers whose ids sort, bytewise, before `belowId` and not before `fromId`. */
-  pruneMarkers(owner: string, belowId: string, fromId?: string): Promise<void>;
+  pruneMarkers(owner: string, belowId: string, fromId?: string, keeps?: KeepsMarker): Promise<void>;
+  deleteMarkers(owner: string, ids: readonly string[]): Promise<void>;
 
   /** The id of the log that serves this database for that installation and database name. */
   readOwner(installation: string, database: string): Promise<string | undefined>;
@@ -104,6 +128,8 @@ export interface Engine {
 export interface DataAccess extends KeyAccess {
   /** `text` has one more element than `values`, as in a tagged template. */
   sql(text: readonly string[], values: readonly unknown[]): Promise<SqlResult>;
+  /** Throws, and fails the transaction, if the step has returned. */
+  requireRunning(): void;
 }
 
 /**
@@ -120,21 +146,39 @@ export interface LocalTransaction {
    * `Engine.begin` returns its promise, and lies above that of every recovered prepared branch.
    */
   readonly timestamp?: number | undefined;
+  /** Present where the engine has sentinels, from the moment that the snapshot has been taken. */
+  readonly footprint?: Footprint | undefined;
+  /** Takes the snapshot now, where the engine would otherwise take it with the first statement. */
+  takeSnapshot(): Promise<void>;
   /**
    * Runs one step. A statement that fails spoils the transaction on every engine, even if the
    * step catches the error: this then rejects with that statement's error. The exception is a
    * step that goes on to throw after a statement `failed`; its own error comes through. Whatever
-   * else the step throws comes through unchanged. `access` stops working when the step ends.
+   * else the step throws comes through unchanged.
+   *
+   * A step that returns before its statements have, or uses `access` afterwards, spoils the
+   * transaction too, unless that is already prepared or committed. `name` is for that message.
    */
-  runStep<T>(readOnly: boolean, step: (access: DataAccess) => Promise<T>): Promise<T>;
+  runStep<T>(
+    readOnly: boolean,
+    step: (access: DataAccess) => Promise<T>,
+    name?: string,
+  ): Promise<T>;
+  /** Whether this transaction sees a marker of that other branch. If not, only `rollback` follows. */
+  seesMarker(name: BranchName): Promise<boolean>;
   /**
    * Writes one fixed item of Mongrel's own, even if every step was read-only. All who take
    * the ticket conflict with each other, in the order of taking.
    */
   takeTicket(): Promise<void>;
   /**
+   * Rejects with `conflict` if a table that it used was rewritten after its snapshot, and so may
+   * have looked empty. `validate`, `prepare` and a one-phase `commit` check the same.
+   */
+  checkTables(): Promise<void>;
+  /**
    * Rejects with `conflict` or `unreachable` if what was read so far may not be serializable.
-   * Only `rollback` follows. Resolves if a `failed` statement leaves nothing to check.
+   * Only `rollback` follows. After a `failed` statement it is `checkTables`.
    */
   validate(sentinel?: Sentinel): Promise<void>;
   /** Makes the transaction durable and certain to be able to commit. */

@@ -1,32 +1,86 @@
 /** What every engine's `mongrel_` tables have in common. */
 import { MongrelError, invariant } from '../../values/errors.js';
-import type { BranchName, Engine, Outcome } from './engine.js';
+import { engineLimits } from '../../values/limits.js';
+import type { BranchName, Engine, KeepsMarker, Outcome } from './engine.js';
 
 /** The version of the tables' layout. Each row of `mongrel_owners` carries it. */
 export const tableFormat = 1;
 
-/** The part of an engine that lives in those tables. */
-type TableCalls = Pick<Engine, 'fence' | 'pruneMarkers' | 'readOwner' | 'claimOwner'>;
+export interface Marker {
+  readonly id: string;
+  readonly outcome: Outcome;
+}
 
-export interface Housekeeping extends TableCalls {
+/** An engine's part: single statements on those tables. */
+export interface Housekeeping extends Pick<Engine, 'readOwner' | 'claimOwner'> {
+  /** Absent where no server can go on with a branch that its agent has given up. */
+  endSession?(name: BranchName): Promise<void>;
+  /** Inserts the marker as aborted unless there is one, durably, and gives what it then says. */
+  insertFence(name: BranchName): Promise<Outcome>;
+  /** The first `pruneBatch` of the range, in order. */
+  listMarkers(owner: string, belowId: string, fromId: string): Promise<Marker[]>;
+  /** At most `pruneBatch`, and at least one. It waits for no marker but those. */
+  deleteMarkers(owner: string, ids: readonly string[]): Promise<void>;
   deleteOwner(installation: string, database: string, owner: string): Promise<void>;
 }
+
+/** The part of an engine that lives in those tables. */
+type TableCalls = Pick<
+  Engine,
+  'fence' | 'pruneMarkers' | 'deleteMarkers' | 'readOwner' | 'claimOwner' | 'releaseOwner'
+>;
 
 /** Sorts after every branch id, and is one itself, as the native engine requires of a bound. */
 const afterAllIds = 'z'.repeat(32);
 
-/** Those methods, bound, to be spread into an Engine. */
-export function housekeepingOf(tables: Housekeeping): TableCalls & Pick<Engine, 'releaseOwner'> {
+/** To be spread into an Engine. */
+export function housekeepingOf(tables: Housekeeping): TableCalls {
   return {
-    fence: tables.fence.bind(tables),
-    pruneMarkers: tables.pruneMarkers.bind(tables),
+    fence: (name) => fence(tables, name),
+    pruneMarkers: (...range) => pruneMarkers(tables, ...range),
+    async deleteMarkers(owner, ids) {
+      for (let from = 0; from < ids.length; from += engineLimits.pruneBatch) {
+        await tables.deleteMarkers(owner, ids.slice(from, from + engineLimits.pruneBatch));
+      }
+    },
     readOwner: tables.readOwner.bind(tables),
     claimOwner: tables.claimOwner.bind(tables),
     async releaseOwner(installation, database, owner) {
-      await tables.pruneMarkers(owner, afterAllIds);
+      await pruneMarkers(tables, owner, afterAllIds);
       await tables.deleteOwner(installation, database, owner);
     },
   };
+}
+
+async function fence(tables: Housekeeping, name: BranchName): Promise<Outcome> {
+  await tables.endSession?.(name);
+  return tables.insertFence(name);
+}
+
+async function pruneMarkers(
+  tables: Housekeeping,
+  owner: string,
+  belowId: string,
+  fromId = '',
+  keeps: KeepsMarker = () => false,
+): Promise<void> {
+  let after: string | undefined;
+  do {
+    const markers = await tables.listMarkers(owner, belowId, after ?? fromId);
+    const unwanted = markers.filter(({ id, outcome }) => id !== after && !keeps(id, outcome));
+    const ids = unwanted.map(({ id }) => id);
+    if (ids.length > 0) await tables.deleteMarkers(owner, ids);
+    after = markers[engineLimits.pruneBatch - 1]?.id;
+  } while (after !== undefined);
+}
+
+export function markersIn(rows: readonly Record<string, unknown>[]): Marker[] {
+  return rows.map((row) => ({ id: String(row['id']), outcome: outcomeIn([row]) }));
+}
+
+/** Ids as a list of SQL strings. */
+export function idList(ids: readonly string[]): string {
+  return ids.map((id) => `'${checkedName(id)}'`).join();
 }
 
 const namePattern = /^[0-9a-z.-]{0,32}$/;
@@ -76,16 +130,17 @@ export function fencedOut(): MongrelError {
 
 /**
  * A branch that is not listed as prepared may have ended either way, or its prepare may still be
- * on its way. The fence tells which, and shuts a late prepare out.
+ * on its way. The fence tells which, and shuts a late prepare out. Only the other
+ * outcome gives `mismatch`.
  */
 export async function confirmOutcome(
   tables: Housekeeping,
   name: BranchName,
   wanted: Outcome,
 ): Promise<void> {
-  const found = await tables.fence(name);
+  const found = await fence(tables, name);
   if (found === wanted) return;
-  throw new MongrelError('failed', `branch ${name.id} was to be ${wanted}, but is ${found}`, {
+  throw new MongrelError('mismatch', `branch ${name.id} was to be ${wanted}, but is ${found}`, {
     hint: 'something other than Mongrel ended its prepared transaction; check its data by hand',
   });
 }

@@ -12,7 +12,7 @@ import type { Host } from '../../host/host.js';
 import type { SqlResult } from '../../step-libraries/database.js';
 import { MongrelError, asMongrelError, hasCode, invariant } from '../../values/errors.js';
 import { engineLimits } from '../../values/limits.js';
-import type { DataAccess, LocalTransaction, Sentinel } from './engine.js';
+import type { BranchName, DataAccess, Footprint, LocalTransaction, Sentinel } from './engine.js';
 import { keyAccess, type KeyStatements, type RunStatement } from './keys.js';
 
 /** An engine's part: the statements of one begun branch. It gets one call at a time. */
@@ -20,6 +20,11 @@ export interface Branch {
   /** False once its connection is known to be gone. */
   readonly connected: boolean;
   readonly timestamp?: number | undefined;
+  readonly footprint?: Footprint | undefined;
+  takeSnapshot?(): Promise<void>;
+  /** Absent where a rewritten table never looks empty. `hasFailed`: no statement can follow. */
+  checkTables?(hasFailed: boolean): Promise<void>;
+  seesMarker(name: BranchName): Promise<boolean>;
   /** Present if the engine holds keys and values. */
   readonly keys?: KeyStatements;
   execute(
@@ -68,16 +73,30 @@ export class Transaction implements LocalTransaction {
     return this.#branch.timestamp;
   }
 
-  async runStep<T>(readOnly: boolean, step: (access: DataAccess) => Promise<T>): Promise<T> {
+  get footprint(): Footprint | undefined {
+    return this.#branch.footprint;
+  }
+
+  takeSnapshot(): Promise<void> {
+    return this.#enqueue(() => this.#whileOpen(async () => this.#branch.takeSnapshot?.()));
+  }
+
+  async runStep<T>(
+    readOnly: boolean,
+    step: (access: DataAccess) => Promise<T>,
+    name = 'a step',
+  ): Promise<T> {
     this.#requireOpen();
     let running = true;
-    const run: RunStatement = (statement) => {
-      if (running) return this.#enqueue(() => this.#whileOpen(statement));
-      return Promise.reject(new MongrelError('failed', 'db was used after its step had ended'));
-    };
+    const usedLate = (): MongrelError => this.#missesAwait(`${name} used db after it had returned`);
+    const run: RunStatement = (statement) =>
+      running ? this.#enqueue(() => this.#whileOpen(statement)) : Promise.reject(usedLate());
     const access: DataAccess = {
       sql: (text, values) => run(() => this.#branch.execute(text, values, readOnly)),
       ...keyAccess(this.#branch.keys, readOnly, run),
+      requireRunning() {
+        if (!running) throw usedLate();
+      },
     };
     let outcome: { value: T } | { error: unknown };
     try {
@@ -86,8 +105,10 @@ export class Transaction implements LocalTransaction {
       outcome = { error };
     }
     running = false;
-    // A statement that the step did not wait for is still part of it.
-    if (this.#calls > 0) await this.#queue;
+    if (this.#calls > 0) {
+      if ('value' in outcome) this.#missesAwait(`${name} returned while a statement was running`);
+      await this.#queue;
+    }
     if ('error' in outcome) {
       throw this.#spoiled === undefined || this.#spoiled.code === 'failed'
         ? outcome.error
@@ -101,9 +122,20 @@ export class Transaction implements LocalTransaction {
     return this.#enqueue(() => this.#whileOpen(() => this.#branch.takeTicket()));
   }
 
-  async validate(sentinel?: Sentinel): Promise<void> {
-    if (this.#spoiled?.code === 'failed') return;
-    await this.#enqueue(() => this.#whileOpen(() => this.#branch.writeMarker(sentinel)));
+  seesMarker(name: BranchName): Promise<boolean> {
+    return this.#enqueue(() => this.#whileOpen(() => this.#branch.seesMarker(name)));
+  }
+
+  checkTables(): Promise<void> {
+    return this.#enqueue(async () => {
+      if (this.#spoiled?.code === 'failed') await this.#branch.checkTables?.(true);
+      else await this.#whileOpen(async () => this.#branch.checkTables?.(false));
+    });
+  }
+
+  validate(sentinel?: Sentinel): Promise<void> {
+    if (this.#spoiled?.code === 'failed') return this.checkTables();
+    return this.#enqueue(() => this.#whileOpen(() => this.#branch.writeMarker(sentinel)));
   }
 
   async prepare(stamp: number, sentinel?: Sentinel): Promise<void> {
@@ -130,6 +162,21 @@ export class Transaction implements LocalTransaction {
     this.#branch.cancelWaits?.(this.#spoiled);
     this.#rollback ??= this.#rollBack();
     return this.#rollback;
+  }
+
+  /** Only part of the step's work could be in the transaction, so it must not commit. */
+  #missesAwait(cause: string): MongrelError {
+    const error = new MongrelError('failed', `an await is missing: ${cause}`, {
+      hint: 'await every call of db; forEach does not wait for an async function, and for...of does',
+    });
+    if (this.#state === 'open') this.#spoiled ??= error;
+    else if (this.#rollback === undefined) {
+      this.#host.log.error(
+        { err: error },
+        'a step went on after its branch had voted or committed',
+      );
+    }
+    return error;
   }
 
   async #rollBack(): Promise<void> {

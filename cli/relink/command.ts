@@ -28,7 +28,7 @@ function linesOf(result: Relinking): string[] {
       return `${outcome === 'committed' ? 'commit' : 'roll back'} the prepared branch ${branch}`;
     }),
     ...(sentinels > 0 ? [`roll back its sentinels: ${sentinels}`] : []),
-    ...markers.map((branch) => `keep the marker of the deciding branch ${branch}`),
+    ...markers.map((branch) => `keep the marker of the branch ${branch}`),
     'bind it to a fresh log',
   ];
   const lines = [

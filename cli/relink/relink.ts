@@ -128,6 +128,7 @@ function surveyOf(context: Context, here: OpenDatabase, owner: string): Promise<
     engine: here.engine,
     outcomeOf: (attempt): Promise<Outcome | undefined> =>
       outcomeOfAttempt(state, attempt, (name) => askDecider(name, attempt)),
+    committedHere: (attempt) => didCommit(here, database, attempt, apply),
     async localMarkers(attempt) {
       const { contents } = here.examiner;
       invariant(contents !== undefined, 'only SQL databases commit early');

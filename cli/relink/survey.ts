@@ -15,6 +15,8 @@ export interface Sources {
   readonly engine: Engine;
   /** Undefined only in a dry run, of an attempt that a native database decides. */
   outcomeOf(attempt: string): Promise<Outcome | undefined>;
+  /** Undefined only in a dry run, at a native database. */
+  committedHere(attempt: string): Promise<boolean | undefined>;
   /** Whether that branch committed here, and whether its agent compensated on its behalf. */
   localMarkers(attempt: string): Promise<{ committed: boolean; compensated: boolean }>;
 }
@@ -35,7 +37,7 @@ export interface LostBranch {
 export interface Survey {
   readonly prepared: readonly { readonly branch: string; readonly outcome: Outcome | null }[];
   readonly sentinels: number;
-  /** Deciding branches that committed here, and whose markers the store has yet to ask for. */
+  /** Branches that have committed here or are about to, whose markers a coordinator may yet ask for. */
   readonly markers: readonly string[];
   readonly lost: readonly LostBranch[];
 }
@@ -49,16 +51,19 @@ export async function survey(sources: Sources): Promise<Survey> {
   const sentinels = (await engine.sentinels?.recover(owner))?.length ?? 0;
   const lost: LostBranch[] = [];
   for await (const run of unfinishedRuns(sources.state)) lost.push(...(await lostOf(sources, run)));
-  return { prepared, sentinels, markers: await decidedHere(sources), lost };
+  return { prepared, sentinels, markers: await neededMarkers(sources, prepared), lost };
 }
 
-async function decidedHere(sources: Sources): Promise<string[]> {
+async function neededMarkers(sources: Sources, prepared: Survey['prepared']): Promise<string[]> {
   const { state, database } = sources;
   const markers: string[] = [];
-  for (const attempt of await state.pendingAttempts()) {
+  for (const attempt of await state.unsettledAttempts()) {
     const stored = await state.entryOfAttempt(attempt);
-    if (stored === undefined || decisionOf(stored.entry)?.decider !== database) continue;
-    if ((await sources.outcomeOf(attempt)) !== 'aborted') markers.push(attempt);
+    const decision = stored && decisionOf(stored.entry);
+    if (decision?.decider !== database && decision?.prepared.includes(database) !== true) continue;
+    if ((await sources.outcomeOf(attempt)) === 'aborted') continue;
+    const isPrepared = prepared.some(({ branch }) => branch === attempt);
+    if (isPrepared || (await sources.committedHere(attempt)) !== false) markers.push(attempt);
   }
   return markers;
 }

@@ -4,7 +4,7 @@
  * several coordinators, in any order, stale or not.
  */
 import type { Bulletin } from '../../proto/services.js';
-import { epochOf, firstIdOf } from '../commit/ledger.js';
+import { firstIdOf } from '../commit/ledger.js';
 import type { Context } from '../context.js';
 
 export async function bulletinOf({
@@ -12,22 +12,33 @@ export async function bulletinOf({
   ledger,
   members,
 }: Pick<Context, 'store' | 'ledger' | 'members'>): Promise<Bulletin> {
-  // In this order: a coordinator that is dead by now adds no pending entry after the read.
+  // In this order: a coordinator that is dead by now adds no entry after the read.
   const { living, highest } = members.roster;
-  const pending = await store.pendingAttempts();
+  const stored = await store.unsettledAttempts();
+  const own = ledger.settled();
 
-  /** By epoch that is not wholly settled: the first attempt that may not be. */
-  const marks = new Map<number, string>();
-  for (const attempt of pending.sort().reverse()) marks.set(epochOf(attempt), attempt);
-  for (const epoch of living) marks.set(epoch, firstIdOf(epoch));
-  marks.set(store.epoch, ledger.settledBelow());
-  marks.set(highest + 1, firstIdOf(highest + 1));
-
-  const settled: Bulletin['settled'] = [];
-  let from = '';
-  for (const [epoch, below] of [...marks].sort(([a], [b]) => a - b)) {
-    if (epoch <= highest + 1 && from < below) settled.push({ from, below });
-    from = firstIdOf(epoch + 1);
-  }
+  const open = [
+    // The range of one attempt takes in the compensations that agents name after it.
+    ...[...stored, ...own.except].map((id) => ({ from: id, below: `${id}0` })),
+    ...living
+      .filter((epoch) => epoch !== store.epoch)
+      .map((epoch) => ({ from: firstIdOf(epoch), below: firstIdOf(epoch + 1) })),
+    { from: own.below, below: firstIdOf(store.epoch + 1) },
+  ];
+  const settled = between(open, firstIdOf(highest + 1));
   return { livingEpochs: [...living], highestEpoch: highest, settled };
+}
+
+/** All ids before `end` that are in none of the ranges. */
+function between(ranges: Bulletin['settled'], end: string): Bulletin['settled'] {
+  const gaps: Bulletin['settled'] = [];
+  let next = '';
+  const inOrder = ranges
+    .filter(({ from }) => from < end)
+    .sort((a, b) => (a.from < b.from ? -1 : 1));
+  for (const { from, below } of [...inOrder, { from: end, below: end }]) {
+    if (next < from) gaps.push({ from: next, below: from });
+    if (next < below) next = below;
+  }
+  return gaps;
 }

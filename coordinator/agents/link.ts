@@ -1,5 +1,7 @@
+import type { Clock } from '../../host/clock.js';
 import { Gate } from '../../host/gate.js';
 import { sharedCall } from '../../host/shared-call.js';
+import { SnapshotQueue } from '../../host/snapshot-queue.js';
 import type {
   AgentCalls,
   AgentReply,
@@ -31,6 +33,8 @@ export interface Attachment extends Abilities {
   readonly slots: Gate;
   /** For those that have lost a conflict. */
   readonly contestedLane: Gate;
+  /** Present where branches have to vote in the order of their snapshots. */
+  readonly snapshots: SnapshotQueue | undefined;
   /** Counts the sessions with this agent. */
   readonly generation: number;
 }
@@ -48,6 +52,7 @@ export interface LinkOptions {
   readonly connect: Connector<AgentCalls>;
   readonly store: Pick<StateStore, 'installation' | 'epoch' | 'isShared'>;
   readonly ledger: Ledger;
+  readonly clock: Clock;
   readonly mode: OrderMode;
   readonly bulletin: () => Promise<Bulletin>;
   readonly onAttached: (link: AgentLink) => void;
@@ -148,8 +153,8 @@ export class AgentLink {
   }
 
   async #attach({ calls }: Session): Promise<Attachment> {
-    const { store, ledger, mode, bulletin, onAttached } = this.#options;
-    const { canPrepare, maxBranches, highestStamp, locks } = await calls.attach({
+    const { store, ledger, clock, mode, bulletin, onAttached } = this.#options;
+    const { canPrepare, maxBranches, highestStamp, locks, ordersBySnapshot } = await calls.attach({
       installation: store.installation,
       epoch: store.epoch,
       mode,
@@ -163,7 +168,15 @@ export class AgentLink {
     this.#gates ??= gatesFor(maxBranches);
     this.healthy = true;
     const generation = ++this.#attachments;
-    const attachment = { link: this, calls, generation, ...this.#gates, ...this.abilities };
+    const snapshots = ordersBySnapshot ? new SnapshotQueue(clock) : undefined;
+    const attachment = {
+      link: this,
+      calls,
+      generation,
+      snapshots,
+      ...this.#gates,
+      ...this.abilities,
+    };
     if (this.#connection?.calls === calls) this.attachment = attachment;
     onAttached(this);
     return attachment;

@@ -95,7 +95,7 @@ export class Sweeper {
 
   async #settle(link: AgentLink, branch: string): Promise<void> {
     const committed = await this.#didCommit(branch);
-    await link.call('finish', { branch, committed, byHand: false });
+    await link.call('finish', { branch, committed, byHand: false, needsProof: false });
     const { database } = link;
     this.#context.host.log.info({ database, branch, committed }, 'settled a branch in doubt');
   }

@@ -68,7 +68,11 @@ export class Activity {
    * Shows the error, and pauses before the next try. Conflicts and outages pass in time, and are
    * tried for ever. Anything else is counted, and in the end needs attention.
    */
-  async backOff(error: unknown, signal: Signal, stuck?: Stuck): Promise<void> {
+  async backOff(
+    error: unknown,
+    signal: Signal,
+    { stuck, leastPauseMs = 0 }: { stuck?: Stuck; leastPauseMs?: number } = {},
+  ): Promise<void> {
     signal.throwIfAborted();
     const { clock } = this.#host;
     this.cause = explain(error);
@@ -82,7 +86,7 @@ export class Activity {
     const level = isTransient(error) ? 'debug' : 'warn';
     this.#host.log[level]({ run: this.#run, transaction, attempt, cause }, 'trying again');
     this.#onChange();
-    await sleep(clock, this.#pauseMs(error), signal);
+    await sleep(clock, Math.max(this.#pauseMs(error), leastPauseMs), signal);
     signal.throwIfAborted();
     this.attempts += 1;
   }
@@ -93,7 +97,7 @@ export class Activity {
       try {
         return await action();
       } catch (error) {
-        await this.backOff(error, signal, { kind: 'settlement' });
+        await this.backOff(error, signal, { stuck: { kind: 'settlement' } });
       }
     }
   }

@@ -12,8 +12,8 @@ export interface AdmissionRequest {
   /** Every database that it may use. */
   readonly uses: readonly Use[];
   readonly age: number;
-  /** It keeps other global transactions out, as one does that has lost too often. */
-  readonly alone: boolean;
+  /** Where it keeps other global transactions out, as one does that has lost too often. */
+  readonly aloneAt: readonly string[];
   /** How its last try ended, if that is likely to happen again. */
   readonly setback: Setback | undefined;
 }
@@ -33,7 +33,7 @@ export async function admit(
   options: AdmissionRequest,
   signal: Signal,
 ): Promise<Admission> {
-  const { uses, age, alone, setback } = options;
+  const { uses, age, aloneAt, setback } = options;
   const links = uses.map((use) => linkTo(context, use.database));
   const attached = links.flatMap(({ attachment }) => attachment ?? []);
   const ordered =
@@ -45,7 +45,7 @@ export async function admit(
   );
   const attachments = new Map(ordered.map((attachment) => [attachment.link.database, attachment]));
   const { early } = chooseRoles(uses, (database) => attachmentOf(attachments, database));
-  const exclusive = alone ? [...attachments.keys()] : early;
+  const exclusive = [...aloneAt, ...early];
   const leaveGates: Leave[] = [];
   try {
     for (const attachment of setback === undefined ? [] : ordered) {

@@ -1,9 +1,10 @@
+import type { QueueEntry, SnapshotQueue } from '../../host/snapshot-queue.js';
 import type { Signal } from '../../host/trigger.js';
 import type { AgentCalls, AgentReply, AgentRequest } from '../../proto/services.js';
 import type { BranchRole, BranchStart } from '../../proto/services.js';
-import { MongrelError } from '../../values/errors.js';
+import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { Context } from '../context.js';
+import { linkTo, type Context } from '../context.js';
 import type { LocalPosition } from '../order/certifier.js';
 import { isTransient } from './activity.js';
 import { admit, attachmentOf, type Admission, type AdmissionRequest } from './admission.js';
@@ -11,6 +12,8 @@ import { chooseRoles, type Roles } from './protocol.js';
 
 export interface AttemptOptions extends AdmissionRequest {
   readonly run: string;
+  /** For how long attempts with later snapshots wait for it. */
+  readonly graceMs: number;
 }
 
 /** One try at a global transaction: its branches, and its places at their databases. */
@@ -22,6 +25,13 @@ export class Attempt {
   hasVoted = false;
   /** Its run commits if it does, so it will never be compensated. */
   isFinal = false;
+  /** The first database that answered with a conflict. */
+  lostAt: string | undefined;
+  /** It was found waiting for a lock, and let later attempts overtake it. */
+  gaveWay = false;
+  /** How long its steps took, once they have ended. */
+  stepsMs: number | undefined;
+  readonly beganAtMs: number;
   readonly #context: Context;
   readonly #options: AttemptOptions;
   readonly #admission: Admission;
@@ -29,6 +39,10 @@ export class Attempt {
   readonly #branches = new Map<string, number>();
   /** Databases that keep a place for it, and have had no call. */
   readonly #announced = new Set<string>();
+  /** At the databases that order by snapshot, until it votes. */
+  readonly #queued = new Map<string, QueueEntry>();
+  #snapshotsAtOnce = false;
+  #hasToldAgents = false;
   readonly #atEnd: (() => void)[] = [];
   #deadlock: MongrelError | undefined;
   #isOverdue = false;
@@ -36,6 +50,7 @@ export class Attempt {
   private constructor(context: Context, options: AttemptOptions, admission: Admission) {
     this.id = context.ledger.beginAttempt();
     this.age = options.age;
+    this.beganAtMs = context.host.clock.now();
     this.#context = context;
     this.#options = options;
     this.#admission = admission;
@@ -51,18 +66,25 @@ export class Attempt {
     return [...this.#branches.keys()];
   }
 
+  get isOrderedBySnapshot(): boolean {
+    return this.#queued.size > 0;
+  }
+
   roles(): Roles {
     const used = this.#options.uses.filter((use) => this.#branches.has(use.database));
     return chooseRoles(used, (database) => attachmentOf(this.#admission.attachments, database));
   }
 
-  /** Not waited for: should one be lost or refused, the branch's first step asks for the same. */
+  /** Gives it its place at every database that it may use, and its snapshots. */
   announce(): void {
-    for (const { database } of this.#options.uses) {
-      this.#announced.add(database);
-      const request = { branch: this.id, start: this.#startAt(database) };
-      this.send(database, 'announce', request).catch(() => undefined);
-    }
+    this.#announceTo(this.#options.uses.map(({ database }) => database));
+  }
+
+  /** Now, if at least that many of its databases order by snapshot. */
+  takeSnapshots(fewest: number): void {
+    const databases = this.#options.uses.map(({ database }) => database);
+    const ordered = databases.filter((database) => this.#queueAt(database) !== undefined);
+    if (ordered.length >= fewest) this.#announceTo(ordered);
   }
 
   async execute(
@@ -77,30 +99,50 @@ export class Attempt {
     const { branch, start, ordinal } = this.#nextCall(database);
     const call = { branch, start, ordinal, step, fingerprint, argsJson };
     const reply = await this.#watched(database, true, this.send(database, 'execute', call));
-    this.#context.ledger.observeStamp(reply.highestStamp);
+    this.#noteOrder(database, reply);
     return reply.resultJson;
   }
 
   async compensate(database: string, undoes: string): Promise<void> {
     const { branch, start } = this.#nextCall(database);
     const reply = this.send(database, 'compensate', { branch, start, undoes });
-    this.#context.ledger.observeStamp((await this.#watched(database, true, reply)).highestStamp);
+    this.#noteOrder(database, await this.#watched(database, true, reply));
   }
 
   /** Gives back the places that it turned out not to need. */
   endSteps(): void {
+    this.stepsMs = this.#context.host.clock.now() - this.beganAtMs;
     void this.rollBack([...this.#announced]);
     this.#announced.clear();
   }
 
+  /** Resolves when its votes would overtake nobody who is still in time. Send them with no pause. */
+  async awaitEarlierSnapshots(): Promise<void> {
+    const { members, ledger } = this.#context;
+    const waits = [...this.#queued].map(async ([database, entry]) => {
+      const others =
+        members.roster.living.length > 1 &&
+        this.send(database, 'awaitEarlier', { branch: this.id });
+      const [reply] = await this.#watched(
+        database,
+        false,
+        Promise.all([others, entry.awaitEarlier()]),
+      );
+      if (reply !== false) ledger.observeStamp(reply.highestStamp);
+    });
+    await Promise.all(waits);
+  }
+
   async vote(database: string, role: BranchRole, stamp: number): Promise<LocalPosition> {
+    this.#leaveQueue(database);
     this.hasVoted = true;
     const { generation } = attachmentOf(this.#admission.attachments, database);
     const othersLock = [...this.#context.links.values()].every(
       (link) => link.locks || link.database === database,
     );
     const { id: branch, isFinal } = this;
-    const reply = this.send(database, 'vote', { branch, role, stamp, isFinal, othersLock });
+    const lone = this.#branches.size === 1;
+    const reply = this.send(database, 'vote', { branch, role, stamp, isFinal, othersLock, lone });
     return {
       database,
       generation,
@@ -114,7 +156,10 @@ export class Attempt {
     request: AgentRequest<Kind>,
   ): Promise<AgentReply<Kind>> {
     const attachment = attachmentOf(this.#admission.attachments, database);
-    return attachment.link.call(kind, request, attachment);
+    return attachment.link.call(kind, request, attachment).catch((error: unknown) => {
+      if (hasCode(error, 'conflict')) this.lostAt ??= database;
+      throw error;
+    });
   }
 
   /**
@@ -122,8 +167,11 @@ export class Attempt {
    * such reads, like an audit that meets a transfer half way, has to be run again, not believed.
    */
   async validate(): Promise<void> {
-    if (this.#branches.size < 2) return;
-    const checks = this.databases.map((database) =>
+    this.stepsMs = this.#context.host.clock.now() - this.beganAtMs;
+    const { databases } = this;
+    if (databases.length < 2 && databases.every((name) => linkTo(this.#context, name).locks))
+      return;
+    const checks = databases.map((database) =>
       this.send(database, 'validate', { branch: this.id }).catch((error: unknown) => {
         if (isTransient(error)) throw error;
       }),
@@ -136,9 +184,23 @@ export class Attempt {
     void this.rollBack();
   }
 
+  /** Agents keep lists of their own under `normal-begin`, and for other coordinators' branches. */
+  giveWay(isBehindOutsider: boolean): void {
+    const { members } = this.#context;
+    this.gaveWay = true;
+    for (const entry of this.#queued.values()) entry.giveWay();
+    const matters = this.stamp > 0 || members.roster.living.length > 1;
+    if (!isBehindOutsider || !matters || this.#hasToldAgents) return;
+    this.#hasToldAgents = true;
+    for (const database of [...this.databases, ...this.#announced]) {
+      this.send(database, 'giveWay', { branch: this.id }).catch(() => undefined);
+    }
+  }
+
   /** Tried once. An agent that does not hear of it learns the same from a sweep. */
   async rollBack(databases = [...this.databases, ...this.#announced]): Promise<void> {
-    const abort = { branch: this.id, committed: false, byHand: false };
+    for (const database of databases) this.#leaveQueue(database);
+    const abort = { branch: this.id, committed: false, byHand: false, needsProof: false };
     await Promise.allSettled(databases.map((database) => this.send(database, 'finish', abort)));
   }
 
@@ -148,6 +210,7 @@ export class Attempt {
 
   end(committed: boolean): void {
     for (const callback of this.#atEnd) callback();
+    for (const entry of this.#queued.values()) entry.leave();
     if (!committed) this.#context.order.abort(this);
     this.#context.ledger.endAttempt(this.id);
     for (const leave of this.#admission.leaveGates) leave();
@@ -167,6 +230,30 @@ export class Attempt {
     throw this.#deadlock;
   }
 
+  /** Not waited for: should one be lost or refused, the branch's first step asks for the same. */
+  #announceTo(databases: readonly string[]): void {
+    this.#snapshotsAtOnce = true;
+    for (const database of databases) {
+      this.#announced.add(database);
+      const request = { branch: this.id, start: this.#startAt(database) };
+      this.send(database, 'announce', request).catch(() => undefined);
+    }
+  }
+
+  #queueAt(database: string): SnapshotQueue | undefined {
+    return attachmentOf(this.#admission.attachments, database).snapshots;
+  }
+
+  #leaveQueue(database: string): void {
+    this.#queued.get(database)?.leave();
+    this.#queued.delete(database);
+  }
+
+  #noteOrder(database: string, { highestStamp, snapshot }: AgentReply<'compensate'>): void {
+    this.#context.ledger.observeStamp(highestStamp);
+    if (snapshot > 0) this.#queued.get(database)?.noteSnapshot(snapshot);
+  }
+
   #nextCall(database: string): { branch: string; start: BranchStart | null; ordinal: number } {
     const ordinal = this.#branches.get(database) ?? 0;
     this.#branches.set(database, ordinal + 1);
@@ -174,12 +261,20 @@ export class Attempt {
     return { branch: this.id, start: ordinal === 0 ? this.#startAt(database) : null, ordinal };
   }
 
+  /** From when this is sent, the branch may have a snapshot. */
   #startAt(database: string): BranchStart {
+    const { graceMs } = this.#options;
+    const queue = this.#queueAt(database);
+    if (queue && !this.#queued.has(database)) this.#queued.set(database, queue.join(graceMs));
+    const exclusive = this.#admission.exclusive.includes(database);
     return {
       run: this.#options.run,
       age: this.age,
       stamp: this.stamp,
-      exclusive: this.#admission.exclusive.includes(database),
+      exclusive,
+      // One that is alone has no order to keep, and a later snapshot meets fewer outside writes.
+      snapshotAtOnce: this.#snapshotsAtOnce && queue !== undefined && !exclusive,
+      graceMs,
       waitDie: this.#context.waitPolicy === 'wait-die',
     };
   }

@@ -7,21 +7,29 @@
  *     one-phase           pending entry · the lone branch commits
  *
  * Where there is a decider, its marker row is the decision, and the pending entry says where to look.
+ *
+ * Under every protocol the entry is settled only once all databases have committed. Until then the
+ * agents keep the attempt's markers, so that a branch which is gone can be told from one that committed.
  */
 import type { Signal } from '../../host/trigger.js';
-import type { BranchRole } from '../../proto/services.js';
+import type { AgentReply, BranchRole } from '../../proto/services.js';
 import { linkTo, type Context } from '../context.js';
 import type { LocalPosition } from '../order/certifier.js';
 import type { Decision } from '../state/entries.js';
-import type { Activity } from './activity.js';
+import type { StoredEntry } from '../state/store.js';
+import { NeedsAttention, type Activity } from './activity.js';
 import type { Attempt } from './attempt.js';
 
-/** The run's side of one attempt. Both writes are repeated until they are durable. */
+/** The run's side of one attempt. Its writes are repeated until they are durable. */
 export interface DecisionLog {
-  /** Writes the entry, as pending if the decision has a decider. */
+  /** Writes the entry. It counts at once, unless the decision has a decider. */
   record(decision: Decision): Promise<void>;
-  /** Makes a pending entry count, or removes it. */
+  /** The decider has committed. */
+  count(): void;
+  /** The outcome has taken effect everywhere. The entry of an attempt that aborted is removed. */
   settle(decision: Decision, committed: boolean): Promise<void>;
+  /** What the attempt did at that database, for a person. */
+  describeWorkAt(database: string): string;
 }
 
 export interface Committer {
@@ -60,14 +68,16 @@ export async function commit(
 export async function resumeCommit(
   committer: Committer,
   decision: Decision,
-  pending: boolean,
+  { pending, undelivered = false }: StoredEntry,
 ): Promise<void> {
   const { decider } = decision;
   if (pending && decider !== undefined) {
     if (!(await resolve(committer, decision, decider))) return abandon(committer, decision);
-    await committer.log.settle(decision, true);
+    committer.log.count();
   }
-  await deliverCommit(committer, decision);
+  if (pending || undelivered) return deliverCommit(committer, decision);
+  // Its markers may be gone. It is delivered again since format 1 may settle an entry before that.
+  await deliver(committer, [...decision.prepared, ...decision.early], decision, 'committed');
 }
 
 /**
@@ -131,7 +141,7 @@ async function askDecider(
     }
   }
   await host.reach('coordinator.decider-committed');
-  await committer.log.settle(decision, true);
+  committer.log.count();
 }
 
 async function resolve(
@@ -147,39 +157,61 @@ async function resolve(
 
 /** The entry stays until early commits are compensated, so that the run cannot end before that. */
 async function abandon(committer: Committer, decision: Decision): Promise<void> {
-  const prepared = decision.prepared.map((database) => tell(committer, database, decision, false));
+  const prepared = decision.prepared.map((database) =>
+    tell(committer, database, decision, 'aborted'),
+  );
   await Promise.all([
     Promise.allSettled(prepared),
-    deliver(committer, decision.early, decision, false),
+    deliver(committer, decision.early, decision, 'aborted'),
   ]);
   await committer.log.settle(decision, false);
 }
 
 async function deliverCommit(committer: Committer, decision: Decision): Promise<void> {
-  await deliver(committer, [...decision.prepared, ...decision.early], decision, true);
-  await committer.context.host.reach('coordinator.outcome-delivered');
+  const { context, log } = committer;
+  const [missing] = await Promise.all([
+    deliver(committer, decision.prepared, decision, 'committed, with proof'),
+    deliver(committer, decision.early, decision, 'committed'),
+  ]);
+  if (missing.length > 0) throw missingBranches(committer, missing);
+  await context.host.reach('coordinator.outcome-delivered');
+  await log.settle(decision, true);
 }
 
+function missingBranches({ activity, log }: Committer, databases: string[]): NeedsAttention {
+  const what = activity.kind === 'running' ? activity.name : `the compensation of ${activity.name}`;
+  const places = databases.map((name) => `database ${name} (${log.describeWorkAt(name)})`);
+  return new NeedsAttention(
+    `${what} has committed elsewhere, but its prepared branch is gone without a commit from ${places.join(' and ')}: ` +
+      'somebody rolled it back, or a restore or a failover lost it; do that work there by hand, and resolve the run as done',
+    { kind: 'settlement' },
+  );
+}
+
+type Delivery = 'aborted' | 'committed' | 'committed, with proof';
+
+/** Gives the databases whose branches are missing. */
 async function deliver(
   committer: Committer,
   databases: readonly string[],
   decision: Decision,
-  committed: boolean,
-): Promise<void> {
-  const deliveries = databases.map((database) =>
-    committer.activity.insist(
-      () => tell(committer, database, decision, committed),
-      committer.halted,
+  delivery: Delivery,
+): Promise<string[]> {
+  const { activity, halted } = committer;
+  const replies = await Promise.all(
+    databases.map((database) =>
+      activity.insist(() => tell(committer, database, decision, delivery), halted),
     ),
   );
-  await Promise.all(deliveries);
+  return databases.filter((_, index) => replies[index]?.isMissing);
 }
 
-async function tell(
+function tell(
   { context, byHand = false }: Committer,
   database: string,
-  decision: Decision,
-  committed: boolean,
-): Promise<void> {
-  await linkTo(context, database).call('finish', { branch: decision.attempt, committed, byHand });
+  { attempt: branch }: Decision,
+  delivery: Delivery,
+): Promise<AgentReply<'finish'>> {
+  const [committed, needsProof] = [delivery !== 'aborted', delivery === 'committed, with proof'];
+  return linkTo(context, database).call('finish', { branch, committed, byHand, needsProof });
 }

@@ -6,8 +6,8 @@ export class Ledger {
   readonly #clock: Clock;
   /** Being driven in this process. In the order of their ids. */
   readonly #live = new Set<string>();
-  /** In the store as pending, so their deciders' markers are still needed. */
-  readonly #pending = new Set<string>();
+  /** Their entries are in the store, or on their way there, and are not yet settled. */
+  readonly #unsettled = new Set<string>();
   #count = 0;
   #lastStamp = 0;
 
@@ -38,15 +38,15 @@ export class Ledger {
     return (id) => id < next && !live.has(id);
   }
 
-  setPending(id: string, pending: boolean): void {
-    if (pending) this.#pending.add(id);
-    else this.#pending.delete(id);
+  setUnsettled(id: string, isUnsettled: boolean): void {
+    if (isUnsettled) this.#unsettled.add(id);
+    else this.#unsettled.delete(id);
   }
 
-  /** Every attempt of this epoch whose id sorts before this is over, and the store has its outcome. */
-  settledBelow(): string {
-    const [oldestLive = this.#nextId()] = this.#live;
-    return [oldestLive, ...this.#pending].reduce((a, b) => (a < b ? a : b));
+  /** Every attempt of this epoch whose id sorts before `below` is over, and all but those named are settled. */
+  settled(): { below: string; except: string[] } {
+    const [below = this.#nextId()] = this.#live;
+    return { below, except: [...this.#unsettled].filter((id) => id < below) };
   }
 
   /**

@@ -2,12 +2,11 @@
 import { observed, type AttemptFacts } from '../../host/observer.js';
 import type { Signal } from '../../host/trigger.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
-import { limits } from '../../values/limits.js';
 import { isTransient } from './activity.js';
-import type { Setback } from './admission.js';
 import { Attempt } from './attempt.js';
 import { commit, type Committer, type DecisionLog } from './commit.js';
 import type { Use } from './protocol.js';
+import { RetryPolicy } from './retry-policy.js';
 
 export interface Transaction<Result> extends Omit<Committer, 'log'> {
   readonly run: string;
@@ -25,22 +24,20 @@ export interface Transaction<Result> extends Omit<Committer, 'log'> {
 export async function runTransaction<Result>(transaction: Transaction<Result>): Promise<Result> {
   const { context, activity, cancelled, run, uses } = transaction;
   const age = context.ledger.nextStamp();
-  let losses = 0;
-  let setback: Setback | undefined;
+  const policy = new RetryPolicy(uses, context.host.clock);
   while (true) {
-    // Running alone cannot help against an outside lock, and would make everybody wait for it.
-    const alone = losses >= limits.lossesBeforeRunningAlone && setback !== 'lock-timeout';
+    let attempt: Attempt | undefined;
     try {
-      const attempt = await Attempt.begin(context, { run, uses, age, alone, setback }, cancelled);
+      attempt = await Attempt.begin(context, { run, uses, age, ...policy.next }, cancelled);
+      attempt.onEnd(policy.noteEnd.bind(policy, attempt));
       const finish = context.host.observer?.attemptBegan(factsOf(transaction, attempt));
       const result = runAttempt(transaction, attempt);
       return await (finish === undefined ? result : observed(finish, result));
     } catch (error) {
       if (!(error instanceof MongrelError)) throw error;
       if (!isTransient(error) && !transaction.mustCommit) throw error;
-      setback = error.code === 'conflict' || error.code === 'lock-timeout' ? error.code : undefined;
-      if (setback === 'conflict') losses += 1;
-      await activity.backOff(error, cancelled);
+      const { cause, leastPauseMs } = policy.afterLoss(error, attempt);
+      await activity.backOff(cause, cancelled, { leastPauseMs });
     }
   }
 }

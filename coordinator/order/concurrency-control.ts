@@ -31,17 +31,24 @@ export function createConcurrencyControl(mode: OrderMode, ledger: Ledger): Concu
 
 const nothing = (): void => undefined;
 
-/** In commit order, a lone branch is to its database what any outside transaction is. */
-function isLone(attempt: Attempt): boolean {
-  return attempt.databases.length === 1;
+/** In commit order, a lone branch is what an outside transaction is, unless snapshots order it. */
+function needsNoVote(attempt: Attempt): boolean {
+  return attempt.databases.length === 1 && !attempt.isOrderedBySnapshot;
+}
+
+/** Snapshots taken at the first steps would come in different orders at two databases. */
+function alignSnapshots(attempt: Attempt): void {
+  attempt.takeSnapshots(2);
 }
 
 /** Stamped at the vote. Each agent holds its database to the stamps, and nothing is kept here. */
 function normalCommit(ledger: Ledger): ConcurrencyControl {
   return {
-    beginCheck: nothing,
+    beginCheck: alignSnapshots,
     async commitCheck(attempt, vote) {
-      if (!isLone(attempt)) await vote(ledger.nextStamp());
+      if (needsNoVote(attempt)) return;
+      await attempt.awaitEarlierSnapshots();
+      await vote(ledger.nextStamp());
     },
     abort: nothing,
   };
@@ -65,9 +72,10 @@ function normalBegin(ledger: Ledger): ConcurrencyControl {
 function certifierCommit(ledger: Ledger): ConcurrencyControl {
   const certifier = new Certifier();
   return {
-    beginCheck: nothing,
+    beginCheck: alignSnapshots,
     async commitCheck(attempt, vote) {
-      if (isLone(attempt)) return;
+      if (needsNoVote(attempt)) return;
+      await attempt.awaitEarlierSnapshots();
       attempt.stamp = certifier.expect(ledger.nextStamp());
       certifier.certify(attempt.stamp, await vote(attempt.stamp));
     },
@@ -75,14 +83,16 @@ function certifierCommit(ledger: Ledger): ConcurrencyControl {
   };
 }
 
-/** Stamped at the beginning, and certified at the end. The agents hear nothing ahead of time. */
+/** Stamped at the beginning, and certified at the end. Only snapshots are taken ahead of time. */
 function certifierBegin(ledger: Ledger): ConcurrencyControl {
   const certifier = new Certifier();
   return {
     beginCheck(attempt) {
       attempt.stamp = certifier.expect(ledger.nextStamp());
+      attempt.takeSnapshots(1);
     },
     async commitCheck(attempt, vote) {
+      await attempt.awaitEarlierSnapshots();
       certifier.certify(attempt.stamp, await vote(attempt.stamp));
     },
     abort: (attempt) => certifier.withdraw(attempt.stamp),

@@ -5,6 +5,8 @@
  * Only an attempt that is still running steps is chosen, so a prepared branch is never a victim.
  * Waits for the global order form no cycle among themselves, so every cycle has such an attempt.
  * Coordinators all choose by the same rule, and each aborts the victims that are its own.
+ *
+ * An attempt that is found waiting for a lock is also told so, and stops holding back later ones.
  */
 import type { AgentReply } from '../../proto/services.js';
 import { messageOf } from '../../values/errors.js';
@@ -18,6 +20,8 @@ export interface Suspect {
   readonly age: number;
   /** Rolls the attempt back, so that it is run again. */
   yieldToDeadlock(): void;
+  /** Lets later attempts overtake it. It keeps waiting. */
+  giveWay(isBehindOutsider: boolean): void;
 }
 
 interface Call {
@@ -81,6 +85,7 @@ export class DeadlockDetector {
     try {
       this.#answers.set(link, (await link.call('waits', {})).waits);
       this.#breakCycles();
+      this.#tellBlocked(link);
     } catch (error) {
       this.#parts.host.log.debug(
         { cause: messageOf(error) },
@@ -107,6 +112,19 @@ export class DeadlockDetector {
       if (call === undefined) continue;
       this.#calls.delete(call);
       call.suspect.yieldToDeadlock();
+    }
+  }
+
+  #tellBlocked(link: AgentLink): void {
+    const waits = this.#answers.get(link) ?? [];
+    const blocked = new Set(waits.filter((wait) => !wait.isAssumed).map(({ waiter }) => waiter));
+    if (blocked.size === 0) return;
+    const graph = this.#graph();
+    for (const call of this.#calls) {
+      if (call.link !== link || !call.isStep || !blocked.has(call.suspect.id)) continue;
+      call.suspect.giveWay(
+        [...graph.awaitedBy(call.suspect.id)].some((name) => name.includes('#')),
+      );
     }
   }
 

@@ -13,11 +13,16 @@ export class WaitsFor {
   }
 
   isOnCycle(start: string): boolean {
+    return this.awaitedBy(start).has(start);
+  }
+
+  /** Directly or not. */
+  awaitedBy(start: string): Set<string> {
     const reached = new Set(this.#holders.get(start));
     // A Set's iterator also visits what is added on the way.
     for (const node of reached) {
       for (const holder of this.#holders.get(node) ?? []) reached.add(holder);
     }
-    return reached.has(start);
+    return reached;
   }
 }

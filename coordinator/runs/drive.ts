@@ -66,7 +66,8 @@ async function finishInheritedCommits(run: Run): Promise<void> {
   run.inherited = [];
 }
 
-async function finishInherited(run: Run, { entry, pending }: StoredEntry): Promise<void> {
+async function finishInherited(run: Run, stored: StoredEntry): Promise<void> {
+  const { entry, pending } = stored;
   if (
     (entry.kind !== 'transaction' && entry.kind !== 'compensation') ||
     entry.decision === undefined
@@ -79,7 +80,7 @@ async function finishInherited(run: Run, { entry, pending }: StoredEntry): Promi
     entry.name,
     (activity) => {
       const log = run.decisionLog(activity, entry);
-      return resumeCommit({ context, log, activity, halted, byHand }, decision, pending);
+      return resumeCommit({ context, log, activity, halted, byHand }, decision, stored);
     },
   );
   if (pending && isPivot(entry)) run.pivotsInFlight -= 1;
@@ -172,8 +173,8 @@ async function endDecided(run: Run, state: Partial<RunState>): Promise<void> {
   run.stored = { ...run.stored, ...state };
   run.isDecided = true;
   run.changed();
-  await store.endDecidedRun(run.id, run.stored, run.pendingFinal);
-  if (run.pendingFinal !== undefined) ledger.setPending(run.pendingFinal, false);
+  await store.endDecidedRun(run.id, run.stored, run.unsettledFinal);
+  if (run.unsettledFinal !== undefined) ledger.setUnsettled(run.unsettledFinal, false);
 }
 
 /** If this is lost, a sweep does the same. */

@@ -42,8 +42,8 @@ export class Run {
   isDecided = false;
   /** It began without waiting for the store. */
   mayBeUnstored = false;
-  /** The attempt of its final transaction, which has committed, if the store has that as pending. */
-  pendingFinal: string | undefined;
+  /** The attempt of its final transaction, which has committed. The run's end settles it. */
+  unsettledFinal: string | undefined;
   /** Resolves once a request to abort is durable. */
   abortRequest: Promise<unknown> | undefined;
   /** The name of a transaction that a person wants run again. */
@@ -195,21 +195,28 @@ export class Run {
         const pending = decision.decider !== undefined;
         entry = { ...draft, ...this.#stamp(), attempts: activity.attempts, decision };
         this.committing ||= isFinal(entry);
-        ledger.setPending(decision.attempt, pending);
-        await activity.insist(() => store.append(this.id, { entry, pending }), this.halted);
+        ledger.setUnsettled(decision.attempt, true);
+        const stored = { entry, pending, undelivered: !pending };
+        await activity.insist(() => store.append(this.id, stored), this.halted);
         if (!pending) count();
       },
-      settle: async ({ attempt }: Decision, committed: boolean) => {
+      count,
+      settle: async ({ attempt, decider }: Decision, committed: boolean) => {
+        const write = async (): Promise<void> => {
+          await store.settle(attempt, committed);
+          ledger.setUnsettled(attempt, false);
+        };
         if (committed && isFinal(entry)) {
-          // The decider's marker answers for it until the run's end is written.
-          this.pendingFinal = attempt;
+          this.unsettledFinal = attempt;
+        } else if (decider === undefined) {
+          // The entry counts already, so the run need not wait. Only a halt makes this fail.
+          this.durably(write).catch(() => undefined);
         } else {
-          await activity.insist(() => store.settle(attempt, committed), this.halted);
-          ledger.setPending(attempt, false);
+          await activity.insist(write, this.halted);
           if (isFinal(entry)) this.committing = false;
         }
-        if (committed) count();
       },
+      describeWorkAt: (database) => this.#describeWork(draft, database),
     };
   }
 
@@ -251,6 +258,16 @@ export class Run {
     const wakers = this.#wakers;
     this.#wakers = [];
     for (const wake of wakers) wake();
+  }
+
+  #describeWork(draft: Undecided<TransactionEntry | CompensationEntry>, database: string): string {
+    const done =
+      draft.kind === 'transaction'
+        ? draft
+        : this.journal.all('transaction').find(({ sequence }) => sequence === draft.undoes);
+    const calls = done?.calls.filter((call) => call.database === database) ?? [];
+    const steps = [...new Set(calls.map(({ step }) => `${database}.${step}`))].join(', ');
+    return draft.kind === 'transaction' ? steps : `the undo of ${steps}`;
   }
 
   #rest(parking: Parking | undefined): void {

@@ -109,8 +109,8 @@ export class SqlStore implements StateStore {
     );
   }
 
-  async endDecidedRun(id: string, state: RunState, pending: string | undefined): Promise<void> {
-    const settling = pending === undefined ? [] : [statement(countEntry, pending)];
+  async endDecidedRun(id: string, state: RunState, attempt: string | undefined): Promise<void> {
+    const settling = attempt === undefined ? [] : [statement(countEntry, attempt)];
     await this.#session.defer(updating(id, state), ...settling);
   }
 
@@ -237,10 +237,11 @@ export class SqlStore implements StateStore {
     return rows.map((row) => ({ ...row, exclusions: JSON.parse(row.exclusions) as Exclusion[] }));
   }
 
-  async append(run: string, { entry, pending }: StoredEntry): Promise<void> {
+  async append(run: string, { entry, pending, undelivered }: StoredEntry): Promise<void> {
+    const unsettled = Number(pending || undelivered === true);
     const attempt = decisionOf(entry)?.attempt ?? null;
     await this.#session.write(
-      statement(insertEntry, run, entry.sequence, attempt, Number(pending), JSON.stringify(entry)),
+      statement(insertEntry, run, entry.sequence, attempt, unsettled, JSON.stringify(entry)),
     );
   }
 
@@ -259,7 +260,7 @@ export class SqlStore implements StateStore {
     return (await this.#session.rows<EntryRow>(sql, attempt)).map(readEntry)[0];
   }
 
-  pendingAttempts(): Promise<string[]> {
+  unsettledAttempts(): Promise<string[]> {
     return this.#session.column('SELECT attempt FROM entries WHERE pending = 1');
   }
 
@@ -289,6 +290,10 @@ function updating(id: string, { status, resultJson, reason, endedAtMs }: RunStat
   return statement(updateRun, status, resultJson, reason, endedAtMs, id);
 }
 
-function readEntry({ entry, pending }: EntryRow): StoredEntry {
-  return { entry: JSON.parse(entry) as Entry, pending: pending === 1 };
+/** The column `pending` is 1 until the entry is settled. Under two-phase commit it counts even so. */
+function readEntry(row: EntryRow): StoredEntry {
+  const entry = JSON.parse(row.entry) as Entry;
+  if (row.pending !== 1) return { entry, pending: false };
+  const isDecided = decisionOf(entry)?.protocol === 'two-phase';
+  return isDecided ? { entry, pending: false, undelivered: true } : { entry, pending: true };
 }

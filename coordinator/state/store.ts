@@ -62,6 +62,8 @@ export interface StoredEntry {
   readonly entry: Entry;
   /** It counts only if its decider turns out to have committed. */
   readonly pending: boolean;
+  /** It counts, and its databases may not all have been told to commit. Never with `pending`. */
+  readonly undelivered?: boolean;
 }
 
 export interface RunFilter {
@@ -97,8 +99,8 @@ export interface StateStore {
   createRun(created: NewRun, deferred?: boolean): Promise<boolean>;
   /** Ends its parking. The deliveries come into being with it, or not at all. */
   updateRun(id: string, state: RunState, deliveries?: readonly NewRun[]): Promise<void>;
-  /** Deferred, for a run whose journal already fixes its outcome. Makes that pending entry count. */
-  endDecidedRun(id: string, state: RunState, pending: string | undefined): Promise<void>;
+  /** Deferred, for a run whose journal already fixes its outcome. Settles that attempt too. */
+  endDecidedRun(id: string, state: RunState, attempt: string | undefined): Promise<void>;
   run(id: string): Promise<StoredRun | undefined>;
   /** Newest first. Deliveries are left out, unless they need attention. */
   runs(filter: RunFilter): Promise<StoredRun[]>;
@@ -129,12 +131,13 @@ export interface StateStore {
   exclusions(id?: string): Promise<HeldExclusions[]>;
 
   append(run: string, entry: StoredEntry): Promise<void>;
-  /** Makes a pending entry count, or removes it. */
+  /** The outcome has taken effect everywhere. The entry counts from now on, or is removed. */
   settle(attempt: string, committed: boolean): Promise<void>;
   /** In sequence. */
   entries(run: string): Promise<StoredEntry[]>;
   entryOfAttempt(attempt: string): Promise<StoredEntry | undefined>;
-  pendingAttempts(): Promise<string[]>;
+  /** Those whose entries are pending or undelivered, and whose markers are therefore needed. */
+  unsettledAttempts(): Promise<string[]>;
 
   close(): Promise<void>;
 }

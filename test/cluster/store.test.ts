@@ -60,7 +60,7 @@ for (const kind of ['sqlite', 'postgres'] as const) {
       expect(await next.run(id)).toEqual(runOf(store, id).run);
       expect(await next.run('a\0')).toBeUndefined();
       expect(await next.plan((await next.definition('go'))!)).toEqual(plan.plan);
-      expect(await next.pendingAttempts()).toEqual(['a']);
+      expect(await next.unsettledAttempts()).toEqual(['a']);
       await next.settle('a', true);
       await next.settle('a', false);
       expect(await next.entries(id)).toEqual([{ entry: entry('a', 1, text), pending: false }]);

@@ -14,7 +14,7 @@ import { branchIsGone, type PreparedTransactions } from './prepared.js';
 import type { ReadOnlyCheck } from './read-only.js';
 import type { RestartCheck } from './restart-check.js';
 import { readResult, type Answer } from './rows.js';
-import { insertMarker, takeTicket } from './tables.js';
+import { insertMarker, takeTicket, whereMarker } from './tables.js';
 
 export interface BranchContext {
   readonly pools: ServerPools<Connection>;
@@ -94,6 +94,11 @@ class MysqlBranch implements Branch {
 
   async takeTicket(): Promise<void> {
     await this.#connection.script(takeTicket);
+  }
+
+  async seesMarker(name: BranchName): Promise<boolean> {
+    const rows = await this.#connection.query(`SELECT 1 FROM mongrel_markers ${whereMarker(name)}`);
+    return rows.length > 0;
   }
 
   writeMarker(): Promise<void> {

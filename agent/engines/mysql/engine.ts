@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { engineLimits } from '../../../values/limits.js';
 import { BranchSessions } from '../branch-sessions.js';
+import { endSessions } from '../end-sessions.js';
 import type { Engine, EngineOptions, OpenEngine } from '../engine.js';
 import { confirmOutcome, housekeepingOf } from '../markers.js';
 import { ServerPools } from '../server-pools.js';
@@ -38,7 +39,7 @@ export const openEngine: OpenEngine = async (options) => {
     const [row] = await pools.housekeeping.use((connection) => connection.query(describeServer));
     const server = row as Server;
     warnOfRisks(options.host.log, server);
-    return assemble(options, server, pools, await Tables.open(pools.housekeeping));
+    return await assemble(options, server, pools);
   } catch (error) {
     await pools.close();
     throw error;
@@ -55,14 +56,16 @@ function warnOfRisks(log: Logger, { flushes, unsafeTables }: Server): void {
   }
 }
 
-function assemble(
+async function assemble(
   options: EngineOptions,
   server: Server,
   pools: ServerPools<Connection>,
-  tables: Tables,
-): Engine {
+): Promise<Engine> {
   const { host, poolSize } = options;
   const prepared = new PreparedTransactions(pools.control, host.clock, server.name);
+  const tables = await Tables.open(pools.housekeeping, (name) =>
+    endSessions(options, () => prepared.killSessionOf(name)),
+  );
   const readers = pools.add(
     engineLimits.controlConnections,
     () => new Connection(options, 'READ ONLY'),

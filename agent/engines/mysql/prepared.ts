@@ -44,6 +44,11 @@ export class PreparedTransactions {
     return `mongrel.branch.${createHash('sha256').update(this.xid(name)).digest('hex').slice(0, 32)}`;
   }
 
+  /** False if the branch has no session. */
+  killSessionOf(name: BranchName): Promise<boolean> {
+    return this.#pool.use((other) => other.killHolderOf(this.lockOf(name)));
+  }
+
   async listBranches(owner: string): Promise<PreparedBranch[]> {
     const prefix = prefixOf(owner);
     const rows = await this.#pool.use((connection) => connection.query('XA RECOVER'));
@@ -67,7 +72,7 @@ export class PreparedTransactions {
   async finish(name: BranchName, outcome: Outcome): Promise<void> {
     const statement = `XA ${outcome === 'committed' ? 'COMMIT' : 'ROLLBACK'} ${this.xid(name)}`;
     for (let attempt = 0; attempt < attempts; attempt++) {
-      const held = await this.#pool.use((other) => other.killHolderOf(this.lockOf(name)));
+      const held = await this.killSessionOf(name);
       if (!held && !(await this.#isListed(name))) return;
       await sleep(this.#clock, pauseMs);
       if (!held) await this.#pool.use((other) => tolerating(branchIsGone, other.script(statement)));

@@ -1,7 +1,8 @@
 import { hasCode } from '../../../values/errors.js';
 import type { BranchName, Outcome } from '../engine.js';
 import { checkFormat, checkedName, claimedOwner, markerKey, outcomeIn } from '../markers.js';
-import { ownerIn, tableFormat, type Housekeeping } from '../markers.js';
+import { idList, markersIn, ownerIn, tableFormat } from '../markers.js';
+import type { Housekeeping, Marker } from '../markers.js';
 import type { Pool } from '../pool.js';
 import type { Row } from '../../../step-libraries/database.js';
 import { engineLimits } from '../../../values/limits.js';
@@ -34,21 +35,25 @@ export function insertMarker(name: BranchName, outcome: Outcome, serverRun = 0):
   return `INSERT INTO mongrel_markers (owner, id, outcome, server_run) VALUES (${values})`;
 }
 
-function whereMarker({ owner, id }: BranchName): string {
+export function whereMarker({ owner, id }: BranchName): string {
   return `WHERE owner = '${checkedName(owner)}' AND id = '${checkedName(id)}'`;
 }
 
+type EndSession = (name: BranchName) => Promise<void>;
+
 /** All of this runs at READ COMMITTED, where a plain read takes no lock. */
 export class Tables implements Housekeeping {
+  readonly endSession: EndSession;
   readonly #pool: Pool<Connection>;
 
-  private constructor(pool: Pool<Connection>) {
+  private constructor(pool: Pool<Connection>, endSession: EndSession) {
     this.#pool = pool;
+    this.endSession = endSession;
   }
 
   /** Tables that exist are left alone: a prepared branch's locks would hold up even a no-op. */
-  static async open(pool: Pool<Connection>): Promise<Tables> {
-    const tables = new Tables(pool);
+  static async open(pool: Pool<Connection>, endSession: EndSession): Promise<Tables> {
+    const tables = new Tables(pool, endSession);
     if ((await tables.#query(findTables)).length < 2) await tables.#query(createTables);
     checkFormat(await tables.#query('SELECT * FROM mongrel_owners'));
     return tables;
@@ -59,25 +64,26 @@ export class Tables implements Housekeeping {
    * branches insert theirs. InnoDB shows a commit a moment before it is on disk, so the fence
    * changes a marker that it finds. Its own commit then flushes the log past the branch's.
    */
-  async fence(name: BranchName): Promise<Outcome> {
+  async insertFence(name: BranchName): Promise<Outcome> {
     const rows = await this.#query(`
       ${insertMarker(name, 'aborted')} ON DUPLICATE KEY UPDATE fences = fences + 1;
       SELECT outcome FROM mongrel_markers ${whereMarker(name)}`);
     return outcomeIn(rows);
   }
 
-  /** The LIMIT ends the scan before it locks the first marker past the range, which may be prepared. */
-  async pruneMarkers(owner: string, belowId: string, fromId = ''): Promise<void> {
-    const markers = `FROM mongrel_markers WHERE owner = '${checkedName(owner)}'
-      AND id >= ${textLiteral(fromId)} AND id < ${textLiteral(belowId)} ORDER BY id`;
-    while (true) {
-      const [found] = await this.#query(
-        `SELECT COUNT(*) AS count FROM (SELECT id ${markers} LIMIT ${engineLimits.pruneBatch}) AS batch`,
-      );
-      const count = Number(found?.['count']);
-      if (count > 0) await this.#query(`DELETE ${markers} LIMIT ${count}`);
-      if (count < engineLimits.pruneBatch) return;
-    }
+  async listMarkers(owner: string, belowId: string, fromId: string): Promise<Marker[]> {
+    const rows = await this.#query(`
+      SELECT id, outcome FROM mongrel_markers WHERE owner = '${checkedName(owner)}'
+      AND id >= ${textLiteral(fromId)} AND id < ${textLiteral(belowId)}
+      ORDER BY id LIMIT ${engineLimits.pruneBatch}`);
+    return markersIn(rows);
+  }
+
+  /** A scan of the table, which is cheaper while it is small, would wait for prepared markers. */
+  async deleteMarkers(owner: string, ids: readonly string[]): Promise<void> {
+    await this.#query(`
+      DELETE marker FROM mongrel_markers AS marker FORCE INDEX (PRIMARY)
+      WHERE owner = '${checkedName(owner)}' AND id IN (${idList(ids)})`);
   }
 
   async readOwner(installation: string, database: string): Promise<string | undefined> {

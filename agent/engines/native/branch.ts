@@ -69,6 +69,11 @@ export class NativeBranch implements Branch {
     await referee.read(this.#contender, only(ticketItem), () => Promise.resolve());
   }
 
+  async seesMarker(name: BranchName): Promise<boolean> {
+    await this.#context.referee.hold(this.#contender, markerItem(name));
+    return (await this.#context.storage.get(markerItem(name))) !== undefined;
+  }
+
   /** Only a rollback follows, so to hold the marker is as good as to write it. */
   async writeMarker(): Promise<void> {
     await this.#holdMarker();

@@ -2,13 +2,14 @@
  * Markers and owner records. Writes go in place, so whoever reads or writes one of these items holds
  * it first, until its transaction has ended. The scheduler never hears of them.
  */
+import { engineLimits } from '../../../values/limits.js';
 import type { BranchName, Outcome } from '../engine.js';
 import { checkFormat, claimedOwner, outcomeIn, ownerIn } from '../markers.js';
-import { tableFormat, type Housekeeping } from '../markers.js';
+import { tableFormat, type Housekeeping, type Marker } from '../markers.js';
 import { markerItem, ownerItem, ownersPrefix } from './keyspace.js';
 import type { Contender } from './schedulers/contender.js';
 import type { Referee } from './schedulers/referee.js';
-import type { Item, Storage } from './storage.js';
+import type { Storage } from './storage.js';
 
 type Write = [item: string, value: string | undefined];
 
@@ -28,13 +29,30 @@ export class Tables implements Housekeeping {
     return new Tables(storage, referee);
   }
 
-  async fence(name: BranchName): Promise<Outcome> {
+  async insertFence(name: BranchName): Promise<Outcome> {
     return outcomeIn([{ outcome: await this.#insertIfMissing(markerItem(name), 'aborted') }]);
   }
 
-  async pruneMarkers(owner: string, belowId: string, fromId = ''): Promise<void> {
+  async listMarkers(owner: string, belowId: string, fromId: string): Promise<Marker[]> {
     const [from, below] = [markerItem({ owner, id: fromId }), markerItem({ owner, id: belowId })];
-    for await (const markers of this.#storage.batches(from, below)) await this.#delete(markers);
+    const prefix = markerItem({ owner, id: '' });
+    const markers: Marker[] = [];
+    for await (const items of this.#storage.batches(from, below)) {
+      for (const [item, outcome] of items) {
+        markers.push({ id: item.slice(prefix.length), outcome: outcomeIn([{ outcome }]) });
+      }
+      if (markers.length >= engineLimits.pruneBatch) break;
+    }
+    return markers.slice(0, engineLimits.pruneBatch);
+  }
+
+  /** A marker that somebody holds may not be committed. It is left to a later prune. */
+  deleteMarkers(owner: string, ids: readonly string[]): Promise<void> {
+    return this.#contending(async (contender) => {
+      const items = ids.map((id) => markerItem({ owner, id }));
+      const free = items.filter((item) => this.#referee.tryHold(contender, item).length === 0);
+      if (free.length > 0) await this.#commit(free.map((item) => [item, undefined]));
+    });
   }
 
   readOwner(installation: string, database: string): Promise<string | undefined> {
@@ -63,14 +81,6 @@ export class Tables implements Housekeeping {
       const found = await this.#storage.get(item);
       if (found === undefined) await this.#commit([[item, value]]);
       return found ?? value;
-    });
-  }
-
-  /** A marker that somebody holds may not be committed. It is left to a later prune. */
-  #delete(markers: Item[]): Promise<void> {
-    return this.#contending(async (contender) => {
-      const free = markers.filter(([item]) => this.#referee.tryHold(contender, item).length === 0);
-      if (free.length > 0) await this.#commit(free.map(([item]) => [item, undefined]));
     });
   }
 

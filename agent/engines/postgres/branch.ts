@@ -4,19 +4,22 @@ import type { SqlResult } from '../../../step-libraries/database.js';
 import { MongrelError, messageOf } from '../../../values/errors.js';
 import { engineLimits, limits } from '../../../values/limits.js';
 import type { BranchSessions } from '../branch-sessions.js';
-import { Cache } from '../cache.js';
-import type { BranchName, Sentinel } from '../engine.js';
+import type { BranchName, Footprint, Sentinel } from '../engine.js';
 import { fencedOut } from '../markers.js';
 import type { ServerPools } from '../server-pools.js';
 import { wroteInReadOnlyStep, type StatementReader } from '../statement.js';
 import type { Branch } from '../transaction.js';
 import { bind } from './binding.js';
+import { lockKeysOf, takeBranchLock } from './branch-locks.js';
 import { sessionIdentity, type Connection, type ScriptResult } from './connection.js';
 import { hasState, serverError, sqlStates } from './errors.js';
 import type { TypeInference } from './inference.js';
 import { finishStatement, requireTag, type PreparedTransactions } from './prepared.js';
-import { assertAlive, isLostSentinel, type PostgresSentinels } from './sentinels.js';
+import { assertAlive, explainLostSentinel, type PostgresSentinels } from './sentinels.js';
+import { assertNoRewrite, currentSnapshot, endedCount, explainRewrite } from './snapshot.js';
+import { parseSnapshot, requireNoTableChanged, type Snapshot } from './snapshot.js';
 import type { Tables } from './tables.js';
+import type { UntrackedReads } from './untracked-reads.js';
 
 export interface BranchContext {
   readonly pools: ServerPools<Connection>;
@@ -29,6 +32,10 @@ export interface BranchContext {
   readonly clock: Clock;
   /** When a branch last lost its connection. The idle ones may have gone with it. */
   lastLossMs: number;
+  /** Absent where nothing commits. */
+  readonly untrackedReads?: UntrackedReads;
+  /** Counts the beginnings and the ends of statements that may write, for footprints. */
+  events: number;
 }
 
 // Only leaving the savepoint makes the transaction writable again. A step cannot.
@@ -53,22 +60,13 @@ const staleStates = [
 ];
 
 const sentinelCheck = assertAlive('$3::bigint');
-const beginnings = new Cache<PipedStatement[]>(engineLimits.statementsRemembered);
 
-/**
- * The resets undo what a function in an earlier branch may have set. The first SELECT takes the
- * snapshot, which fixes the isolation level. It must come before any read-only step: SSI would
- * take the whole transaction as read-only, and might stop tracking its reads.
- */
-function beginning({ applySettings }: Connection): PipedStatement[] {
-  const statements = beginnings.get(applySettings) ?? [
-    { sql: 'BEGIN ISOLATION LEVEL SERIALIZABLE READ WRITE' },
-    { sql: 'RESET ROLE' },
-    { sql: 'RESET ALL' },
-    { sql: `${applySettings}, ${limitIdleTime}` },
-  ];
-  return beginnings.set(applySettings, statements);
-}
+/** The resets undo what a function in an earlier branch may have set. */
+const beginning = [
+  { sql: 'BEGIN ISOLATION LEVEL SERIALIZABLE READ WRITE' },
+  { sql: 'RESET ROLE' },
+  { sql: 'RESET ALL' },
+];
 
 /**
  * On a connection that has just been in use, the beginning travels with the first statement. One that
@@ -76,7 +74,7 @@ function beginning({ applySettings }: Connection): PipedStatement[] {
  */
 export async function beginBranch(context: BranchContext, name: BranchName): Promise<Branch> {
   const [connection] = await context.pools.branches.take(async (taken) => {
-    taken.prelude.push(...beginning(taken));
+    taken.prelude.push(...beginning);
     const trustedFromMs = Math.max(
       context.clock.now() - engineLimits.trustedIdleMs,
       context.lastLossMs,
@@ -93,11 +91,32 @@ class PostgresBranch implements Branch {
   readonly #connection: Connection;
   #readOnly = false;
   #gid = '';
+  #snapshot: Snapshot | undefined;
+  #firstUntrackedRead = Infinity;
+  #lastWrite = 0;
 
+  /**
+   * The first SELECT takes the snapshot, which fixes the isolation level. It must come before any
+   * read-only step: SSI would take the whole transaction as read-only, and might stop tracking its reads.
+   */
   constructor(context: BranchContext, name: BranchName, connection: Connection) {
     this.#context = context;
     this.#name = name;
     this.#connection = connection;
+    connection.prelude.push({
+      sql: `${connection.applySettings}, ${limitIdleTime}, ${takeBranchLock}, ${currentSnapshot}`,
+      values: lockKeysOf(name),
+      onRow: (row) => (this.#snapshot = parseSnapshot(String(row.at(-1)))),
+    });
+  }
+
+  get footprint(): Footprint | undefined {
+    if (this.#snapshot === undefined) return undefined;
+    return {
+      snapshot: endedCount(this.#snapshot),
+      firstUntrackedRead: this.#firstUntrackedRead,
+      lastWrite: this.#lastWrite,
+    };
   }
 
   get connected(): boolean {
@@ -109,18 +128,47 @@ class PostgresBranch implements Branch {
     values: readonly unknown[],
     readOnly: boolean,
   ): Promise<SqlResult> {
-    const { statements, inference } = this.#context;
-    const statement = statements.read(text, values.length);
+    const context = this.#context;
+    const statement = context.statements.read(text, values.length);
     const bound = bind(statement, values);
+    const mayHaveFoundKey = readOnly ? undefined : await context.untrackedReads?.judge(statement);
     this.#setReadOnly(readOnly);
     const sql = bound.infers
-      ? await inference.settle(this.#connection, statement.verb, bound.sql)
+      ? await context.inference.settle(this.#connection, statement.verb, bound.sql)
       : bound.sql;
+    const began = ++context.events;
     try {
-      return await this.#connection.execute(sql, bound.values);
+      const result = await this.#connection.execute(sql, bound.values);
+      if (mayHaveFoundKey?.(result.count) === true) {
+        this.#firstUntrackedRead = Math.min(this.#firstUntrackedRead, began);
+      }
+      if (!readOnly) this.#lastWrite = ++context.events;
+      return result;
     } catch (error) {
       throw this.#explainStatement(sql, error);
     }
+  }
+
+  async takeSnapshot(): Promise<void> {
+    await this.#connection.run([]);
+  }
+
+  /** A SELECT would take a predicate lock, and conflict with every branch that votes meanwhile. */
+  async seesMarker({ owner, id }: BranchName): Promise<boolean> {
+    this.#setReadOnly(false);
+    const probe = `${this.#context.tables.insertOwnMarker} ON CONFLICT DO NOTHING`;
+    return (await this.#connection.change(probe, [owner, id])).count === 0;
+  }
+
+  async checkTables(hasFailed: boolean): Promise<void> {
+    const snapshot = this.#snapshot;
+    if (snapshot === undefined) return;
+    if (hasFailed) {
+      return this.#context.pools.control.use((other) => requireNoTableChanged(other, snapshot));
+    }
+    await this.#connection.run([{ sql: `SELECT ${assertNoRewrite}` }]).catch((error: unknown) => {
+      throw explainRewrite(error);
+    });
   }
 
   async writeMarker(sentinel?: Sentinel): Promise<void> {
@@ -193,7 +241,7 @@ class PostgresBranch implements Branch {
     const { owner, id } = this.#name;
     this.#setReadOnly(false);
     // A step's function may have changed the setting since the transaction began.
-    const insert = `${tables.insertOwnMarker} RETURNING ${this.#connection.applyDurability}`;
+    const insert = `${tables.insertOwnMarker} RETURNING ${this.#connection.applyDurability}, ${assertNoRewrite}`;
     let marker = { sql: insert, values: [owner, id] };
     if (sentinel !== undefined) {
       await sentinels.requireNoneFromBeforeRestart(this.#connection, owner);
@@ -202,9 +250,9 @@ class PostgresBranch implements Branch {
     try {
       return await this.#connection.run([marker, ...ending]);
     } catch (error) {
-      if (isLostSentinel(error)) throw new MongrelError('conflict', 'the sentinel was lost');
       const isMarker = serverError(error)?.table === 'mongrel_markers';
-      throw isMarker && hasState(error, sqlStates.uniqueViolation) ? fencedOut() : error;
+      if (isMarker && hasState(error, sqlStates.uniqueViolation)) throw fencedOut();
+      throw explainRewrite(explainLostSentinel(error));
     }
   }
 

@@ -7,6 +7,7 @@ import { ServerPools } from '../server-pools.js';
 import { StatementReader } from '../statement.js';
 import { Transaction } from '../transaction.js';
 import { dialect } from './binding.js';
+import { endBranchSessions } from './branch-locks.js';
 import { beginBranch, type BranchContext } from './branch.js';
 import { Connection } from './connection.js';
 import { TypeInference } from './inference.js';
@@ -14,6 +15,7 @@ import { outboxOf } from './outbox.js';
 import { PreparedTransactions } from './prepared.js';
 import { PostgresSentinels, sentinelSlots } from './sentinels.js';
 import { Tables } from './tables.js';
+import { UntrackedReads } from './untracked-reads.js';
 
 interface Server {
   readonly databaseOid: string;
@@ -39,7 +41,10 @@ export const openEngine: OpenEngine = async (options) => {
     const [row] = await pools.housekeeping.use((connection) => connection.query(describeServer));
     const server = row as Server;
     if (!server.syncs) options.host.log.warn('fsync is off: a power failure can lose commits');
-    return assemble(options, server, pools, await Tables.open(pools.housekeeping));
+    const tables = await Tables.open(pools.housekeeping, (name) =>
+      endBranchSessions(options, pools.control, name),
+    );
+    return assemble(options, server, pools, tables);
   } catch (error) {
     await pools.close();
     throw error;
@@ -79,6 +84,8 @@ function assemble(
     sessions: new BranchSessions(),
     clock: options.host.clock,
     lastLossMs: -Infinity,
+    untrackedReads: new UntrackedReads(pools.control, options.host.clock),
+    events: 0,
   };
   return {
     traits,
@@ -86,6 +93,7 @@ function assemble(
     outbox: outboxOf(pools.housekeeping, tables.outbox),
     ...housekeepingOf(tables),
     begin: async (name) => new Transaction(await beginBranch(context, name), options.host),
+    endAllSessions: (owner) => endBranchSessions(options, pools.control, { owner }),
     listPrepared: (owner) => prepared.listBranches(owner),
     finishPrepared: (name, outcome) => finishPrepared(context, name, outcome),
     lockWaits: (owner) =>
@@ -104,7 +112,9 @@ async function finishPrepared(
   name: BranchName,
   outcome: Outcome,
 ): Promise<void> {
-  const found = (await prepared.listBranches(name.owner)).find(({ id }) => id === name.id);
-  if (found !== undefined) await prepared.finish(prepared.branchGid(name, found.stamp), outcome);
+  const found = (await prepared.list(name.owner, 'branch')).find(
+    ({ fields }) => fields[0] === name.id,
+  );
+  if (found !== undefined) await prepared.finish(found.gid, outcome);
   await confirmOutcome(tables, name, outcome);
 }

@@ -40,6 +40,20 @@ export function serverError(error: unknown): pg.DatabaseError | undefined {
   return cause instanceof pg.DatabaseError ? cause : undefined;
 }
 
+/**
+ * An expression that fails if the condition holds, and so stops whatever was to follow. Plain SQL
+ * has no RAISE: it asks for a setting that does not exist, and is named after the reason.
+ */
+export function failIf(condition: string, reason: string): string {
+  return `current_setting(CASE WHEN ${condition} THEN 'Mongrel: ${reason}' ELSE 'port' END)`;
+}
+
+/** Whether `failIf` raised this. */
+export function hasFailedFor(error: unknown, reason: string): boolean {
+  const cause = serverError(error);
+  return cause?.code === sqlStates.undefinedObject && cause.message.includes(`Mongrel: ${reason}`);
+}
+
 export function hasState(error: unknown, ...states: string[]): boolean {
   return states.includes(serverError(error)?.code ?? '');
 }

@@ -3,6 +3,9 @@
  *
  *     mongrel:<database oid>:<owner>:branch:<id>:<stamp>
  *     mongrel:<database oid>:<owner>:sentinel:<transaction id>
+ *
+ * The oid only keeps copies of a database apart. Nothing is looked up by it, since a dump and
+ * restore changes it, even under an agent that is running.
  */
 import { MongrelError, invariant } from '../../../values/errors.js';
 import type { BranchName, Outcome, PreparedBranch } from '../engine.js';
@@ -13,7 +16,16 @@ import { hasState, sqlStates } from './errors.js';
 
 type Role = 'branch' | 'sentinel';
 
-const wellFormed = /^[0-9a-z.:+-]+$/;
+interface Listed {
+  readonly gid: string;
+  /** What follows the role. */
+  readonly fields: readonly string[];
+}
+
+/** A regular expression for the ids of the owner's branches, or of its sentinels. */
+export function gidPattern(owner: string, role: Role): string {
+  return `^mongrel:[0-9]+:${checkedName(owner).replaceAll('.', '[.]')}:${role}:[0-9a-z.:+-]+$`;
+}
 
 export class PreparedTransactions {
   readonly #pool: Pool<Connection>;
@@ -24,30 +36,27 @@ export class PreparedTransactions {
     this.#databaseOid = databaseOid;
   }
 
-  prefix(owner: string, role: Role): string {
-    return `mongrel:${this.#databaseOid}:${checkedName(owner)}:${role}:`;
-  }
-
   branchGid({ owner, id }: BranchName, stamp: number): string {
     invariant(Number.isFinite(stamp), 'a stamp is a finite number');
-    return `${this.prefix(owner, 'branch')}${checkedName(id)}:${stamp}`;
+    return `${this.#prefix(owner, 'branch')}${checkedName(id)}:${stamp}`;
   }
 
-  /** What follows the prefix in each of the owner's ids. */
-  async list(owner: string, role: Role): Promise<string[]> {
-    const prefix = this.prefix(owner, role);
+  sentinelGid(owner: string, token: string): string {
+    return this.#prefix(owner, 'sentinel') + token;
+  }
+
+  async list(owner: string, role: Role): Promise<Listed[]> {
     const sql = `SELECT gid FROM pg_prepared_xacts
-                 WHERE database = current_database() AND starts_with(gid, $1) ORDER BY prepared`;
-    const rows = await this.#pool.use((connection) => connection.query(sql, [prefix]));
-    const gids = rows.map((row) => String(row['gid'])).filter((gid) => wellFormed.test(gid));
-    return gids.map((gid) => gid.slice(prefix.length));
+                 WHERE database = current_database() AND gid ~ $1 ORDER BY prepared`;
+    const pattern = gidPattern(owner, role);
+    const rows = await this.#pool.use((connection) => connection.query(sql, [pattern]));
+    const gids = rows.map((row) => String(row['gid']));
+    return gids.map((gid) => ({ gid, fields: gid.split(':').slice(4) }));
   }
 
   async listBranches(owner: string): Promise<PreparedBranch[]> {
-    return (await this.list(owner, 'branch')).map((rest) => {
-      const [id = '', stamp] = rest.split(':');
-      return { id, stamp: Number(stamp) };
-    });
+    const found = await this.list(owner, 'branch');
+    return found.map(({ fields: [id = '', stamp] }) => ({ id, stamp: Number(stamp) }));
   }
 
   /** Ends it if it is there. That says nothing about how it ended if it is not. */
@@ -61,6 +70,10 @@ export class PreparedTransactions {
         throw new MongrelError('conflict', 'another session is still at the prepared transaction');
       }
     });
+  }
+
+  #prefix(owner: string, role: Role): string {
+    return `mongrel:${this.#databaseOid}:${checkedName(owner)}:${role}:`;
   }
 }
 

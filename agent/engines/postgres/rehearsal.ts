@@ -17,6 +17,7 @@ export const openRehearsal: OpenRehearsal = (options) => {
     sessions: new BranchSessions(),
     clock: options.host.clock,
     lastLossMs: -Infinity,
+    events: 0,
     get tables() {
       return neverCommits();
     },

@@ -7,8 +7,8 @@ import { MongrelError } from '../../../values/errors.js';
 import type { Sentinel, Sentinels } from '../engine.js';
 import type { Pool } from '../pool.js';
 import type { Connection } from './connection.js';
-import { serverError, sqlStates } from './errors.js';
-import { requireTag, type PreparedTransactions } from './prepared.js';
+import { failIf, hasFailedFor } from './errors.js';
+import { gidPattern, requireTag, type PreparedTransactions } from './prepared.js';
 import { advisoryClass } from './tables.js';
 
 /** Prepared-transaction slots that an agent keeps for its sentinels. */
@@ -27,28 +27,28 @@ function lockKeys(transactionId: string): string {
   return `${advisoryClass}, (${transactionId} % 2147483647 + 1)::int`;
 }
 
+const lost = 'the sentinel was lost';
+
 /**
- * An expression that fails unless the sentinel with that token is alive, and so stops whatever was
- * to follow. Plain SQL has no RAISE: it asks for a setting that does not exist.
- *
- * The lock is checked as well because a crash can make the server give out again a transaction id
- * that never reached its log.
+ * An expression that fails unless the sentinel with that token is alive. The lock is checked as
+ * well because a crash can make the server give out again a transaction id that never reached its log.
  */
 export function assertAlive(token: string): string {
-  return `current_setting(CASE
-    WHEN pg_try_advisory_xact_lock_shared(${lockKeys(token)}) THEN 'lost Mongrel sentinel'
-    WHEN txid_status(${token}) = 'in progress' THEN 'port' ELSE 'lost Mongrel sentinel' END)`;
+  return failIf(
+    `CASE WHEN pg_try_advisory_xact_lock_shared(${lockKeys(token)}) THEN true
+     ELSE txid_status(${token}) IS DISTINCT FROM 'in progress' END`,
+    lost,
+  );
 }
 
-/** Whether `assertAlive` raised this. An error from a deferred trigger says where it arose. */
-export function isLostSentinel(error: unknown): boolean {
-  const cause = serverError(error);
-  return cause?.code === sqlStates.undefinedObject && cause.where === undefined;
+/** Turns the failure of `assertAlive` into a conflict. Other errors are given back. */
+export function explainLostSentinel(error: unknown): unknown {
+  return hasFailedFor(error, lost) ? new MongrelError('conflict', lost) : error;
 }
 
 export class PostgresSentinels implements Sentinels {
   readonly #options: SentinelOptions;
-  /** Connections that have found no branch from before a restart, and for which prefix. */
+  /** Connections that have found no branch from before a restart, and for which owner. */
   readonly #cleared = new WeakMap<Connection, string>();
   #lockSeen = false;
 
@@ -57,12 +57,12 @@ export class PostgresSentinels implements Sentinels {
   }
 
   async open(owner: string): Promise<Sentinel> {
-    const { pool, canPrepare } = this.#options;
+    const { pool, canPrepare, prepared } = this.#options;
     const [connection, token] = await pool.take((taken) => this.#begin(taken));
     if (!canPrepare) return this.#held(connection, token);
-    const sentinel = this.#prepared(owner, token);
+    const gid = prepared.sentinelGid(owner, token);
+    const sentinel = this.#prepared(gid, token);
     try {
-      const gid = this.#gid(owner, token);
       requireTag(await connection.script(`PREPARE TRANSACTION '${gid}'`), 'PREPARE');
       return sentinel;
     } catch (error) {
@@ -76,8 +76,8 @@ export class PostgresSentinels implements Sentinels {
   }
 
   async recover(owner: string): Promise<Sentinel[]> {
-    const tokens = await this.#options.prepared.list(owner, 'sentinel');
-    return tokens.map((token) => this.#prepared(owner, token));
+    const found = await this.#options.prepared.list(owner, 'sentinel');
+    return found.map(({ gid, fields: [token = ''] }) => this.#prepared(gid, token));
   }
 
   /**
@@ -89,12 +89,11 @@ export class PostgresSentinels implements Sentinels {
    * connection outlives a restart, so each needs to find none only once.
    */
   async requireNoneFromBeforeRestart(connection: Connection, owner: string): Promise<void> {
-    const prefix = this.#options.prepared.prefix(owner, 'branch');
-    if (this.#cleared.get(connection) === prefix) return;
+    if (this.#cleared.get(connection) === owner) return;
     const recovered = await connection.query(
-      `SELECT 1 FROM pg_prepared_xacts JOIN pg_locks ON virtualtransaction = '-1/' || transaction
-       WHERE starts_with(gid, $1) AND mode = 'SIReadLock' LIMIT 1`,
-      [prefix],
+      `SELECT 1 FROM pg_prepared_xacts AS prepared JOIN pg_locks ON virtualtransaction = '-1/' || transaction
+       WHERE prepared.database = current_database() AND gid ~ $1 AND mode = 'SIReadLock' LIMIT 1`,
+      [gidPattern(owner, 'branch')],
     );
     if (recovered.length > 0) {
       throw new MongrelError(
@@ -102,7 +101,7 @@ export class PostgresSentinels implements Sentinels {
         'branches from before PostgreSQL restarted must end first',
       );
     }
-    this.#cleared.set(connection, prefix);
+    this.#cleared.set(connection, owner);
   }
 
   /**
@@ -138,15 +137,8 @@ export class PostgresSentinels implements Sentinels {
     this.#lockSeen = true;
   }
 
-  #gid(owner: string, token: string): string {
-    return this.#options.prepared.prefix(owner, 'sentinel') + token;
-  }
-
-  #prepared(owner: string, token: string): Sentinel {
-    return {
-      token,
-      close: () => this.#options.prepared.finish(this.#gid(owner, token), 'aborted'),
-    };
+  #prepared(gid: string, token: string): Sentinel {
+    return { token, close: () => this.#options.prepared.finish(gid, 'aborted') };
   }
 
   #held(connection: Connection, token: string): Sentinel {

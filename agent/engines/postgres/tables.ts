@@ -1,7 +1,7 @@
 import { engineLimits } from '../../../values/limits.js';
 import type { BranchName, Outcome } from '../engine.js';
 import { checkFormat, claimedOwner, markerKey, outcomeIn, ownerIn } from '../markers.js';
-import { tableFormat, type Housekeeping } from '../markers.js';
+import { idList, markersIn, tableFormat, type Housekeeping, type Marker } from '../markers.js';
 import type { Pool } from '../pool.js';
 import type { Connection } from './connection.js';
 
@@ -26,7 +26,10 @@ const createTables = `
   CREATE TABLE IF NOT EXISTS mongrel_ticket (id integer PRIMARY KEY, taken bigint NOT NULL);
   COMMIT`;
 
+type EndSession = (name: BranchName) => Promise<void>;
+
 export class Tables implements Housekeeping {
+  readonly endSession: EndSession;
   /** With its schema, so that no change of search_path can send a marker elsewhere. */
   readonly markers: string;
   /** One statement. */
@@ -37,7 +40,8 @@ export class Tables implements Housekeeping {
   readonly #owners: string;
   readonly #pool: Pool<Connection>;
 
-  private constructor(pool: Pool<Connection>, schema: string) {
+  private constructor(pool: Pool<Connection>, schema: string, endSession: EndSession) {
+    this.endSession = endSession;
     this.markers = `${schema}.mongrel_markers`;
     this.outbox = `${schema}.mongrel_outbox`;
     this.#owners = `${schema}.mongrel_owners`;
@@ -48,21 +52,21 @@ export class Tables implements Housekeeping {
   }
 
   /** Tables that exist are left alone: the role may have no right to create any. */
-  static open(pool: Pool<Connection>): Promise<Tables> {
+  static open(pool: Pool<Connection>, endSession: EndSession): Promise<Tables> {
     return pool.use(async (connection) => {
       let [found] = await connection.query(findSchema);
       if (found === undefined) {
         await connection.script(createTables);
         [found] = await connection.query(findSchema);
       }
-      const tables = new Tables(pool, String(found?.['schema']));
+      const tables = new Tables(pool, String(found?.['schema']), endSession);
       checkFormat(await connection.query(`SELECT * FROM ${tables.#owners}`));
       return tables;
     });
   }
 
   /** The insert waits for a branch that holds the key. The select then has a newer snapshot. */
-  async fence(name: BranchName): Promise<Outcome> {
+  async insertFence(name: BranchName): Promise<Outcome> {
     const script = `
       INSERT INTO ${this.markers} (owner, id, outcome) VALUES (${markerKey(name)}, 'aborted')
       ON CONFLICT DO NOTHING;
@@ -71,16 +75,16 @@ export class Tables implements Housekeeping {
     return outcomeIn(rows);
   }
 
-  async pruneMarkers(owner: string, belowId: string, fromId = ''): Promise<void> {
+  async listMarkers(...range: [owner: string, belowId: string, fromId: string]): Promise<Marker[]> {
     const sql = `
-      DELETE FROM ${this.markers} WHERE ctid = ANY (ARRAY(
-        SELECT ctid FROM ${this.markers} WHERE owner = $1 AND id < $2 AND id >= $3
-        LIMIT ${engineLimits.pruneBatch}))`;
-    const values = [owner, belowId, fromId];
-    while (true) {
-      const { count } = await this.#pool.use((connection) => connection.change(sql, values));
-      if (count < engineLimits.pruneBatch) return;
-    }
+      SELECT id, outcome FROM ${this.markers} WHERE owner = $1 AND id < $2 AND id >= $3
+      ORDER BY id LIMIT ${engineLimits.pruneBatch}`;
+    return markersIn(await this.#pool.use((connection) => connection.query(sql, range)));
+  }
+
+  async deleteMarkers(owner: string, ids: readonly string[]): Promise<void> {
+    const sql = `DELETE FROM ${this.markers} WHERE owner = $1 AND id IN (${idList(ids)})`;
+    await this.#pool.use((connection) => connection.query(sql, [owner]));
   }
 
   async readOwner(installation: string, database: string): Promise<string | undefined> {

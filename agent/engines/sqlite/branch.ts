@@ -8,7 +8,7 @@ import { wroteInReadOnlyStep, type StatementReader } from '../statement.js';
 import type { Branch } from '../transaction.js';
 import { bind } from './binding.js';
 import type { Connection } from './connection.js';
-import { insertMarker } from './tables.js';
+import { insertMarker, selectMarker } from './tables.js';
 
 export interface BranchContext {
   readonly writer: Pool<Connection>;
@@ -53,6 +53,10 @@ class SqliteBranch implements Branch {
   /** The write lock, which every branch has from its beginning, is SQLite's ticket. */
   takeTicket(): Promise<void> {
     return Promise.resolve();
+  }
+
+  seesMarker({ owner, id }: BranchName): Promise<boolean> {
+    return promised(() => this.#connection.execute(selectMarker, [owner, id]).count > 0);
   }
 
   writeMarker(): Promise<void> {

@@ -2,7 +2,7 @@ import type { Row, SqlResult } from '../../../step-libraries/database.js';
 import { engineLimits } from '../../../values/limits.js';
 import type { BranchName, Outcome } from '../engine.js';
 import { checkFormat, claimedOwner, outcomeIn, ownerIn } from '../markers.js';
-import { tableFormat, type Housekeeping } from '../markers.js';
+import { markersIn, tableFormat, type Housekeeping, type Marker } from '../markers.js';
 import type { Pool } from '../pool.js';
 import type { Connection } from './connection.js';
 
@@ -28,6 +28,8 @@ const createTables = `
 export const insertMarker = `
   INSERT INTO main.mongrel_markers (owner, id, outcome) VALUES (?, ?, ?) ON CONFLICT DO NOTHING`;
 
+export const selectMarker = 'SELECT outcome FROM main.mongrel_markers WHERE owner = ? AND id = ?';
+
 export class Tables implements Housekeeping {
   readonly #pools: Pools;
 
@@ -46,23 +48,24 @@ export class Tables implements Housekeeping {
     return new Tables(pools);
   }
 
-  async fence({ owner, id }: BranchName): Promise<Outcome> {
-    const select = 'SELECT outcome FROM mongrel_markers WHERE owner = ? AND id = ?';
-    const known = await this.#read(select, [owner, id]);
+  async insertFence({ owner, id }: BranchName): Promise<Outcome> {
+    const known = await this.#read(selectMarker, [owner, id]);
     if (known.length > 0) return outcomeIn(known);
     await this.#write(insertMarker, [owner, id, 'aborted']);
-    return outcomeIn(await this.#read(select, [owner, id]));
+    return outcomeIn(await this.#read(selectMarker, [owner, id]));
   }
 
-  async pruneMarkers(owner: string, belowId: string, fromId = ''): Promise<void> {
+  async listMarkers(...range: [owner: string, belowId: string, fromId: string]): Promise<Marker[]> {
     const sql = `
-      DELETE FROM mongrel_markers WHERE (owner, id) IN (
-        SELECT owner, id FROM mongrel_markers WHERE owner = ? AND id < ? AND id >= ?
-        LIMIT ${engineLimits.pruneBatch})`;
-    while (true) {
-      const { count } = await this.#write(sql, [owner, belowId, fromId]);
-      if (count < engineLimits.pruneBatch) return;
-    }
+      SELECT id, outcome FROM mongrel_markers WHERE owner = ? AND id < ? AND id >= ?
+      ORDER BY id LIMIT ${engineLimits.pruneBatch}`;
+    return markersIn(await this.#read(sql, range));
+  }
+
+  async deleteMarkers(owner: string, ids: readonly string[]): Promise<void> {
+    const sql =
+      'DELETE FROM mongrel_markers WHERE owner = ? AND id IN (SELECT value FROM json_each(?))';
+    await this.#write(sql, [owner, JSON.stringify(ids)]);
   }
 
   async readOwner(installation: string, database: string): Promise<string | undefined> {
