@@ -104,8 +104,12 @@ export class SnapshotQueue {
     this.#timer?.cancel();
     this.#timer = undefined;
     if (atMs === Infinity) return;
-    const cancel = this.#clock.after(atMs - nowMs, () => {
+    // The clock may jump, so the timer itself ends the graces that it was set for.
+    const cancel = this.#clock.after(Math.min(atMs - nowMs, limits.snapshotGrace.longestMs), () => {
       this.#timer = undefined;
+      for (const member of this.#members) {
+        if (member.holdsBackUntilMs <= atMs) member.holdsBackUntilMs = -Infinity;
+      }
       this.#review();
     });
     this.#timer = { atMs, cancel };

@@ -4,7 +4,7 @@ import { MongrelError } from '../../values/errors.js';
 import { TakenOver, type SqlValue, type StateDriver, type Statement } from './driver.js';
 import { PostgresSession, changedNoRow, channelOf, describeTrouble } from './postgres-session.js';
 import { isRefusal, readStateUrl, type StatePlace } from './postgres-session.js';
-import { formatVersion, requireFormat, schemaIn } from './schema.js';
+import { formatVersion, raiseFormat, requireFormat, schemaIn } from './schema.js';
 import { openSqliteDriver } from './sqlite-driver.js';
 
 const dialect = {
@@ -25,7 +25,7 @@ export async function openPostgresDriver(
 ): Promise<StateDriver> {
   const driver = new PostgresDriver(readStateUrl(url), host);
   try {
-    if (writable) await driver.createIfMissing();
+    if (writable) await driver.createOrMigrate();
     if (await driver.holdsStore()) return driver;
   } catch (error) {
     await driver.close();
@@ -50,11 +50,12 @@ class PostgresDriver implements StateDriver {
     this.#host = host;
   }
 
-  async createIfMissing(): Promise<void> {
-    if (await this.holdsStore()) return;
+  async createOrMigrate(): Promise<void> {
+    const exists = await this.holdsStore();
     const { schema } = this.#place;
     const session = await this.#session('writer');
     try {
+      if (exists) return await session.script(raiseFormat);
       await session.script(`BEGIN; SELECT pg_advisory_xact_lock(${creationLock})`);
       // The role may own the schema, and yet have no right to create one.
       const schemas = await session.read('SELECT 1 FROM pg_namespace WHERE nspname = ?', [schema]);

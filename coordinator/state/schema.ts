@@ -1,7 +1,13 @@
 /** The state store's tables, which are the same in SQLite and in PostgreSQL. */
 import { MongrelError } from '../../values/errors.js';
 
-export const formatVersion = 1;
+/**
+ * Format 2 has the tables of format 1, and also marks an entry of two-phase commit as pending until it
+ * is delivered. A writer raises the number, since a release of format 1 would run such a transaction again.
+ */
+export const formatVersion = 2;
+
+export const raiseFormat = `UPDATE installation SET format = ${formatVersion} WHERE format < ${formatVersion}`;
 
 export interface Dialect {
   /** Of 64 bits. */
@@ -83,7 +89,7 @@ export function schemaIn({ integer, counter, tableOptions }: Dialect): string {
 }
 
 export function requireFormat(store: string, version: number): void {
-  if (version === formatVersion) return;
-  const cause = `${store} has format ${version}, and this release reads ${formatVersion}`;
+  if (version >= 1 && version <= formatVersion) return;
+  const cause = `${store} has format ${version}, and this release reads up to ${formatVersion}`;
   throw new MongrelError('mismatch', cause, { hint: 'use the release that wrote it' });
 }

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import Database from 'better-sqlite3';
 import type { Host } from '../../host/host.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
-import { formatVersion, requireFormat, schemaIn } from './schema.js';
+import { formatVersion, raiseFormat, requireFormat, schemaIn } from './schema.js';
 
 /** "MGRL", in the file's header, so that somebody's own database is never taken for the store. */
 const applicationId = 0x4d47524c;
@@ -25,11 +25,19 @@ export function openStateFile(
     }
     // In WAL mode, anything less than FULL loses commits when the power fails.
     database.pragma('synchronous = FULL');
+    if (writable) migrate(database);
     return { database };
   } catch (error) {
     database?.close();
     throw storageError(file, error);
   }
+}
+
+function migrate(database: Database.Database): void {
+  if (database.pragma('user_version', { simple: true }) === formatVersion) return;
+  database.transaction(() =>
+    database.exec(`${raiseFormat}; PRAGMA user_version = ${formatVersion}`),
+  )();
 }
 
 function replaceWithMemory(database: Database.Database): Database.Database {

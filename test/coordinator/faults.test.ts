@@ -142,17 +142,11 @@ for (const [eastKind, westKind] of everyNth(4, pairs, testSeed('faults'))) {
       ]);
     });
 
-    test('markers are pruned, and an open run can still be compensated afterwards', async () => {
+    test('an open run is compensated after its agents restart, and then its markers are pruned', async () => {
       const { cluster, east, west, effects } = await setUp(eastKind, westKind);
       const held = cluster.hold('coordinator', 'coordinator.failure-logged');
       const running = cluster.client.run('regret', args);
       await held.reached;
-      await until('the markers are gone', async () => {
-        const markers = await Promise.all(
-          [east, west].map((ledger) => ledger.query('SELECT * FROM mongrel_markers')),
-        );
-        return markers.flat().length === 0;
-      });
       for (const name of ['east', 'west']) {
         await cluster.stopAgent(name);
         cluster.startAgent(name);
@@ -163,6 +157,12 @@ for (const [eastKind, westKind] of everyNth(4, pairs, testSeed('faults'))) {
         ['withdraw', 'refund'],
         ['deposit', 'reclaim'],
       ]);
+      await until('the markers are gone', async () => {
+        const sql = "SELECT * FROM mongrel_markers WHERE outcome = 'committed'";
+        return (
+          (await Promise.all([east, west].map((ledger) => ledger.query(sql)))).flat().length === 0
+        );
+      });
     });
   });
 }

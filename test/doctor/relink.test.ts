@@ -67,10 +67,10 @@ function settled(cluster: Cluster) {
 
 testOn('postgres', 'mysql').each([
   ['east', 'postgres', 'mysql', 'coordinator.votes-in', ['aborted'], 0],
-  ['west', 'postgres', 'mysql', 'coordinator.decision-logged', ['committed'], 0],
+  ['west', 'postgres', 'mysql', 'coordinator.decision-logged', ['committed'], 1],
   // The other database decides.
   ['east', 'postgres', 'sqlite', 'coordinator.decider-logged', ['aborted'], 0],
-  ['east', 'mysql', 'sqlite', 'coordinator.decider-committed', ['committed'], 0],
+  ['east', 'mysql', 'sqlite', 'coordinator.decider-committed', ['committed'], 1],
   // This one does, and only its marker says how.
   ['west', 'postgres', 'sqlite', 'coordinator.decider-committed', [], 1],
   ['west', 'mysql', 'postgres-unprepared', 'coordinator.decider-committed', [], 1],

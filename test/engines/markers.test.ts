@@ -1,7 +1,7 @@
 /** Conformance: markers, owners, and the tables that hold them. */
 import { engineLimits } from '../../values/limits.js';
 import { describeEach, emptyDatabase, failure, forever, newOwner, open } from './harness.js';
-import { concurrentKinds, everyKind, setUp, type Kind } from './harness.js';
+import { concurrentKinds, everyKind, serverKinds, setUp, type Kind } from './harness.js';
 import { untouched } from './store.js';
 
 describeEach('a fence', fenceTests, everyKind);
@@ -36,7 +36,9 @@ function fenceTests(kind: Kind): void {
     const fixture = await setUp(kind, { lockTimeoutMs: 100 });
     const branch = await fixture.incrementing('a');
     await branch.validate();
-    await expect(fixture.engine.fence(branch.name)).rejects.toMatchObject(failure('lock-timeout'));
+    // A server's session is ended. The other engines have none, and wait for the branch.
+    const fenced = await fixture.engine.fence(branch.name).catch(({ code }) => code);
+    expect(fenced).toBe(serverKinds.includes(kind as any) ? 'aborted' : 'lock-timeout');
     await branch.rollback();
     expect(await fixture.engine.fence(branch.name)).toBe('aborted');
   });
@@ -49,10 +51,12 @@ function fenceTests(kind: Kind): void {
       const fences = [1, 2].map(() => fixture.engine.fence(branch.name));
       const outcome = await branch.commit().then(
         () => 'committed',
-        () => branch.rollback().then(() => 'aborted'),
+        ({ code }) =>
+          branch.rollback().then(() => (code === 'outcome-unknown' ? undefined : 'aborted')),
       );
-      expect(await Promise.all(fences)).toEqual([outcome, outcome]);
-      if (outcome === 'committed') commits++;
+      const found = await Promise.all(fences);
+      expect(found).toEqual([outcome ?? found[0], outcome ?? found[0]]);
+      if (found[0] === 'committed') commits++;
     }
     expect((await fixture.store.committed()).a).toBe(commits);
   });
@@ -77,17 +81,17 @@ describeEach(
     test('works while the pool is full, and a waiting fence blocks no neighbour', async () => {
       const fixture = await setUp(kind, { poolSize: 2, lockTimeoutMs: forever });
       const [before, holder] = [await fixture.begin(), await fixture.begin()];
-      await holder.validate();
+      await holder.prepare(1);
       const waiting = fixture.engine.fence(holder.name);
       await fixture.untilLockWaiters(1);
       await fixture.engine.ping();
       expect(await fixture.engine.fence(fixture.newName())).toBe('aborted');
       await before.commit();
-      await holder.rollback();
+      await holder.rollback().catch(() => fixture.engine.finishPrepared(holder.name, 'aborted'));
       expect(await waiting).toBe('aborted');
     });
   },
-  concurrentKinds,
+  concurrentKinds.filter((kind) => kind !== 'postgres-unprepared'),
 );
 
 describeEach('a prune', pruneTests, everyKind);

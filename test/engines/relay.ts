@@ -10,6 +10,11 @@ export interface Relay {
    * the answer, while the server goes on believing in the connection.
    */
   loseAnswerTo(text: string): void;
+  /**
+   * The next request that holds this text stays in the network, and the client's side breaks. This
+   * resolves with a way to deliver it after all, which waits for the server's answer or its hang-up.
+   */
+  delay(text: string): Promise<() => Promise<void>>;
   /** From now on nothing gets through, and nothing is closed. */
   fallSilent(): void;
 }
@@ -19,13 +24,24 @@ export async function startRelay(serverUrl: string): Promise<Relay> {
   const serverPort = Number(url.port);
   const sockets: Socket[] = [];
   let trigger: string | undefined;
+  let delayed: { text: string; resolve(deliver: () => Promise<void>): void } | undefined;
   let silent = false;
 
   const listener = createServer((client) => {
     const server = connect(serverPort, '127.0.0.1');
     let doomed = false;
     for (const socket of [client, server]) sockets.push(socket.on('error', () => undefined));
+    const closed = new Promise((resolve) => server.on('close', resolve));
     client.on('data', (request) => {
+      if (delayed !== undefined && request.includes(delayed.text)) {
+        delayed.resolve(async () => {
+          const answered = new Promise((resolve) => server.once('data', resolve));
+          server.write(request);
+          await Promise.race([answered, closed]);
+        });
+        [doomed, delayed] = [true, undefined];
+        return void client.destroy();
+      }
       if (trigger !== undefined && request.includes(trigger)) [doomed, trigger] = [true, undefined];
       if (!silent) server.write(request);
     });
@@ -46,6 +62,7 @@ export async function startRelay(serverUrl: string): Promise<Relay> {
   return {
     url: url.href,
     loseAnswerTo: (text) => void (trigger = text),
+    delay: (text) => new Promise((resolve) => (delayed = { text, resolve })),
     fallSilent: () => void (silent = true),
   };
 }

@@ -76,20 +76,21 @@ function localTransactionTests(kind: Kind): void {
     await expect(step).rejects.toBe(refusal);
   });
 
-  test('counts the statements that a step did not wait for, and no later ones', async () => {
+  test('fails if a step does not wait for its statements, or starts one later', async () => {
     const fixture = await setUp(kind);
     const { store } = fixture;
-    const kept = await fixture.transact(async (access) => {
-      void store.write(access, 'a', 4);
-      void store.write(access, 'a', 5);
-      return access;
-    });
-    await expect(store.increment(kept, 'b')).rejects.toMatchObject(failure('failed', /ended/));
+    const missesAwait = failure('failed', /an await is missing/);
     const careless = fixture.transact(async (access) => {
-      store.fail(access).catch(() => undefined);
+      store.write(access, 'a', 4).catch(() => undefined);
     });
-    await expect(careless).rejects.toMatchObject(failure('failed'));
-    expect(await store.committed()).toEqual({ a: 5, b: 0, c: 0 });
+    await expect(careless).rejects.toMatchObject(missesAwait);
+
+    const branch = await fixture.incrementing('a');
+    const kept = await branch.runStep(false, async (access) => access);
+    await expect(store.increment(kept, 'b')).rejects.toMatchObject(missesAwait);
+    await expect(branch.commit()).rejects.toMatchObject(missesAwait);
+    await branch.rollback();
+    expect(await store.committed()).toEqual({ a: 0, b: 0, c: 0 });
   });
 
   test('stops a step that is between statements when it rolls back', async () => {

@@ -24,18 +24,18 @@ interaction count(eastFirst: bool) {
 
 const enforcers: [OrderMode, Kind, OrderSettings, string][] = [
   ['normal-commit', 'mysql', {}, 'locking: the locks alone'],
-  ['normal-commit', 'postgres', {}, 'graph: sentinel'],
+  ['normal-commit', 'postgres', {}, 'graph: snapshot order, sentinel'],
   ['normal-commit', 'to', {}, 'timestamp: checks timestamps'],
   ['normal-begin', 'mysql', {}, 'locking: order list'],
   ['normal-begin', 'mysql', { ticket: true }, 'locking: ticket'],
-  ['normal-begin', 'postgres', {}, 'graph: order list, sentinel'],
+  ['normal-begin', 'postgres', {}, 'graph: order list, snapshot order, sentinel'],
   ['normal-begin', 'to', { start: 'late' }, 'timestamp: starts late'],
   ['normal-begin', 'to', { start: 'at-once' }, 'timestamp: starts at once'],
   ['certifier-commit', 'mysql', {}, 'locking: reports votes'],
-  ['certifier-commit', 'postgres', {}, 'graph: reports votes, sentinel'],
+  ['certifier-commit', 'postgres', {}, 'graph: reports votes, snapshot order, sentinel'],
   ['certifier-commit', 'to', {}, 'timestamp: reports timestamps'],
   ['certifier-begin', 'mysql', {}, 'locking: reports lock points'],
-  ['certifier-begin', 'postgres', {}, 'graph: reports votes, sentinel'],
+  ['certifier-begin', 'postgres', {}, 'graph: reports votes, snapshot order, sentinel'],
   ['certifier-begin', 'to', {}, 'timestamp: reports timestamps'],
   // Beyond the fourteen: the graph family's other ways of being forced.
   ['normal-commit', 'postgres', { ticket: true }, 'graph: ticket'],

@@ -1,14 +1,16 @@
-/** This release opens what version 1 of each format holds, and finishes the runs in it. */
+/** This release opens what each version of the formats holds, and finishes the runs in it. */
 import { execFileSync } from 'node:child_process';
 import { cpSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { openEngine } from '../../agent/engines/open.js';
 import { openProject } from '../../cli/project/open.js';
 import type { Mongrel } from '../../client/types.js';
+import { formatVersion } from '../../coordinator/state/schema.js';
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import { packageRoot, runCliJson, writeProject } from '../support/cli.js';
 import { createDatabase, testOn, type TestDatabase } from '../support/databases.js';
+import { withSession } from '../support/databases-sessions.js';
 import { temporaryFolder } from '../support/folders.js';
 import { until } from '../support/wait.js';
 import { restoreDatabase } from './dump.js';
@@ -42,9 +44,14 @@ function ledgerOf(database: string, outboxes: string[]): string[] {
   return [...lines, ...started].sort();
 }
 
-function unpack(name: string): string {
+function unpack(version: number, name: string): string {
   const folder = temporaryFolder();
-  execFileSync('tar', ['-xzf', join(packageRoot, `test/formats/1/${name}.tar.gz`), '-C', folder]);
+  execFileSync('tar', [
+    '-xzf',
+    join(packageRoot, `test/formats/${version}/${name}.tar.gz`),
+    '-C',
+    folder,
+  ]);
   return folder;
 }
 
@@ -106,7 +113,7 @@ async function finish(
 }
 
 test('the log begins with a checkpoint, and a native store has prepared transactions', async () => {
-  const cwd = writeProject({ 'mongrel.yaml': configurationOf() }, unpack('files'));
+  const cwd = writeProject({ 'mongrel.yaml': configurationOf() }, unpack(1, 'files'));
   const { json: log } = await runCliJson(['log', 'east'], { cwd });
   const types = log.records
     .filter(({ lsn }: any) => lsn >= log.analysisLsn)
@@ -121,15 +128,28 @@ test('the log begins with a checkpoint, and a native store has prepared transact
   expect(prepared).toHaveLength(3);
 });
 
-describe.each(['a crash', 'a backup'])('from %s', (source) => {
+const origins = [1, 2].flatMap(
+  (version) =>
+    [
+      [version, 'a crash'],
+      [version, 'a backup'],
+    ] as const,
+);
+
+describe.each(origins)('version %i, from %s', (version, source) => {
   test('with a SQLite state and native databases', async () => {
-    const folder = writeProject({ 'mongrel.yaml': configurationOf() }, unpack('files'));
+    const folder = writeProject({ 'mongrel.yaml': configurationOf() }, unpack(version, 'files'));
     if (source === 'a backup') restoreBackup(folder);
     await finish(folder, ['book']);
+    // Or a release that knows only the older format would take this state for its own.
+    const url = `sqlite:${join(folder, '.mongrel/state.db')}`;
+    expect(await withSession(url, (session) => session.query('PRAGMA user_version'))).toEqual([
+      { user_version: formatVersion },
+    ]);
   });
 
   testOn('postgres', 'mysql')('with a PostgreSQL state, PostgreSQL and MariaDB', async () => {
-    const folder = unpack('servers');
+    const folder = unpack(version, 'servers');
     const read = (file: string): string => readFileSync(join(folder, file), 'utf8');
     const kinds = ['postgres', 'mysql', 'postgres'] as const;
     const [east, west, state] = await Promise.all(kinds.map(createDatabase));
@@ -145,5 +165,7 @@ describe.each(['a crash', 'a backup'])('from %s', (source) => {
     const urls = { east: east.url, west: west.url, state: state.url };
     writeProject({ 'mongrel.yaml': configurationOf(urls) }, folder);
     await finish(folder, ['book', 'east', 'west'], [east, west]);
+    const [{ format }] = await state.query('SELECT format FROM mongrel.installation');
+    expect(Number(format)).toBe(formatVersion);
   });
 });
