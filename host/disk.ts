@@ -3,6 +3,7 @@ import { dirname, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { MongrelError, invariant, messageOf } from '../values/errors.js';
 import { lockDirectory, type DirectoryLock } from './directory-lock.js';
+import { changeName, requireNeighboursInPlace, trackFile } from './open-files.js';
 
 /** `read` and `write` need the file to exist. `create` makes it if need be, and empties nothing. */
 export type OpenMode = 'read' | 'write' | 'create';
@@ -39,6 +40,7 @@ export interface DiskFile {
   /**
    * Makes durable the writes and truncations made before the call, but not the file's name.
    * Never retry a failure: the kernel may have dropped the writes, and still show them to reads.
+   * It also fails if a file that is open for writing in that directory is no longer at its path.
    */
   sync(): Promise<void>;
   /** Not while a sync is under way. */
@@ -58,19 +60,23 @@ export const systemDisk: Disk = {
   makeDirectory: (directory) => attemptAsync('create', directory, () => makeDirectory(directory)),
   list: (directory) => attempt('list', directory, () => fs.readdirSync(directory).sort()),
   open: (path, mode) => attempt('open', path, () => new SystemFile(path, mode)),
-  remove: (path) => attemptAsync('remove', path, () => fs.promises.unlink(path)),
-  rename: (from, to) => attemptAsync('rename', from, () => fs.promises.rename(from, to)),
+  remove: (path) =>
+    attemptAsync('remove', path, () => changeName(path, undefined, () => fs.promises.unlink(path))),
+  rename: (from, to) =>
+    attemptAsync('rename', from, () => changeName(from, to, () => fs.promises.rename(from, to))),
   syncDirectory: (directory) => attemptAsync('sync', directory, () => syncDirectory(directory)),
   lock: lockDirectory,
 };
 
 class SystemFile implements DiskFile {
   readonly #path: string;
+  readonly #untrack: (() => void) | undefined;
   #descriptor: number | undefined;
 
   constructor(path: string, mode: OpenMode) {
     this.#path = path;
     this.#descriptor = fs.openSync(path, openFlags[mode], 0o600);
+    this.#untrack = mode === 'read' ? undefined : trackFile(path, this.#descriptor);
   }
 
   read(into: Uint8Array, position: number): number {
@@ -105,12 +111,14 @@ class SystemFile implements DiskFile {
   async sync(): Promise<void> {
     const descriptor = this.#openDescriptor();
     await attemptAsync('sync', this.#path, () => fdatasync(descriptor));
+    attempt('sync', this.#path, () => requireNeighboursInPlace(this.#path));
   }
 
   close(): void {
     const descriptor = this.#descriptor;
     if (descriptor === undefined) return;
     this.#descriptor = undefined;
+    this.#untrack?.();
     attempt('close', this.#path, () => fs.closeSync(descriptor));
   }
 
@@ -176,6 +184,7 @@ async function attemptAsync(
 }
 
 function diskError(verb: string, path: string, cause: unknown): MongrelError {
+  if (cause instanceof MongrelError) return cause;
   const code = systemCodeOf(cause) === 'ENOENT' ? 'not-found' : 'storage-failed';
   return new MongrelError(code, `cannot ${verb} ${path}: ${messageOf(cause)}`, { cause });
 }

@@ -201,7 +201,9 @@ export class Wal {
     if (this.#failure) return this.#failure;
     const { directory } = this.#log.segments.place;
     const message = `the log in ${directory} has stopped: ${messageOf(cause)}`;
-    const hint = 'free space or repair the disk, then restart; nothing acknowledged is lost';
+    const ownHint = cause instanceof MongrelError ? cause.hint : undefined;
+    const hint =
+      ownHint ?? 'free space or repair the disk, then restart; nothing acknowledged is lost';
     this.#failure = new MongrelError('storage-failed', message, { hint, cause });
     this.#host.log.error({ err: cause, directory }, 'the log has stopped');
     return this.#failure;

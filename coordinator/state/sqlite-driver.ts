@@ -1,30 +1,49 @@
 /* eslint-disable @typescript-eslint/require-await -- the library is synchronous; the interface is not */
+import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import type Database from 'better-sqlite3';
 import { lockDirectory, type DirectoryLock } from '../../host/directory-lock.js';
 import type { Host } from '../../host/host.js';
+import { SqliteGuard } from '../../host/sqlite-guard.js';
+import { MongrelError, type ErrorCode } from '../../values/errors.js';
 import { TakenOver, type SqlValue, type StateDriver, type Statement } from './driver.js';
 import { openStateFile, storageError } from './sqlite-file.js';
 
 /** A writer holds the file's lock, so there is one coordinator at a time. */
 export function openSqliteDriver(file: string, host: Host, writable: boolean): StateDriver {
   const lock = writable ? lockDirectory(dirname(file), `${basename(file)}.lock`) : undefined;
+  let guard: SqliteGuard | undefined;
   try {
-    return new SqliteDriver(file, openStateFile(file, host, writable).database, lock);
+    if (writable || existsSync(file)) guard = new SqliteGuard(file, !writable);
+    const { database } = openStateFile(file, host, writable);
+    guard?.adopt(database);
+    return new SqliteDriver(file, host, database, guard, lock);
   } catch (error) {
+    guard?.close();
     lock?.release();
-    throw error;
+    throw storageError(file, error);
   }
 }
 
 class SqliteDriver implements StateDriver {
   readonly isShared = false;
   readonly #file: string;
+  readonly #host: Host;
   readonly #database: Database.Database;
+  readonly #guard: SqliteGuard | undefined;
   readonly #lock: DirectoryLock | undefined;
   readonly #statements = new Map<string, Database.Statement>();
+  #hasStopped = false;
 
-  constructor(file: string, database: Database.Database, lock?: DirectoryLock) {
+  constructor(
+    file: string,
+    host: Host,
+    database: Database.Database,
+    guard?: SqliteGuard,
+    lock?: DirectoryLock,
+  ) {
+    this.#host = host;
+    this.#guard = guard;
     this.#file = file;
     this.#database = database;
     this.#lock = lock;
@@ -32,6 +51,7 @@ class SqliteDriver implements StateDriver {
 
   async read<Row>(sql: string, values: readonly SqlValue[]): Promise<Row[]> {
     try {
+      this.#requireInPlace('storage-failed');
       return this.#prepared(sql).all(values) as Row[];
     } catch (error) {
       throw storageError(this.#file, error);
@@ -40,9 +60,11 @@ class SqliteDriver implements StateDriver {
 
   async transact(statements: readonly Statement[]): Promise<number[]> {
     try {
+      this.#requireInPlace('storage-failed');
       this.#prepared('BEGIN IMMEDIATE').run();
       const counts = statements.map((each) => this.#run(each));
       this.#prepared('COMMIT').run();
+      this.#requireInPlace('outcome-unknown');
       return counts;
     } catch (error) {
       if (this.#database.inTransaction) this.#prepared('ROLLBACK').run();
@@ -51,8 +73,20 @@ class SqliteDriver implements StateDriver {
   }
 
   async close(): Promise<void> {
+    this.#guard?.close();
     this.#database.close();
     this.#lock?.release();
+  }
+
+  /** Another file at the path may hold other runs, or older ones, which only a start finds out. */
+  #requireInPlace(code: ErrorCode): void {
+    const loss = this.#guard?.check();
+    if (loss === undefined) return;
+    const remedy = `${loss.remedy}, then restart the coordinator`;
+    const error = new MongrelError(code, `the state store has stopped: ${loss.cause}; ${remedy}`);
+    if (!this.#hasStopped) this.#host.log.error({ err: error }, 'the state store has stopped');
+    this.#hasStopped = true;
+    throw error;
   }
 
   #run({ sql, values, required }: Statement): number {

@@ -27,7 +27,7 @@ export class Halt {
     this.#failure = new MongrelError(
       code,
       `the store in ${this.#directory} has stopped: ${message}`,
-      { hint: code === 'storage-failed' ? advice : hint, cause },
+      { hint: code === 'storage-failed' ? (hint ?? advice) : hint, cause },
     );
     this.#host.log.error({ err: cause, directory: this.#directory }, 'the store has stopped');
     return this.#failure;

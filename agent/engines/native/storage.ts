@@ -101,7 +101,9 @@ export class Storage {
 }
 
 function stoppedBy(cause: unknown): MongrelError {
-  const message = `the native engine has stopped: ${asMongrelError(cause).message}`;
-  const hint = 'see to the disk and start the agent again; it will recover from the log';
+  const error = asMongrelError(cause);
+  const message = `the native engine has stopped: ${error.message}`;
+  const hint =
+    error.hint ?? 'see to the disk and start the agent again; it will recover from the log';
   return new MongrelError('unreachable', message, { hint, cause });
 }

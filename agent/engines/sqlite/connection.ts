@@ -1,9 +1,9 @@
-import Database from 'better-sqlite3';
+import type Database from 'better-sqlite3';
 import { backoffMs } from '../../../host/backoff.js';
 import { sleep } from '../../../host/clock.js';
 import { Trigger } from '../../../host/trigger.js';
 import type { SqlResult } from '../../../step-libraries/database.js';
-import { MongrelError, hasCode, messageOf } from '../../../values/errors.js';
+import { MongrelError, hasCode } from '../../../values/errors.js';
 import { engineLimits, limits } from '../../../values/limits.js';
 import { Cache } from '../cache.js';
 import { readRows } from '../columns.js';
@@ -11,6 +11,7 @@ import type { EngineOptions } from '../engine.js';
 import type { Pooled } from '../pool.js';
 import { addDecimalFunctions } from './decimal-functions.js';
 import { translateError } from './errors.js';
+import { DatabaseFile } from './file.js';
 import { columnsOf } from './rows.js';
 
 // EXTRA also syncs the folder once a rollback journal is deleted, which is the commit itself.
@@ -20,20 +21,19 @@ const lockBackoff = { firstMs: 1, longestMs: 16 };
 
 export class Connection implements Pooled {
   readonly #options: EngineOptions;
-  readonly #path: string;
+  readonly #source: DatabaseFile;
+  readonly #isAlone: boolean;
   readonly #file: Database.Database;
   readonly #statements = new Cache<Database.Statement>(engineLimits.statementsPerConnection);
   readonly #closing = new Trigger();
 
-  constructor(options: EngineOptions, path: string, fileMustExist: boolean) {
+  /** Given a path, it has a `DatabaseFile` to itself. */
+  constructor(options: EngineOptions, file: DatabaseFile | string, fileMustExist = true) {
     this.#options = options;
-    this.#path = path;
-    try {
-      // The driver is synchronous: its own wait for a lock would stall the whole process.
-      this.#file = new Database(path, { timeout: 0, fileMustExist });
-    } catch (error) {
-      throw new MongrelError('unreachable', `SQLite at ${path}: ${messageOf(error)}`);
-    }
+    this.#isAlone = typeof file === 'string';
+    this.#source =
+      typeof file === 'string' ? new DatabaseFile(file, options.host, fileMustExist) : file;
+    this.#file = this.#source.connect();
     addDecimalFunctions(this.#file);
   }
 
@@ -55,7 +55,8 @@ export class Connection implements Pooled {
 
   /** Closing rolls back. */
   destroy(): void {
-    this.#file.close();
+    this.#source.disconnect(this.#file);
+    if (this.#isAlone) this.#source.close();
     this.#closing.abort();
   }
 
@@ -71,7 +72,7 @@ export class Connection implements Pooled {
       const stored = statement.raw().all(values) as unknown[][];
       // Only after the run do the columns reflect a change of the schema.
       return { rows: readRows(columnsOf(statement), stored), count: stored.length };
-    });
+    }, sql === 'COMMIT');
   }
 
   isReadOnly(sql: string): boolean {
@@ -99,14 +100,25 @@ export class Connection implements Pooled {
     return known ?? this.#statements.set(sql, this.#file.prepare(sql).safeIntegers());
   }
 
-  #call<T>(work: () => T): T {
-    if (!this.alive) throw new MongrelError('unreachable', `SQLite at ${this.#path} was closed`);
+  /**
+   * The file must be at its path when a transaction begins, and both before and after its commit.
+   * In between, the write lock keeps what it reads from changing.
+   */
+  #call<T>(work: () => T, commits = false): T {
+    const { path } = this.#source;
+    if (commits || !this.alive || !this.inTransaction) this.#source.requireInPlace();
+    if (!this.alive) throw new MongrelError('unreachable', `SQLite at ${path} was closed`);
+    let result: T;
     try {
-      return work();
+      result = work();
     } catch (thrown) {
-      const error = translateError(thrown, this.#path);
+      // SQLite has errors of its own for a file that has moved, which a step must not be blamed for.
+      this.#source.requireInPlace();
+      const error = translateError(thrown, path);
       if (error.code === 'unreachable') this.destroy();
       throw error;
     }
+    if (!this.inTransaction) this.#source.requireInPlace();
+    return result;
   }
 }
