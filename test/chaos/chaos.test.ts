@@ -3,11 +3,17 @@ import { describeOn } from '../support/databases.js';
 import { testSeed } from '../support/random.js';
 import { judge } from './checks.js';
 import type { Evidence, RunRecord } from './evidence.js';
+import type { Draw } from './faults.js';
+import { emptyPrefix, emptyRefusal } from './holds.js';
+import { longKinds } from './link-faults.js';
 import type { ListCall, Workload } from './orders.js';
 import { runTrial, type Verdict } from './trial.js';
 
 const seed = testSeed('chaos');
-const faults = 6;
+const faults: Draw[] = [
+  { count: 6, admits: (kind) => !longKinds.test(kind) },
+  { count: 1, admits: (kind) => kind.startsWith('late commit') },
+];
 const mode = orderModes[seed % orderModes.length];
 const state = Math.floor(seed / orderModes.length) % 2 === 0 ? 'postgres' : 'sqlite';
 
@@ -91,6 +97,40 @@ const tamperings: [string, RegExp, (evidence: Evidence) => unknown][] = [
     /G2-item/,
     (evidence) => [readAndAppend(evidence, 998, 999), readAndAppend(evidence, 999, 998)],
   ],
+  [
+    'half a shift in a tally',
+    /^half a transfer seen/,
+    (evidence) => change(committed(evidence, 'tally'), { result: 1 }),
+  ],
+  ['a shift that landed on one side', /^wrong share/, ({ contents }) => contents.west.shares[0]++],
+  [
+    'an outside write that is gone',
+    /^outside write lost/,
+    ({ contents }) => (contents.east.visits = 0),
+  ],
+  [
+    'a refusal by an empty table',
+    /^empty table believed: .* was refused/,
+    (evidence) => change(committed(evidence, 'hold'), { status: 'aborted', reason: emptyRefusal }),
+  ],
+  [
+    'a step that found an empty table',
+    /^empty table believed: the step/,
+    (evidence) => {
+      const { id, order } = committed(evidence, 'hold');
+      evidence.contents[order.holdsAt!].holds.push(emptyPrefix + id);
+    },
+  ],
+  [
+    'a compensation that deleted nothing',
+    /^empty table believed: .* left its row/,
+    (evidence) => change(committed(evidence, 'hold'), { status: 'aborted', reason: 'released' }),
+  ],
+  [
+    'a database that was never migrated',
+    /^no progress/,
+    ({ neighbours }) => neighbours.west.migrations.splice(0),
+  ],
   ['a prepared branch', /^left prepared/, ({ contents }) => contents.west.prepared.push('mongrel')],
   ['a stall', /^no progress/, ({ rounds }) => (rounds[1].recoveryMs = null)],
   ['idle outside writers', /^no progress/, ({ outside }) => outside.splice(0)],
@@ -104,9 +144,9 @@ describeOn('postgres', 'mysql')(`real processes, with ${state} state in ${mode}`
     if (verdict.folder !== undefined) process.stderr.write(`chaos: see ${verdict.folder}\n`);
   }, 300_000);
 
-  test(`the guarantees hold through ${faults} faults`, () => {
+  test('the guarantees hold through six brief faults and a late commit', () => {
     expect(verdict.breaches).toEqual([]);
-    expect(verdict.evidence.rounds.flatMap(({ kinds }) => kinds)).toHaveLength(faults);
+    expect(verdict.evidence.rounds.flatMap(({ kinds }) => kinds)).toHaveLength(7);
   });
 
   test.each(tamperings)('the checks notice %s', (_, complaint, tamper) => {

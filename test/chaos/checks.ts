@@ -4,7 +4,14 @@ import type { Run } from '../../client/types.js';
 import { bankTotal } from './bank.js';
 import type { Evidence } from './evidence.js';
 import { historyOf } from './history.js';
-import type { ExpectedEffect, Order } from './orders.js';
+import {
+  emptyTablesBelieved,
+  halvesSeen,
+  lostOutsideWrites,
+  wrongShares,
+} from './neighbour-checks.js';
+import { hasWorked } from './neighbours.js';
+import { workloads, type ExpectedEffect, type Order } from './orders.js';
 import { openingBalance, sites } from './sites.js';
 
 const checks = {
@@ -14,6 +21,10 @@ const checks = {
   'wrong outcome': wrongOutcomes,
   'effect lost or doubled': wrongEffects,
   'wrong balance': wrongBalances,
+  'wrong share': wrongShares,
+  'half a transfer seen': halvesSeen,
+  'outside write lost': lostOutsideWrites,
+  'empty table believed': emptyTablesBelieved,
   'not serializable': anomalies,
   'left prepared': leftPrepared,
   'no progress': lackOfProgress,
@@ -119,16 +130,19 @@ function leftPrepared({ contents }: Evidence): string[] {
 }
 
 /** A system that does nothing breaks no other rule. */
-function* lackOfProgress({ rounds, runs, outside }: Evidence) {
+function* lackOfProgress({ rounds, runs, outside, neighbours }: Evidence) {
   for (const { kinds, recoveryMs } of rounds) {
     if (recoveryMs === null) yield `fresh runs did not end after ${kinds.join(' and ')}`;
   }
-  for (const workload of ['transfer', 'audit', 'trip', 'lists']) {
+  for (const workload of workloads) {
     const ended = runs.filter(({ order, final }) => order.workload === workload && hasEnded(final));
     if (ended.length === 0) yield `no run of the ${workload} workload ended`;
   }
   if (!outside.some(({ outcome }) => outcome === 'committed')) {
     yield 'no outside transaction committed';
+  }
+  for (const site of sites) {
+    if (!hasWorked(neighbours[site])) yield `no outside write or no migration succeeded at ${site}`;
   }
 }
 

@@ -4,6 +4,7 @@ import type { Run } from '../../client/types.js';
 import { hasCode } from '../../values/errors.js';
 import { until } from '../support/wait.js';
 import type { Load, Request } from './load.js';
+import type { NeighbourRecord } from './neighbours.js';
 import { readContents, sites, type Contents, type Site } from './sites.js';
 import type { System } from './system.js';
 
@@ -22,6 +23,9 @@ export interface Evidence {
   readonly rounds: RoundRecord[];
   readonly runs: RunRecord[];
   readonly outside: Transaction[];
+  readonly neighbours: Record<Site, NeighbourRecord>;
+  /** Requests that arrived after their senders had closed the connection. */
+  readonly lateDeliveries: number;
   readonly contents: Record<Site, Contents>;
   /** Processes that ended unasked, broken invariants, and errors that no fault excuses. */
   readonly surprises: string[];
@@ -43,7 +47,7 @@ export async function gatherEvidence(
   system: System,
   load: Load,
   rounds: RoundRecord[],
-): Promise<Evidence> {
+): Promise<Omit<Evidence, 'lateDeliveries'>> {
   load.stop();
   await comesToPass(async () => load.isIdle && (await isAtRest(system, load)));
   const runs: RunRecord[] = [];
@@ -58,7 +62,14 @@ export async function gatherEvidence(
   for (const service of system.services) {
     surprises.push(...service.logLines().filter((line) => line.includes('broken invariant')));
   }
-  return { rounds, runs, outside: load.outside.transactions, contents, surprises };
+  return {
+    rounds,
+    runs,
+    outside: load.outside.transactions,
+    neighbours: load.neighbours.records,
+    contents,
+    surprises,
+  };
 }
 
 /** One listing, so that a run cannot slip from one status to another between two. */

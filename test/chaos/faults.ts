@@ -2,16 +2,17 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Random } from '../support/random.js';
 import type { Link } from './link.js';
+import { linkFaults } from './link-faults.js';
 import { leaseMs, type System, type Victim } from './system.js';
 
 type Heal = () => unknown;
 
-interface Fault {
+export interface Fault {
   readonly kind: string;
   readonly target: string;
   /** A process or a link suffers one fault at a time. */
   readonly subject: Victim | Link;
-  strike(): Promise<Heal> | Heal;
+  strike(note: (what: string) => void): Promise<Heal> | Heal;
 }
 
 export interface PlannedFault extends Fault {
@@ -30,8 +31,15 @@ const cues = ['XA PREPARE', 'XA COMMIT', ':branch:', 'COMMIT PREPARED', '; COMMI
 const cuePatienceMs = 500;
 const roundSizes = [1, 1, 2, 2, 3];
 
-export function planRounds(system: System, count: number, random: Random): Round[] {
-  const possible = possibleFaults(system);
+export interface Draw {
+  readonly count: number;
+  /** Which kinds of fault may come up. All, if it is missing. */
+  readonly admits?: (kind: string) => boolean;
+}
+
+export function planRounds(system: System, { count, admits }: Draw, random: Random): Round[] {
+  const possible = possibleFaults(system).filter(({ kind }) => admits?.(kind) ?? true);
+  if (possible.length === 0) throw new Error('no fault of this layout is of such a kind');
   const kinds = [...new Set(possible.map(({ kind }) => kind))];
   const deck: string[] = [];
   const rounds: Round[] = [];
@@ -75,18 +83,6 @@ function processFaults(kind: string, subject: Victim): Fault[] {
   ];
 }
 
-function linkFaults(kind: string, target: string, subject: Link): Fault[] {
-  const mend = () => subject.mend();
-  const blackHole = () => {
-    subject.blackHole();
-    return mend;
-  };
-  return [
-    { kind: `cut ${kind}`, target, subject, strike: () => subject.cut().then(() => mend) },
-    { kind: `black hole ${kind}`, target, subject, strike: blackHole },
-  ];
-}
-
 function describeFault({ kind, target }: Fault): string {
   return `${kind} (${target})`;
 }
@@ -106,7 +102,7 @@ export async function awaitCue({ links }: System, { cue }: Round): Promise<void>
 export async function inflict(fault: PlannedFault, note: (what: string) => void): Promise<void> {
   await pause(fault.afterMs);
   note(`${describeFault(fault)} for ${fault.lastsMs} ms`);
-  const heal = await fault.strike();
+  const heal = await fault.strike((what) => note(`${describeFault(fault)}: ${what}`));
   await pause(fault.lastsMs);
   await heal();
   note(`over: ${describeFault(fault)}`);

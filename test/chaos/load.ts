@@ -10,8 +10,11 @@ import { explain, hasCode } from '../../values/errors.js';
 import { testHost } from '../support/host.js';
 import { seededRandom, type Random } from '../support/random.js';
 import { audit, bankSpec, drawTransfer } from './bank.js';
+import { drawHold, holdSpec } from './holds.js';
 import { ListOrders } from './lists.js';
+import { Neighbours } from './neighbours.js';
 import type { Order, Workload } from './orders.js';
+import { ShareOrders, shareSpec } from './shares.js';
 import { outsideSession, sites, type Site } from './sites.js';
 import type { System } from './system.js';
 import { drawTrip, tripSpec } from './trips.js';
@@ -33,6 +36,9 @@ const clientPlans: [Workload, number][] = [
   ['lists', 200],
   ['lists', 200],
   ['lists', 200],
+  ['shift', 200],
+  ['tally', 300],
+  ['hold', 200],
 ];
 
 const retryPauseMs = 100;
@@ -40,11 +46,13 @@ const retryPauseMs = 100;
 export class Load {
   readonly requests: Request[] = [];
   readonly outside = new Recorder();
+  readonly neighbours: Neighbours;
   /** Errors that no fault excuses. */
   readonly surprises: string[] = [];
   readonly #system: System;
   readonly #seed: number;
   readonly #lists: ListOrders;
+  readonly #shares = new ShareOrders();
   readonly #turns = new Map(sites.map((site) => [site, new Turns()]));
   readonly #clients: Mongrel[] = [];
   readonly #probing: Random;
@@ -56,6 +64,7 @@ export class Load {
     this.#system = system;
     this.#seed = seed;
     this.#lists = new ListOrders(seed);
+    this.neighbours = new Neighbours(system, this.#shares);
     this.#probing = seededRandom(seed - 1);
   }
 
@@ -71,12 +80,14 @@ export class Load {
     const { addresses } = this.#system;
     // Each picks a coordinator at random.
     while (this.#clients.length < clientPlans.length) this.#clients.push(await connect(addresses));
-    await this.insist(() => this.client.define(bankSpec + tripSpec + this.#lists.spec));
+    const spec = bankSpec + tripSpec + shareSpec + holdSpec + this.#lists.spec;
+    await this.insist(() => this.client.define(spec));
     clientPlans.forEach((plan, index) => this.#track(this.#runClient(index, ...plan)));
     for (const site of sites) this.#track(this.#runOutside(site));
+    for (const work of this.neighbours.start(this.#seed)) this.#track(work);
   }
 
-  /** Begins a run of each workload, and gives them. The audit needs every database. */
+  /** Begins an audit, a transfer and a list-append, and gives them. The audit needs every database. */
   probe(): Request[] {
     return (['audit', 'transfer', 'lists'] as const).map((workload) => {
       const request = this.#draw(workload, this.#probing);
@@ -88,6 +99,7 @@ export class Load {
   /** No more runs begin. */
   stop(): void {
     this.#isStopping = true;
+    this.neighbours.stop();
     for (const turns of this.#turns.values()) turns.end();
   }
 
@@ -135,6 +147,9 @@ export class Load {
       audit: () => audit,
       trip: () => drawTrip(id, random),
       lists: () => this.#lists.draw(),
+      shift: () => this.#shares.drawShift(random),
+      tally: () => this.#shares.drawTally(random),
+      hold: () => drawHold(id, random),
     };
     const request = { id, order: draw[workload]() };
     this.requests.push(request);

@@ -2,7 +2,9 @@
 import type { Args } from '../../client/types.js';
 import type { Site } from './sites.js';
 
-export type Workload = 'transfer' | 'audit' | 'trip' | 'lists';
+export const workloads = ['transfer', 'audit', 'trip', 'lists', 'shift', 'tally', 'hold'] as const;
+
+export type Workload = (typeof workloads)[number];
 
 export interface ExpectedEffect {
   readonly site: Site;
@@ -39,5 +41,9 @@ export interface Order {
   readonly approval?: boolean;
   readonly effects?: readonly ExpectedEffect[];
   readonly movements?: readonly Movement[];
+  /** From the first database of that pair of shares to the second. */
+  readonly shift?: { readonly key: number; readonly amount: number };
+  /** Where it has a row in `holds`, if it commits. */
+  readonly holdsAt?: Site;
   readonly calls?: readonly ListCall[];
 }

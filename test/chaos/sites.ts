@@ -3,6 +3,7 @@ import { SqlSession } from '../../cli/verify/scratch/sql-session.js';
 import type { CreatedDatabase } from '../support/databases-create.js';
 import { withSession } from '../support/databases-sessions.js';
 import { testHost } from '../support/host.js';
+import { holdsLayout } from './migrations.js';
 
 export const siteKinds = {
   east: { engine: 'postgres', canPrepare: true },
@@ -19,6 +20,11 @@ export const preparingSites = sites.filter((site) => siteKinds[site].canPrepare)
 export const accountsPerSite = 8;
 export const openingBalance = 100_000;
 export const listsPerSite = 1000;
+/** The row that `holds` always has. */
+export const permanentHold = 'house';
+
+/** With this many, on sparse pages, PostgreSQL finds one by its index and locks only that one. */
+const shareRows = 1000;
 
 export interface Effect {
   run: string;
@@ -32,6 +38,11 @@ export interface Contents {
   effects: Effect[];
   /** By key. */
   lists: number[][];
+  /** By key. */
+  shares: number[];
+  /** The outside writes to `shares`. */
+  visits: number;
+  holds: string[];
   prepared: string[];
 }
 
@@ -47,10 +58,17 @@ export function outsideSession(site: Site, { url }: CreatedDatabase): SqlSession
 }
 
 export async function createTables(site: Site, database: CreatedDatabase): Promise<void> {
-  const accounts = Array.from({ length: accountsPerSite }, (_, id) => `(${id}, ${openingBalance})`);
+  const layout = '(id INTEGER PRIMARY KEY, balance INTEGER NOT NULL, visits INTEGER NOT NULL)';
+  const rows = (length: number) =>
+    Array.from({ length }, (_, id) => `(${id}, ${openingBalance}, 0)`).join();
+  const sparse = siteKinds[site].engine === 'postgres' ? 'WITH (fillfactor = 10)' : '';
   await withSession(database.url, async ({ query }) => {
-    await query('CREATE TABLE accounts (id INTEGER PRIMARY KEY, balance INTEGER NOT NULL)');
-    await query(`INSERT INTO accounts VALUES ${accounts.join()}`);
+    await query(`CREATE TABLE accounts ${layout}`);
+    await query(`INSERT INTO accounts VALUES ${rows(accountsPerSite)}`);
+    await query(`CREATE TABLE shares ${layout} ${sparse}`);
+    await query(`INSERT INTO shares VALUES ${rows(shareRows)}`);
+    await query(`CREATE TABLE holds ${holdsLayout}`);
+    await query(`INSERT INTO holds VALUES ('${permanentHold}', 0)`);
     await query('CREATE TABLE effects (run TEXT, item TEXT, kind TEXT)');
   });
   const session = outsideSession(site, database);
@@ -65,6 +83,9 @@ export function readContents(database: CreatedDatabase): Promise<Contents> {
     lists: (await query('SELECT items FROM lists ORDER BY id')).map(({ items }) =>
       items.split(' ').slice(1).map(Number),
     ),
+    shares: (await query('SELECT balance FROM shares ORDER BY id')).map((row) => row.balance),
+    visits: Number((await query('SELECT SUM(visits) AS n FROM shares'))[0].n),
+    holds: (await query('SELECT run FROM holds')).map((row) => row.run),
     prepared: await database.preparedTransactions(),
   }));
 }

@@ -11,14 +11,19 @@ import { runTrial, type Verdict } from './trial.js';
 
 /** A trial spends much of its time waiting for a fault to end. */
 const trialsAtOnce = 2;
-const breachesShown = 10;
+const breachesShownPerCheck = 3;
 const headings = [
   'faults',
   'transfers',
   'audits',
   'trips',
   'lists',
+  'tallies',
+  'holds',
   'outside',
+  'visits',
+  'rewrites',
+  'late',
   'edges',
   'findings',
 ];
@@ -32,13 +37,17 @@ function printRow(title: string, cells: (string | number)[]): void {
 }
 
 function numbersOf({ evidence, breaches }: Verdict): number[] {
-  const { rounds, runs, outside } = evidence;
+  const { rounds, runs, outside, lateDeliveries } = evidence;
+  const neighbours = Object.values(evidence.neighbours);
   return [
     rounds.flatMap(({ kinds }) => kinds).length,
-    ...['transfer', 'audit', 'trip', 'lists'].map(
+    ...['transfer', 'audit', 'trip', 'lists', 'tally', 'hold'].map(
       (workload) => runs.filter(({ order }) => order.workload === workload).length,
     ),
     outside.filter(({ outcome }) => outcome === 'committed').length,
+    sum(neighbours.map(({ visits }) => visits.acknowledged)),
+    sum(neighbours.map(({ migrations }) => migrations.length)),
+    lateDeliveries,
     sum(Object.values(checkHistory(historyOf(evidence)).dependencies)),
     breaches.length,
   ];
@@ -47,8 +56,10 @@ function numbersOf({ evidence, breaches }: Verdict): number[] {
 function printVerdict(title: string, verdict: Verdict): void {
   printRow(title, numbersOf(verdict));
   const { breaches, folder } = verdict;
-  for (const { check, detail } of breaches.slice(0, breachesShown)) {
-    console.error(`  ${check}: ${detail}`);
+  for (const name of new Set(breaches.map(({ check }) => check))) {
+    const found = breaches.filter(({ check }) => check === name);
+    console.error(`  ${name}: ${found.length}`);
+    for (const { detail } of found.slice(0, breachesShownPerCheck)) console.error(`    ${detail}`);
   }
   if (folder !== undefined) console.error(`  logs and evidence: ${folder}`);
 }
@@ -65,7 +76,10 @@ function printFaults(rounds: RoundRecord[]): void {
 
 async function soak(total: number, layouts: Layout[]): Promise<boolean> {
   const seed = testSeed('chaos');
-  const faults = Math.ceil(total / layouts.length);
+  const kinds = new RegExp(process.env.CHAOS_FAULTS ?? '');
+  const faults = [
+    { count: Math.ceil(total / layouts.length), admits: (kind: string) => kinds.test(kind) },
+  ];
   const verdicts: Verdict[] = [];
   const remaining = layouts.values();
   const tryRemaining = async () => {

@@ -1,5 +1,6 @@
-/** One library for every database. Each write also leaves a row in `effects`, which has no key. */
+/** One library for every database. A transfer's or a trip's write also leaves a row in `effects`, which has no key. */
 import { randomInt } from 'node:crypto';
+import { setTimeout as pause } from 'node:timers/promises';
 
 const entry = { run: 'text', item: 'text' };
 const movement = { ...entry, account: 'int', amount: 'int' };
@@ -89,4 +90,45 @@ const lists = {
   },
 };
 
-export default { steps: { ...bank, ...trips, ...lists } };
+const shares = {
+  shift: {
+    args: { key: 'int', amount: 'int' },
+    async run(db, { key, amount }) {
+      await db.sql`UPDATE shares SET balance = balance + ${amount} WHERE id = ${key}`;
+    },
+    undo: { step: 'shift', args: ({ key, amount }) => ({ key, amount: -amount }) },
+  },
+  share: {
+    args: { key: 'int', linger_ms: 'int' },
+    returns: 'int',
+    readOnly: true,
+    async run(db, args) {
+      const { rows } = await db.sql`SELECT balance FROM shares WHERE id = ${args.key}`;
+      await pause(args.linger_ms);
+      return rows[0].balance;
+    },
+  },
+};
+
+const holds = {
+  hold: {
+    args: { run: 'text', refuses: 'bool' },
+    async run(db, { run, refuses }) {
+      const { count } = await db.sql`SELECT 1 FROM holds WHERE run = 'house'`;
+      if (count === 0 && refuses) db.refuse('the table is empty');
+      if (count === 0) await db.sql`INSERT INTO holds VALUES (${`empty for ${run}`}, 0)`;
+      await db.sql`INSERT INTO holds VALUES (${run}, 0)`;
+    },
+    undo: { step: 'release', args: ({ run }) => ({ run }) },
+  },
+  // On a table that looks empty this deletes nothing, and the row stays.
+  release: {
+    args: { run: 'text' },
+    retriable: true,
+    async run(db, { run }) {
+      await db.sql`DELETE FROM holds WHERE run = ${run}`;
+    },
+  },
+};
+
+export default { steps: { ...bank, ...trips, ...lists, ...shares, ...holds } };

@@ -7,13 +7,14 @@ import { inContext } from '../../values/errors.js';
 import { seededRandom } from '../support/random.js';
 import { judge, type Breach } from './checks.js';
 import { comesToPass, gatherEvidence, type Evidence, type RoundRecord } from './evidence.js';
-import { awaitCue, inflict, planRounds } from './faults.js';
+import { awaitCue, inflict, planRounds, type Draw } from './faults.js';
+import { deliveredLate } from './link-faults.js';
 import { Load } from './load.js';
 import { System, allSettled, type Layout } from './system.js';
 
 export interface TrialOptions extends Layout {
   readonly seed: number;
-  readonly faults: number;
+  readonly faults: readonly Draw[];
 }
 
 export interface Verdict {
@@ -44,16 +45,21 @@ export async function runTrial(options: TrialOptions): Promise<Verdict> {
 }
 
 async function observe(options: TrialOptions, folder: string, cleanup: Cleanup): Promise<Evidence> {
-  const note = (msg: string) =>
+  let lateDeliveries = 0;
+  const note = (msg: string) => {
+    if (msg.endsWith(deliveredLate)) lateDeliveries += 1;
     appendFileSync(join(folder, 'faults.log'), `${JSON.stringify({ time: Date.now(), msg })}\n`);
+  };
   const system = new System(options, folder, cleanup);
   await system.start();
   const load = new Load(system, options.seed);
   cleanup.add(() => load.close());
   await load.start();
+  await comesToPass(() => load.neighbours.haveAllWorked);
 
   const rounds: RoundRecord[] = [{ kinds: [], recoveryMs: await timeFreshRuns(load) }];
-  for (const round of planRounds(system, options.faults, seededRandom(options.seed))) {
+  const random = seededRandom(options.seed);
+  for (const round of options.faults.flatMap((draw) => planRounds(system, draw, random))) {
     if (rounds.at(-1)!.recoveryMs === null) break;
     await awaitCue(system, round);
     await allSettled(round.faults.map((fault) => inflict(fault, note)));
@@ -61,7 +67,7 @@ async function observe(options: TrialOptions, folder: string, cleanup: Cleanup):
     rounds.push({ kinds: round.faults.map(({ kind }) => kind), recoveryMs });
     note(`fresh runs ended after ${recoveryMs} ms`);
   }
-  return gatherEvidence(system, load, rounds);
+  return { ...(await gatherEvidence(system, load, rounds)), lateDeliveries };
 }
 
 async function timeFreshRuns(load: Load): Promise<number | null> {
