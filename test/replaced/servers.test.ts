@@ -39,7 +39,7 @@ async function setUp() {
 }
 
 test('a run waits while its SQLite file is replaced, says why, and lands after a restart', async () => {
-  const { client, stop, cwd, path, start, rows } = await setUp();
+  const { client, stop, path, start, rows } = await setUp();
   restore(backUp(path), path);
   const { id } = await client.submit('order', {});
   const run = await until('the run stops running', async () => {
