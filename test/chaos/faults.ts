@@ -2,7 +2,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Random } from '../support/random.js';
 import type { Link } from './link.js';
-import { linkFaults } from './link-faults.js';
+import { linkFaults, longKinds } from './link-faults.js';
 import { leaseMs, type System, type Victim } from './system.js';
 
 type Heal = () => unknown;
@@ -51,7 +51,8 @@ export function planRounds(system: System, { count, admits }: Draw, random: Rand
     if (!canJoin(rounds.at(-1), fault, random)) rounds.push({ cue: random.pick(cues), faults: [] });
     const { faults } = rounds.at(-1)!;
     const afterMs = faults.length === 0 ? random.below(8) : random.pick([0, random.below(600)]);
-    faults.push({ ...fault, afterMs, lastsMs: drawDuration(random) });
+    const lastsMs = longKinds.test(kind) ? 0 : drawDuration(random);
+    faults.push({ ...fault, afterMs, lastsMs });
   }
   return rounds;
 }
@@ -101,7 +102,7 @@ export async function awaitCue({ links }: System, { cue }: Round): Promise<void>
 /** Resolves once the fault is over, and whatever it killed is ready again. */
 export async function inflict(fault: PlannedFault, note: (what: string) => void): Promise<void> {
   await pause(fault.afterMs);
-  note(`${describeFault(fault)} for ${fault.lastsMs} ms`);
+  note(describeFault(fault) + (fault.lastsMs > 0 ? ` for ${fault.lastsMs} ms` : ''));
   const heal = await fault.strike((what) => note(`${describeFault(fault)}: ${what}`));
   await pause(fault.lastsMs);
   await heal();

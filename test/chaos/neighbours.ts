@@ -14,8 +14,8 @@ export interface NeighbourRecord {
   migrations: string[];
 }
 
-const longestWritePauseMs = 60;
-const longestMigrationPauseMs = 2000;
+const longestWritePauseMs = 80;
+const longestMigrationPauseMs = 3000;
 const reconnectPauseMs = 100;
 /** A statement that no fault, lock or deadlock excuses. */
 const mistakes = /^(42...|ER_PARSE_ERROR|ER_BAD_FIELD_ERROR|ER_NO_SUCH_TABLE|SQLITE_ERROR)$/;
@@ -89,7 +89,8 @@ export class Neighbours {
   }
 
   async #migrate(site: Site, { query }: Session, random: Random): Promise<void> {
-    await pause(random.below(longestMigrationPauseMs));
+    if (this.records[site].migrations.length > 0)
+      await pause(random.below(longestMigrationPauseMs));
     const [name, statements] = random.pick(Object.entries(migrations[siteKinds[site].engine]));
     for (const sql of statements) await query(sql);
     this.records[site].migrations.push(name);
