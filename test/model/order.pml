@@ -2,17 +2,20 @@
  * The global order on PostgreSQL. The property: committed global transactions have no cycle of
  * dependencies among themselves, beside an outside writer at READ COMMITTED.
  *
- * Database 0 is PostgreSQL. Database 1 takes strict two-phase locks, or is PostgreSQL too.
+ * The first POSTGRES databases are PostgreSQL, and the next LOCKING take strict two-phase locks.
  * A transaction's number is its stamp. A set of transactions is a bit mask.
  *
  * A transaction that fails only blocks or fails others, so whatever commits beside it also commits
  * without it. A failure therefore returns the search to the initial state, and a refused vote or a
  * lock wait is a step that is not enabled. Run the verifier with -E: deadlocks are not errors here.
  *
- * Variants, set with -D: TWO_POSTGRES, OTHERS_LOCK, BEGIN_ORDER.
- * Parts to take out: NO_SENTINEL, NO_SNAPSHOT_ORDER, NO_STAMP_RULE, NO_UNTRACKED_RULE,
- * NO_UNTRACKED_STAMP_RULE, NO_WAIT_FOR_PREPARES.
- * WITNESS fails an assertion when all transactions commit after being open at the same time.
+ * The default is commit order with stamps from one coordinator.
+ * Variants, set with -D: SEVERAL_COORDINATORS, OTHERS_LOCK, BEGIN_ORDER.
+ * Parts to take out: NO_SENTINEL, NO_SNAPSHOT_ORDER, NO_UNTRACKED_RULE, NO_WAIT_FOR_PREPARES,
+ * NO_STAMP_RULE, NO_CARRIED_STAMPS.
+ * WITNESS fails an assertion when all transactions commit everywhere after being open at one time.
+ * WITNESS_ONE_PHASE fails one when all commit, and one on a single database did so ahead of a
+ * branch that was accepted before it. docs/model.md has the bounds and the results.
  */
 #ifndef N
 #define N 2 /* global transactions, at most 3 */
@@ -33,10 +36,33 @@
 #define ALONE 1 /* whether a branch may run alone */
 #endif
 
-#ifdef TWO_POSTGRES
-#define isPostgres(d) true
+#ifndef POSTGRES
+#define POSTGRES 1
+#endif
+#ifndef LOCKING
+#define LOCKING (2 - POSTGRES)
+#endif
+#if defined(OTHERS_LOCK) && POSTGRES > 1
+#error OTHERS_LOCK needs POSTGRES=1
+#endif
+
+#define DATABASES (POSTGRES + LOCKING) /* at most 3 */
+#define isPostgres(d) (d < POSTGRES)
+
+/*
+ * Two shapes narrow a search of three transactions, in which each runs all its statements.
+ * MIXED: the last uses database 0 alone, and the others run one statement at each of two databases.
+ * RING: each runs one statement at each of a different pair of three databases.
+ */
+#if defined(MIXED)
+#define quota(t, d) (t < 2 -> 1 : (d == 0 -> STATEMENTS : 0))
+#define hasRunEnough (statements[t] == (t < 2 -> 2 : STATEMENTS))
+#elif defined(RING)
+#define quota(t, d) ((t + rotation) % 3 == d -> 0 : 1)
+#define hasRunEnough (statements[t] == 2)
 #else
-#define isPostgres(d) (d == 0)
+#define quota(t, d) STATEMENTS
+#define hasRunEnough (statements[t] > 0)
 #endif
 
 #define ALL ((1 << N) - 1)
@@ -61,8 +87,8 @@ typedef Branch {
   byte conflictsOut;     /* the read-write conflicts that SSI has recorded */
   byte preparedBefore;   /* those that had not committed when it prepared */
   byte laterWriters;     /* those that wrote here after its first untracked read */
-  byte awaitsEnd;        /* OTHERS_LOCK, part (a) */
-  byte awaitsPrepare     /* OTHERS_LOCK, part (b) */
+  byte awaitsEnd;        /* those that must have ended before it commits */
+  byte awaitsPrepare     /* those that must have prepared or ended before it commits */
 }
 
 /* A branch stays in `opened`, `accepted` and `prepared` after it has committed. */
@@ -76,12 +102,14 @@ typedef Database {
   byte rowsUsed      /* rows are alike, so they are first used in order */
 }
 
-Database db[2];
+Database db[DATABASES];
 byte statements[N];
 byte finished;   /* those that have run all their steps */
+byte spanning;   /* those of them that used several databases */
 byte precedes[N]; /* the true dependencies, whether or not a database saw them */
 byte outsideCommits;
-bool overlapped;
+bool witnessed;
+byte rotation; /* which transaction takes which pair in the ring */
 
 hidden byte i, j, k, failed, remaining;
 
@@ -89,10 +117,14 @@ hidden byte i, j, k, failed, remaining;
 #define B db[d].branch[t]
 #define R db[d].row[r]
 #define live (D.opened & ~D.committed)
-#define other db[1 - d]
+#define inAny(set) (set(0) | set(1 % DATABASES) | set(2 % DATABASES))
+#define unusedAt(e) (db[e].opened & ~db[e].used)
+#define unpreparedElsewhere(e) (e == d -> 0 : db[e].opened & ~db[e].prepared)
+#define committedAt(e) db[e].committed
+#define uncommittedAt(e) (ALL & ~db[e].committed)
 
 inline startOver() {
-  each(i, 2) {
+  each(i, DATABASES) {
     each(j, ROWS) {
       db[i].row[j].writeLock = 0; db[i].row[j].readLocks = 0;
       db[i].row[j].readers = 0; db[i].row[j].writers = 0
@@ -109,7 +141,8 @@ inline startOver() {
     db[i].alone = 0; db[i].underSentinel = 0; db[i].untrackedReaders = 0;
     db[i].snapshotNumber = 0; db[i].hasNewCommit = false; db[i].rowsUsed = 0
   }
-  finished = 0; outsideCommits = 0; overlapped = false
+  finished = 0; spanning = 0; outsideCommits = 0; witnessed = false;
+  printf("The search starts over\n")
 }
 
 #define when(condition, action) if :: (condition) -> action :: else -> skip fi
@@ -132,23 +165,48 @@ inline noteRead(r, visible) {
     :: else -> skip
     fi
   }
-  R.readers = R.readers | bit(t)
+  R.readers = R.readers | bit(t);
+  abandonIfAcyclic()
 }
 
 /* A write follows all who read or wrote an earlier version, whatever versions lie between. */
 inline noteWrite(r) {
   noteStatement(r);
   each(i, N) { when(i != t && has(R.readers | R.writers, i), precedes[i] = precedes[i] | bit(t)) }
-  R.writers = R.writers | bit(t)
+  R.writers = R.writers | bit(t);
+  abandonIfAcyclic()
 }
 
 /* Removes, N times over, each transaction that precedes none of the rest. A cycle remains. */
+inline keepCycles() {
+  each(i, N) {
+    each(j, N) { when((precedes[j] & remaining) == 0, remaining = remaining & ~bit(j)) }
+  }
+}
+
+/* Only statements add dependencies. With none left to run and no cycle, the search starts over. */
+#define isSpent(u) (has(finished, (u) % N) || statements[(u) % N] == STATEMENTS)
+inline abandonIfAcyclic() {
+#if !defined(WITNESS) && !defined(WITNESS_ONE_PHASE)
+  if
+  :: isSpent(0) && isSpent(1) && isSpent(2) ->
+    remaining = ALL;
+    keepCycles();
+    when(remaining == 0, failed = true)
+  :: else -> skip
+  fi;
+#endif
+  skip
+}
+
 inline checkHistory() {
-  remaining = db[0].committed | db[1].committed;
-#ifdef WITNESS
-  assert(!(overlapped && remaining == ALL && db[0].committed == ALL && db[1].committed == ALL));
+  remaining = inAny(committedAt);
+#if defined(WITNESS)
+  assert(!(witnessed && inAny(uncommittedAt) == 0))
+#elif defined(WITNESS_ONE_PHASE)
+  assert(!(witnessed && remaining == ALL))
 #else
-  each(i, N) { each(j, N) { when((precedes[j] & remaining) == 0, remaining = remaining & ~bit(j)) } }
+  keepCycles();
   assert(remaining == 0)
 #endif
 }
@@ -166,7 +224,8 @@ inline checkDangerousStructures() {
       :: has(D.branch[i].conflictsOut, j) && has(D.branch[j].preparedBefore, i) ->
         when(has(D.underSentinel, i), failed = true);
         each(k, N) {
-          when(has(D.branch[k].conflictsOut, i) && has(D.branch[j].preparedBefore, k), failed = true)
+          when(has(D.branch[k].conflictsOut, i) && has(D.branch[j].preparedBefore, k),
+            failed = true)
         }
       :: else -> skip
       fi
@@ -181,7 +240,7 @@ inline takeSnapshot() {
   B.sees = D.committed;
   D.opened = D.opened | bit(t);
 #ifdef WITNESS
-  when(live == ALL, overlapped = true);
+  when(live == ALL, witnessed = true);
 #endif
   printf("T%d takes snapshot %d at database %d\n", t, B.snapshot, d)
 }
@@ -194,7 +253,7 @@ inline snapshotRead(r) {
   when(B.replacedBy[r] == 0, R.readLocks = R.readLocks | bit(t))
 }
 
-/* A write finds a conflict with the concurrent holders of SIREAD locks on the version it replaces. */
+/* A write finds a conflict with concurrent holders of SIREAD locks on the version it replaces. */
 inline snapshotWrite(r) {
   noteWrite(r);
   R.writeLock = t + 1;
@@ -226,6 +285,9 @@ inline markAndPrepare() {
 }
 
 inline commit() {
+#ifdef WITNESS_ONE_PHASE
+  when(!has(spanning, t) && (B.awaitsPrepare & ~D.committed) != 0, witnessed = true);
+#endif
   each(k, ROWS) {
     if
     :: isPostgres(d) -> when(D.row[k].writeLock == t + 1, installVersion(k, t + 1))
@@ -257,50 +319,62 @@ inline commit() {
 #define keepsSnapshotOrder (!anyAccepted(hasLaterSnapshot))
 #endif
 
-/* No branch with a higher stamp was accepted with an earlier snapshot, or has begun its commit. */
-#if defined(NO_STAMP_RULE) || defined(OTHERS_LOCK)
+/* Among transactions over several databases, stamps rise in the order of acceptance. */
+#if defined(NO_STAMP_RULE) || defined(OTHERS_LOCK) || defined(BEGIN_ORDER)
 #define keepsStampOrder true
 #else
-#define isHigherAndEarlier(u) (u > t && snapshotOf(u) < B.snapshot)
-#define keepsStampOrder (!anyAccepted(isHigherAndEarlier) && (D.committed & above(t)) == 0)
+#define keepsStampOrder (!has(spanning, t) || (D.accepted & spanning & above(t)) == 0)
 #endif
 
 /* No accepted branch wrote after an untracked read of this one. */
 #ifdef NO_UNTRACKED_RULE
-#define keepsOwnUntrackedReads true
+#define keepsUntrackedReads true
 #else
-#define keepsOwnUntrackedReads ((B.laterWriters & D.accepted) == 0)
-#endif
-
-/* This one did not write after an untracked read of an accepted branch with a higher stamp. */
-#if defined(NO_UNTRACKED_STAMP_RULE) || defined(OTHERS_LOCK)
-#define keepsOthersUntrackedReads true
-#else
-#define isHigherAndReadFirst(u) (u > t && has(D.branch[(u) % N].laterWriters, t))
-#define keepsOthersUntrackedReads (!anyAccepted(isHigherAndReadFirst))
+#define keepsUntrackedReads ((B.laterWriters & D.accepted) == 0)
 #endif
 
 /* In begin order a vote waits for lower stamps, and one that was overtaken never votes. */
 #ifdef BEGIN_ORDER
-#define mayFinish true
 #define hasTurnToVote ((live & below(t)) == 0 && (D.accepted & above(t)) == 0)
 #else
-#define mayFinish (finished == below(t))
 #define hasTurnToVote true
 #endif
 
-#ifdef OTHERS_LOCK
-#define hasTurnToCommit ((B.awaitsEnd & ~D.committed) == 0 && (B.awaitsPrepare & ~D.prepared) == 0)
+/* In commit order, one coordinator gives stamps as transactions ask for votes. */
+#if defined(BEGIN_ORDER) || defined(SEVERAL_COORDINATORS)
+#define mayFinish true
+#elif defined(MIXED)
+#define mayFinish (t != 1 || has(finished, 0)) /* the last takes no stamp */
 #else
-#define hasTurnToCommit ((D.accepted & ~D.committed & below(t)) == 0)
+#define mayFinish (finished == below(t))
 #endif
 
+/* Several coordinators only stamp a transaction above the votes that its steps' replies report. */
+#if defined(SEVERAL_COORDINATORS) && !defined(NO_CARRIED_STAMPS)
+#define isAboveCarriedStamp ((D.accepted & spanning & above(t)) == 0)
+#else
+#define isAboveCarriedStamp true
+#endif
+
+/* In commit order, a transaction on one database commits in one phase. */
+#ifdef BEGIN_ORDER
+#define mayPrepare true
+#else
+#define mayPrepare has(spanning, t)
+#endif
+
+/* A branch that does not prepare joins `prepared` only as it commits. */
+#define hasTurnToCommit ((B.awaitsEnd & ~D.committed) == 0 && (B.awaitsPrepare & ~D.prepared) == 0)
+
+/* In begin order both sets are empty, since every branch accepted earlier has ended. */
 inline acceptVote() {
 #ifdef OTHERS_LOCK
-  B.awaitsEnd = D.prepared & ~D.committed;
+  when(has(spanning, t), B.awaitsEnd = D.prepared & ~D.committed);
+#else
+  when(has(spanning, t), B.awaitsEnd = D.accepted & ~D.committed);
+#endif
 #ifndef NO_WAIT_FOR_PREPARES
   B.awaitsPrepare = D.accepted & ~D.prepared;
-#endif
 #endif
   D.accepted = D.accepted | bit(t);
   printf("T%d is accepted at database %d\n", t, d)
@@ -308,10 +382,11 @@ inline acceptVote() {
 
 /* ---- The steps ---- */
 
-#define mayRun (!has(finished, t) && statements[t] < STATEMENTS)
+#define isWithinBounds (statements[t] < STATEMENTS && quota(t, d) > has(D.used, t))
+#define mayRun (!has(finished, t) && isWithinBounds && isAboveCarriedStamp)
 #define mayUse(r) (mayRun && r < ROWS && r <= D.rowsUsed)
 #define isFree(r) (D.row[r].writeLock == 0 || D.row[r].writeLock == t + 1)
-#define othersHavePrepared (!has(other.opened & ~other.prepared, t))
+#define othersHavePrepared (!has(inAny(unpreparedElsewhere), t))
 #define mayOpen (mayRun && !has(D.opened, t) && (live & D.alone) == 0)
 #define isVoting (has(finished & D.opened & ~D.accepted, t) && hasTurnToVote)
 
@@ -330,7 +405,7 @@ inline settle() {
        snapshotWrite(r); checkDangerousStructures(); settle() } \
   :: d_step { UNTRACKED && mayUse(r) && has(D.opened, t) && isFree(r) && B.replacedBy[r] == 0 -> \
        printf("T%d reads row %d untracked at database %d\n", t, r, d); \
-       noteRead(r, D.committed); D.untrackedReaders = D.untrackedReaders | bit(t) }
+       noteRead(r, D.committed); D.untrackedReaders = D.untrackedReaders | bit(t); settle() }
 
 proctype postgresBranch(byte t; byte d) {
   do
@@ -345,9 +420,9 @@ proctype postgresBranch(byte t; byte d) {
 #if ROWS > 2
   postgresStatements(2)
 #endif
-  :: d_step { isVoting && keepsSnapshotOrder && keepsStampOrder &&
-       keepsOwnUntrackedReads && keepsOthersUntrackedReads -> acceptVote() }
-  :: d_step { has(D.accepted & ~D.prepared, t) ->
+  :: d_step { isVoting && keepsSnapshotOrder && keepsStampOrder && keepsUntrackedReads ->
+       acceptVote() }
+  :: d_step { has(D.accepted & ~D.prepared, t) && mayPrepare ->
        printf("T%d prepares at database %d\n", t, d);
        markAndPrepare(); settle() }
   :: d_step { has(D.prepared & ~D.committed, t) && othersHavePrepared && hasTurnToCommit ->
@@ -362,10 +437,10 @@ proctype postgresBranch(byte t; byte d) {
   :: d_step { mayUse(r) && isFree(r) -> \
        printf("T%d reads row %d at database %d\n", t, r, d); \
        D.opened = D.opened | bit(t); noteRead(r, D.committed); \
-       D.row[r].readLocks = D.row[r].readLocks | bit(t) } \
+       D.row[r].readLocks = D.row[r].readLocks | bit(t); settle() } \
   :: d_step { mayUse(r) && isFree(r) && (D.row[r].readLocks & ~bit(t)) == 0 -> \
        printf("T%d writes row %d at database %d\n", t, r, d); \
-       D.opened = D.opened | bit(t); noteWrite(r); D.row[r].writeLock = t + 1 }
+       D.opened = D.opened | bit(t); noteWrite(r); D.row[r].writeLock = t + 1; settle() }
 
 proctype lockingBranch(byte t; byte d) {
   do
@@ -386,12 +461,18 @@ proctype lockingBranch(byte t; byte d) {
 /* Ends a transaction's steps. Its vote requests then arrive in any order. */
 proctype coordinator(byte t) {
   do
-  :: d_step { !has(finished, t) && mayFinish && statements[t] > 0 &&
-       !has((db[0].opened & ~db[0].used) | (db[1].opened & ~db[1].used), t) ->
+  :: d_step { !has(finished, t) && mayFinish && hasRunEnough && !has(inAny(unusedAt), t) ->
        printf("T%d asks for votes\n", t);
-       each(i, 2) { db[i].branch[t].sees = 0; each(j, ROWS) { db[i].branch[t].replacedBy[j] = 0 } }
+       k = 0;
+       each(i, DATABASES) {
+         when(has(db[i].opened, t), k++);
+         db[i].branch[t].sees = 0;
+         each(j, ROWS) { db[i].branch[t].replacedBy[j] = 0 }
+       }
+       when(k > 1, spanning = spanning | bit(t));
        statements[t] = 0;
-       finished = finished | bit(t) }
+       finished = finished | bit(t);
+       abandonIfAcyclic(); settle() }
   od
 }
 
@@ -411,8 +492,11 @@ proctype outsider(byte d; byte r) {
 init {
   byte d, n;
   atomic {
+#ifdef RING
+    select(rotation : 0 .. 2);
+#endif
     each(n, N) { run coordinator(n) }
-    each(d, 2) {
+    each(d, DATABASES) {
       if
       :: isPostgres(d) ->
         each(n, N) { run postgresBranch(n, d) }
