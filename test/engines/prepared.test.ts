@@ -67,7 +67,7 @@ function preparedBranchTests(kind: Kind): void {
     await fixture.engine.finishPrepared(branch.name, outcome);
     await fixture.engine.finishPrepared(branch.name, outcome);
     const reversal = fixture.engine.finishPrepared(branch.name, opposite);
-    await expect(reversal).rejects.toMatchObject(failure('failed'));
+    await expect(reversal).rejects.toMatchObject(failure('mismatch'));
     expect(await fixture.database.preparedTransactions()).toEqual([]);
     expect(await fixture.store.committed()).toEqual({ ...untouched, a });
   });
