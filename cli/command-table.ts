@@ -20,6 +20,8 @@ export interface Options {
   readonly clients?: string;
   readonly keys?: string;
   readonly outside?: string;
+  readonly outsideLevel?: string;
+  readonly migrations?: string;
   readonly seed?: string;
   readonly run?: string;
   readonly apply?: boolean;
@@ -78,6 +80,8 @@ const verifyOptions = [
   new Option('--clients <count>', 'global transactions at once (default: 8)'),
   new Option('--keys <count>', 'hot keys in each database (default: 4)'),
   new Option('--outside <count>', 'outside transactions at once in each database (default: 2)'),
+  new Option('--outside-level <levels>', 'their isolation levels (default: default,serializable)'),
+  new Option('--migrations <count>', 'rewrites of each scratch table under load (default: 0)'),
   new Option('--seed <number>', 'repeats the choice of transactions (default: a new one)'),
 ].map((option) => option.argParser(once));
 

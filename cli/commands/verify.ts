@@ -15,15 +15,19 @@ import { note, printResult } from '../terminal/output.js';
 import { listenForStop } from '../terminal/signals.js';
 import { describeReport } from '../verify/report.js';
 import type { ScratchDatabase, Target } from '../verify/scratch/database.js';
+import { outsideLevels, type OutsideLevel } from '../verify/scratch/levels.js';
 import { defaultLoad, verifyDatabases, type Verification } from '../verify/verify.js';
-import type { Load } from '../verify/workload/workload.js';
+import type { Load } from '../verify/workload/load.js';
+
+type Count = Exclude<keyof Load, 'levels'>;
 
 /** One client alone would be serial. The whole history is held in memory. */
-const ranges: Record<keyof Load, readonly [least: number, most: number]> = {
+const ranges: Record<Count, readonly [least: number, most: number]> = {
   commits: [1, 200_000],
   clients: [2, 256],
   keys: [1, 10_000],
   outside: [0, 32],
+  migrations: [0, 10_000],
   seed: [0, 2 ** 32 - 1],
 };
 
@@ -56,7 +60,7 @@ export async function verify(names: readonly string[], options: Options): Promis
 }
 
 function readLoad(options: Options): Load {
-  const read = (name: keyof Load, fallback: number): number => {
+  const read = (name: Count, fallback: number): number => {
     const text = options[name];
     if (text === undefined) return fallback;
     const [least, most] = ranges[name];
@@ -71,8 +75,22 @@ function readLoad(options: Options): Load {
     clients: read('clients', defaultLoad.clients),
     keys: read('keys', defaultLoad.keys),
     outside: read('outside', defaultLoad.outside),
+    levels:
+      options.outsideLevel === undefined ? defaultLoad.levels : readLevels(options.outsideLevel),
+    migrations: read('migrations', defaultLoad.migrations),
     seed: read('seed', randomInt(2 ** 31)),
   };
+}
+
+function readLevels(list: string): OutsideLevel[] {
+  const levels = list.split(',').map((text) => {
+    const level = outsideLevels.find((known) => known === text.trim());
+    if (level !== undefined) return level;
+    throw new MongrelError('bad-input', `--outside-level: unknown level ${quoted(text)}`, {
+      hint: suggestName(text, outsideLevels),
+    });
+  });
+  return [...new Set(levels)];
 }
 
 function readMode(text: string): OrderMode {

@@ -3,7 +3,7 @@ import type { OrderMode } from '../../values/modes.js';
 import { formatTable } from '../terminal/table.js';
 import { checkHistory, type CheckResult } from './checker/check.js';
 import type { AnomalyKind, Finding, History } from './checker/history.js';
-import type { Tally } from './workload/workload.js';
+import type { LevelTally, Tally } from './workload/workload.js';
 
 export interface Report extends CheckResult {
   readonly verdict: 'clean' | 'anomalies' | 'inconclusive';
@@ -18,6 +18,9 @@ export interface Report extends CheckResult {
   /** Appends that were committed early, and then undone. */
   readonly undone: number;
   readonly outsideCommits: Readonly<Record<string, number>>;
+  readonly levels: readonly Readonly<LevelTally>[];
+  /** By SQL database: how often its table was rewritten. */
+  readonly migrations: Readonly<Record<string, number>>;
   /** Why finding nothing would mean little. */
   readonly doubts: readonly string[];
 }
@@ -27,6 +30,7 @@ export interface Observation extends Pick<Report, 'seed' | 'mode' | 'seconds'> {
   readonly tally: Tally;
   readonly wantedCommits: number;
   readonly hasOutside: boolean;
+  readonly hasMigrations: boolean;
 }
 
 /** Below these, a run without any enforcement could well come out clean too. */
@@ -45,6 +49,7 @@ export function judge(observation: Observation): Report {
     seconds,
     ...tally,
     outsideCommits: Object.fromEntries(tally.outsideCommits),
+    migrations: Object.fromEntries(tally.migrations),
     undone: Object.values(history.finalLists)
       .flat()
       .filter((value) => value < 0).length,
@@ -55,7 +60,7 @@ export function judge(observation: Observation): Report {
 }
 
 function doubtsOf(observation: Observation, dependencies: Report['dependencies']): string[] {
-  const { tally, wantedCommits, hasOutside } = observation;
+  const { tally, wantedCommits, hasOutside, hasMigrations } = observation;
   const doubts: string[] = [];
   const require = (count: number, needed: number, what: string): void => {
     if (count < needed) doubts.push(`${what}: ${count}, where ${needed} are needed`);
@@ -67,6 +72,12 @@ function doubtsOf(observation: Observation, dependencies: Report['dependencies']
   }
   for (const [database, count] of hasOutside ? tally.outsideCommits : []) {
     require(count, least.outsideCommits, `outside commits at ${database}`);
+  }
+  for (const { level, outsideCommits } of hasOutside ? tally.levels : []) {
+    require(outsideCommits, least.outsideCommits, `outside commits at the level ${level}`);
+  }
+  for (const [database, count] of hasMigrations ? tally.migrations : []) {
+    if (count === 0) doubts.push(`no migration got through at ${database}`);
   }
   return doubts;
 }
@@ -84,6 +95,7 @@ const meanings: Record<AnomalyKind, string> = {
   'wrong-undo': 'an append was undone without cause',
   'incompatible-order': 'a list was seen in two orders',
   'own-appends': 'a transaction misread its own appends',
+  'empty-table': 'a step acted on a table that only looked empty',
 };
 
 export function describeReport(report: Report): string[] {
@@ -91,6 +103,7 @@ export function describeReport(report: Report): string[] {
     Object.entries(counts)
       .map(([name, count]) => `${name} ${count}`)
       .join(', ');
+  const isMigrated = Object.values(report.migrations).some((count) => count > 0);
   const rows = [
     ['mode', report.mode],
     ['seed', String(report.seed)],
@@ -99,9 +112,16 @@ export function describeReport(report: Report): string[] {
     ['refusals', String(report.refusals)],
     ['undone appends', String(report.undone)],
     ['outside commits', counted(report.outsideCommits)],
+    ...report.levels.map(describeLevel),
+    ...(isMigrated ? [['migrations', counted(report.migrations)]] : []),
     ['dependencies', counted(report.dependencies)],
   ];
   return [...formatTable(rows), '', ...describeVerdict(report)];
+}
+
+function describeLevel({ level, checked, commits, outsideCommits }: LevelTally): string[] {
+  const counts = `${commits} global and ${outsideCommits} outside commits`;
+  return [`level ${level}`, `${counts}; the order of ${checked} transactions is checked`];
 }
 
 function describeVerdict({ verdict, findings, doubts }: Report): string[] {

@@ -2,6 +2,7 @@
  * One run of `mongrel verify`: sets up a coordinator, agents and tables that nothing else knows of,
  * puts them under load, checks the history, and takes everything down again.
  */
+import { EventEmitter } from 'node:events';
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -15,12 +16,19 @@ import type { History } from './checker/history.js';
 import { judge, type Observation, type Report } from './report.js';
 import { ScratchDatabase, type Target } from './scratch/database.js';
 import { supervise, type Supervision } from './supervise.js';
-import { keysNeeded } from './workload/hot-keys.js';
+import { rowsNeeded, type Load } from './workload/load.js';
 import { Recorder } from './workload/recorder.js';
 import { createSteps } from './workload/steps.js';
-import { Workload, type Load } from './workload/workload.js';
+import { Workload, type Reads } from './workload/workload.js';
 
-export const defaultLoad = { commits: 2000, clients: 8, keys: 4, outside: 2 } as const;
+export const defaultLoad = {
+  commits: 2000,
+  clients: 8,
+  keys: 4,
+  outside: 2,
+  levels: ['default', 'serializable'],
+  migrations: 0,
+} as const;
 
 export interface VerifyOptions extends Load, Supervision {
   readonly targets: readonly Target[];
@@ -51,7 +59,8 @@ async function observe(options: VerifyOptions, cleanup: Cleanup): Promise<Observ
   const directory = mkdtempSync(join(tmpdir(), 'mongrel-verify-'));
   cleanup.add(() => rmSync(directory, { recursive: true, force: true }));
   const recorder = new Recorder();
-  const databases = await openDatabases(options, directory, recorder, cleanup);
+  const reads: Reads = new EventEmitter();
+  const databases = await openDatabases(options, directory, { recorder, reads }, cleanup);
   const coordinator = await startCoordinator(options, directory, databases);
   cleanup.add(() => coordinator.close());
   await coordinator.attachAll();
@@ -59,14 +68,25 @@ async function observe(options: VerifyOptions, cleanup: Cleanup): Promise<Observ
     calls: () => Promise.resolve(coordinator.calls),
     close: cleanup.run,
   });
-  const workload = new Workload({ load: options, databases, client, recorder, clock: host.clock });
+  const workload = new Workload({
+    load: options,
+    databases,
+    client,
+    recorder,
+    reads,
+    clock: host.clock,
+  });
   await workload.define();
 
   options.onStart?.(databases);
   const startedAtMs = host.clock.now();
   await supervise(workload, host.clock, options);
   const seconds = Math.round((host.clock.now() - startedAtMs) / 100) / 10;
-  const wanted = { wantedCommits: options.commits, hasOutside: options.outside > 0 };
+  const wanted = {
+    wantedCommits: options.commits,
+    hasOutside: options.outside > 0,
+    hasMigrations: options.migrations > 0,
+  };
   return {
     seed,
     mode,
@@ -80,7 +100,7 @@ async function observe(options: VerifyOptions, cleanup: Cleanup): Promise<Observ
 async function openDatabases(
   options: VerifyOptions,
   parent: string,
-  recorder: Recorder,
+  { recorder, reads }: { recorder: Recorder; reads: Reads },
   cleanup: Cleanup,
 ): Promise<ScratchDatabase[]> {
   const { targets, mode, seed, host } = options;
@@ -96,10 +116,11 @@ async function openDatabases(
       table,
       seed,
       clock: host.clock,
+      onRead: (key) => void reads.emit('read', target.name, key),
     });
     const database = new ScratchDatabase({ target, table, library, directory, mode, host });
     cleanup.add(() => removeOrReport(database, options));
-    await database.open(keysNeeded(options.keys, options.commits)).catch((error: unknown) => {
+    await database.open(rowsNeeded(options)).catch((error: unknown) => {
       const place = `database ${target.name}`;
       throw messageOf(error).startsWith(place) ? error : inContext(place, error);
     });

@@ -14,6 +14,8 @@ export interface Member extends Omit<Target, 'name' | 'url'> {
 }
 
 export interface Combination {
+  /** What the soak's `--engines` calls it. */
+  readonly name: string;
   readonly title: string;
   readonly mode: OrderMode;
   readonly members: readonly Member[];
@@ -23,33 +25,39 @@ const postgres: Member = { kind: 'postgres' };
 const mariadb: Member = { kind: 'mysql' };
 const natives: Member[] = [{ kind: '2pl' }, { kind: 'to' }, { kind: 'sgt' }];
 
-const inEveryMode: Record<string, Member[]> = {
-  'PostgreSQL, PostgreSQL': [postgres, postgres],
-  'PostgreSQL, MariaDB': [postgres, mariadb],
-  'SQLite, non-preparing PostgreSQL': [{ kind: 'sqlite' }, { kind: 'postgres-unprepared' }],
-  'native 2pl, to, sgt': natives,
-};
+const inEveryMode: Omit<Combination, 'mode'>[] = [
+  { name: 'pg-pg', title: 'PostgreSQL, PostgreSQL', members: [postgres, postgres] },
+  { name: 'pg-mysql', title: 'PostgreSQL, MariaDB', members: [postgres, mariadb] },
+  {
+    name: 'unprepared',
+    title: 'SQLite, non-preparing PostgreSQL',
+    members: [{ kind: 'sqlite' }, { kind: 'postgres-unprepared' }],
+  },
+  { name: 'native', title: 'native 2pl, to, sgt', members: natives },
+];
 
 export const combinations: Combination[] = [
-  ...Object.entries(inEveryMode).flatMap(([title, members]) =>
-    orderModes.map((mode) => ({ title, mode, members })),
-  ),
+  ...inEveryMode.flatMap((engines) => orderModes.map((mode) => ({ ...engines, mode }))),
   {
+    name: 'ticket',
     title: 'PostgreSQL with the ticket, PostgreSQL',
     mode: 'normal-commit',
     members: [{ ...postgres, ticket: true }, postgres],
   },
   {
+    name: 'ticket',
     title: 'PostgreSQL with the ticket, MariaDB',
     mode: 'normal-begin',
     members: [{ ...postgres, ticket: true }, mariadb],
   },
   {
+    name: 'ticket',
     title: 'PostgreSQL, MariaDB with the ticket',
     mode: 'normal-begin',
     members: [postgres, { ...mariadb, ticket: true }],
   },
   {
+    name: 'at-once',
     title: 'native 2pl, to starting at once, sgt',
     mode: 'normal-begin',
     members: natives.map((each) => (each.kind === 'to' ? { ...each, start: 'at-once' } : each)),

@@ -1,39 +1,57 @@
-/** `npm run soak [COMMITS]`: the history checker over every mode and combination, on private servers. */
-import { randomInt } from 'node:crypto';
+/** `npm run soak`: the history checker over modes, engines and outside levels, on private servers. */
 import { describeReport, type Report } from '../../cli/verify/report.js';
-import { defaultLoad, verifyDatabases } from '../../cli/verify/verify.js';
-import { explain } from '../../values/errors.js';
+import { explain, messageOf } from '../../values/errors.js';
 import { createOnServer, createSqliteFile } from '../support/databases-create.js';
 import type { CreatedDatabase } from '../support/databases-create.js';
 import type { EngineKind } from '../support/databases.js';
 import { testHost } from '../support/host.js';
 import { startServers, type ServerUrls } from '../support/servers.js';
-import { combinations, createTargets, keepEvidence, type Combination } from './combinations.js';
+import { createTargets, keepEvidence } from './combinations.js';
+import { verifyWithFaults } from './faulty.js';
+import { faults } from './network.js';
+import { planSoak, usage, type SoakPlan, type SoakRun } from './soak-plan.js';
 
-/** One combination spends most of its time waiting on locks. */
-const combinationsAtOnce = 4;
-
-const headings = ['commits', 'retries', 'outside', 'undone', 'edges', 'seconds'];
-
-function printRow(title: string, mode: string, numbers: (string | number)[], verdict: string) {
-  const columns = headings.map((_, index) => String(numbers[index] ?? '').padStart(8));
-  console.log([title.padEnd(39), mode.padEnd(16), ...columns, ` ${verdict}`].join(' '));
+interface Result {
+  readonly run: SoakRun;
+  readonly report: Report;
+  readonly faults: number;
 }
 
-function sum(numbers: number[]): number {
-  return numbers.reduce((total, each) => total + each, 0);
+/**
+ * Nothing crashes here, so PostgreSQL need not sync. By default it would leave two outside
+ * transactions in a deadlock for a second, and every client would soon be waiting behind them.
+ */
+const serverSettings = { fsync: 'off', deadlock_timeout: '20ms' };
+
+const sum = (numbers: number[]): number => numbers.reduce((total, each) => total + each, 0);
+
+const columns: Record<string, (result: Result) => number> = {
+  commits: ({ report }) => report.commits,
+  retries: ({ report }) => report.retries,
+  outside: ({ report }) => sum(Object.values(report.outsideCommits)),
+  undone: ({ report }) => report.undone,
+  rewrites: ({ report }) => sum(Object.values(report.migrations)),
+  faults: (result) => result.faults,
+  edges: ({ report }) => sum(Object.values(report.dependencies)),
+  cycles: ({ report }) => countFindings(report, true),
+  others: ({ report }) => countFindings(report, false),
+  seconds: ({ report }) => report.seconds,
+};
+
+function countFindings({ findings }: Report, ofCycles: boolean): number {
+  return sum(findings.filter(({ kind }) => /^G/.test(kind) === ofCycles).map(({ count }) => count));
 }
 
-function numbersOf(reports: Report[]): number[] {
-  const total = (count: (report: Report) => number) => Math.round(sum(reports.map(count)));
-  return [
-    total(({ commits }) => commits),
-    total(({ retries }) => retries),
-    total(({ outsideCommits }) => sum(Object.values(outsideCommits))),
-    total(({ undone }) => undone),
-    total(({ dependencies }) => sum(Object.values(dependencies))),
-    total(({ seconds }) => seconds),
-  ];
+function printRow([title, mode, level]: string[], cells: (string | number)[], verdict: string) {
+  const padded = cells.map((cell) => String(cell).padStart(8));
+  console.log(
+    [title.padEnd(39), mode.padEnd(16), level.padEnd(15), ...padded, ` ${verdict}`].join(' '),
+  );
+}
+
+function printResults(labels: string[], results: Result[], verdict: string) {
+  const totals = Object.values(columns).map((count) => Math.round(sum(results.map(count))));
+  printRow(labels, totals, verdict);
 }
 
 async function createDatabase(urls: ServerUrls, kind: EngineKind): Promise<CreatedDatabase> {
@@ -43,11 +61,8 @@ async function createDatabase(urls: ServerUrls, kind: EngineKind): Promise<Creat
   return createOnServer(url);
 }
 
-async function soakOne(
-  { title, mode, members }: Combination,
-  urls: ServerUrls,
-  load: { seed: number; commits: number },
-): Promise<Report> {
+async function soakOne(run: SoakRun, urls: ServerUrls): Promise<Result> {
+  const { title, mode, level, members, load } = run;
   const created: CreatedDatabase[] = [];
   try {
     const targets = await createTargets(members, async (kind) => {
@@ -55,45 +70,69 @@ async function soakOne(
       created.push(database);
       return database;
     });
-    const options = { ...defaultLoad, ...load, mode, targets, host: testHost() };
-    const verification = await verifyDatabases({ ...options, onLeftover: console.error });
-    const { report } = verification;
-    printRow(title, mode, numbersOf([report]), report.verdict);
+    const verification = await verifyWithFaults(
+      { ...load, mode, targets, host: testHost(), onLeftover: console.error },
+      Array.from({ length: run.faults }, (_, index) => faults[index % faults.length]),
+    );
+    const { report, injected } = verification;
+    const result = { run, report, faults: injected.length };
+    printResults([title, mode, level], [result], report.verdict);
     if (report.verdict !== 'clean') console.error(describeReport(report).join('\n'));
     if (report.verdict === 'anomalies') console.error(`history: ${keepEvidence(verification)}`);
-    return report;
+    return result;
   } finally {
     for (const database of created) await database.drop();
   }
 }
 
-async function soak(total: number, seed: number): Promise<boolean> {
-  const commits = Math.ceil(total / combinations.length);
-  const servers = await startServers();
-  const reports: Report[] = [];
+/** A row for each level in each mode, and one for the mode. Gives whether all runs were clean. */
+function summarize(runs: readonly SoakRun[], results: Result[]): boolean {
+  const isClean = ({ report }: Result) => report.verdict === 'clean';
+  for (const mode of new Set(runs.map((run) => run.mode))) {
+    for (const level of [...new Set(runs.map((run) => run.level)), 'all']) {
+      const belongs = (run: SoakRun) => run.mode === mode && [run.level, 'all'].includes(level);
+      const some = results.filter(({ run }) => belongs(run));
+      const verdict = `${some.filter(isClean).length} of ${runs.filter(belongs).length} clean`;
+      printResults(['all', mode, level], some, verdict);
+    }
+  }
+  return results.filter(isClean).length === runs.length;
+}
+
+async function soak({ seed, atOnce, runs }: SoakPlan): Promise<boolean> {
+  const servers = await startServers(serverSettings);
+  const results: Result[] = [];
   console.log(`MONGREL_SEED=${seed}`);
-  printRow('databases', 'mode', headings, 'verdict');
-  const remaining = combinations.entries();
+  printRow(['databases', 'mode', 'outside level'], Object.keys(columns), 'verdict');
+  const startedAtMs = performance.now();
+  const remaining = runs.values();
   const soakRemaining = async () => {
-    for (const [index, combination] of remaining) {
+    for (const run of remaining) {
       try {
-        reports.push(await soakOne(combination, servers.urls, { seed: seed + index, commits }));
+        results.push(await soakOne(run, servers.urls));
       } catch (error) {
-        printRow(combination.title, combination.mode, [], `failed: ${explain(error)}`);
+        printRow([run.title, run.mode, run.level], [], `failed: ${explain(error)}`);
       }
     }
   };
-  await Promise.all(Array.from({ length: combinationsAtOnce }, soakRemaining));
+  await Promise.all(Array.from({ length: atOnce }, soakRemaining));
+  const seconds = (performance.now() - startedAtMs) / 1000;
   await servers.stop();
-  const clean = reports.filter(({ verdict }) => verdict === 'clean').length;
-  printRow('all', '', numbersOf(reports), `${clean} of ${combinations.length} clean`);
-  return clean === combinations.length;
+  const isClean = summarize(runs, results);
+  const commits = sum(results.map(columns.commits));
+  console.log(
+    `${commits} commits in ${Math.round(seconds)} s, ${Math.round(commits / seconds)} a second`,
+  );
+  return isClean;
 }
 
-const [total = '100000', ...extra] = process.argv.slice(2);
-if (!/^[1-9]\d*$/.test(total) || extra.length > 0) {
-  console.error('usage: npm run soak [COMMITS]');
-  process.exit(2);
+function readPlan(): SoakPlan {
+  try {
+    return planSoak(process.argv.slice(2));
+  } catch (error) {
+    console.error(`${messageOf(error)}\n${usage}`);
+    process.exit(2);
+  }
 }
-const isClean = await soak(Number(total), Number(process.env.MONGREL_SEED ?? randomInt(2 ** 31)));
-process.exit(isClean ? 0 : 1);
+
+process.exit((await soak(readPlan())) ? 0 : 1);

@@ -1,4 +1,7 @@
-/** Rebuilds the order of each list's appends, and from it who must come before whom. */
+/**
+ * Rebuilds the order of each list's appends, and from it who must come before whom. Weak outside
+ * transactions are passed over: the others depend on each other across their values.
+ */
 import { showList, type Findings } from './findings.js';
 import type { History, Read } from './history.js';
 import { describeSighting } from './lists.js';
@@ -18,8 +21,10 @@ interface FullestList {
 }
 
 interface VersionOrder extends FullestList {
-  /** The committed appends, in order. Whatever else the list holds orders nobody. */
-  readonly committed: readonly Write[];
+  /** By the length of a prefix: the last committed append in it, whoever made it. */
+  readonly latest: readonly (Write | undefined)[];
+  /** The committed appends that are not weak, in order. Whatever else the list holds orders nobody. */
+  readonly ordered: readonly Write[];
   /** By the length of a prefix: how many of those it holds. */
   readonly counts: readonly number[];
 }
@@ -53,19 +58,22 @@ function fullestLists({ finalLists }: History, writes: Writes): Iterable<Fullest
 }
 
 function orderOf(list: FullestList, writes: Writes): VersionOrder {
-  const committed = new Set<Write>();
+  const ordered = new Set<Write>();
+  const latest: (Write | undefined)[] = [undefined];
   const counts = [0];
   for (const value of list.values) {
     const write = writes.find(list.key, value);
-    if (write?.writer.outcome === 'committed') committed.add(write);
-    counts.push(committed.size);
+    const isCommitted = write?.writer.outcome === 'committed';
+    if (isCommitted && write.writer.transaction.isWeak !== true) ordered.add(write);
+    latest.push(isCommitted ? write : latest.at(-1));
+    counts.push(ordered.size);
   }
-  return { ...list, committed: [...committed], counts };
+  return { ...list, latest, ordered: [...ordered], counts };
 }
 
-function betweenWrites({ committed }: VersionOrder): Dependency[] {
-  return committed.flatMap((earlier, position): Dependency[] => {
-    const later = committed[position + 1];
+function betweenWrites({ ordered }: VersionOrder): Dependency[] {
+  return ordered.flatMap((earlier, position): Dependency[] => {
+    const later = ordered[position + 1];
     if (later === undefined) return [];
     return [{ kind: 'write-write', from: earlier.writer, to: later.writer, earlier, later }];
   });
@@ -85,15 +93,17 @@ function aroundRead(
     findings.add('incompatible-order', [`${both}, which does not begin that way.`]);
     return [];
   }
-  const seen = order.committed[count - 1];
-  const missed = order.committed[count];
-  if (seen?.next !== undefined && seen.writer !== reader) {
-    const rest = `${seen.writer.transaction.name} went on to append ${seen.next.append.value}`;
+  const last = order.latest[values.length];
+  if (last?.next !== undefined && last.writer !== reader) {
+    const rest = `${last.writer.transaction.name} went on to append ${last.next.append.value}`;
     findings.add('intermediate-read', [
-      `${describeSighting({ reader, key, values })}: after ${seen.append.value}, ${rest}.`,
+      `${describeSighting({ reader, key, values })}: after ${last.append.value}, ${rest}.`,
     ]);
     return [];
   }
+  if (reader.transaction.isWeak === true) return [];
+  const seen = order.ordered[count - 1];
+  const missed = order.ordered[count];
   const found: Dependency[] = [];
   if (seen) found.push({ kind: 'write-read', from: seen.writer, to: reader, write: seen, read });
   if (missed)

@@ -31,6 +31,15 @@ export interface Transaction {
   readonly origin: 'global' | 'outside';
   readonly outcome: Outcome;
   readonly operations: readonly Operation[];
+  /**
+   * An outside transaction that is promised no place in the serial order, since it or others beside
+   * it run below SERIALIZABLE. Its appends are atomic, and what it reads is committed.
+   */
+  readonly isWeak?: boolean;
+  /** The keys whose rows it did not find, though no row is ever deleted. */
+  readonly missingRows?: readonly string[];
+  /** It refused for want of such a row, and its run ended with that refusal. */
+  readonly isRefusalBelieved?: boolean;
 }
 
 export interface History {
@@ -53,7 +62,8 @@ export type AnomalyKind =
   | 'unwritten-value'
   | 'wrong-undo'
   | 'incompatible-order'
-  | 'own-appends';
+  | 'own-appends'
+  | 'empty-table';
 
 export interface Finding {
   readonly kind: AnomalyKind;

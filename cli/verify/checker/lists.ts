@@ -21,6 +21,7 @@ export function checkLists(history: History, writes: Writes, findings: Findings)
   }
   for (const node of writes.nodes) {
     if (node.outcome === 'committed') checkOwnAppends(node, writes, findings);
+    checkRowsFound(node, findings);
   }
   checkNothingLost(history, writes, findings);
 }
@@ -99,6 +100,17 @@ function showsExactly(own: readonly number[], read: Read, reader: Node, writes: 
       ? writes.find(read.key, value)?.writer !== reader
       : value === own[position - start],
   );
+}
+
+/** An attempt may meet a rewritten table, so long as nothing comes of it. */
+function checkRowsFound({ transaction, outcome }: Node, findings: Findings): void {
+  const { name, origin, missingRows = [], isRefusalBelieved = false } = transaction;
+  if (origin !== 'global' || missingRows.length === 0) return;
+  if (outcome !== 'committed' && !isRefusalBelieved) return;
+  const ending = isRefusalBelieved ? 'its refusal ended the run' : 'committed';
+  findings.add('empty-table', [
+    `${name} found no row for ${missingRows.join(', ')}, and ${ending}.`,
+  ]);
 }
 
 function checkNothingLost({ finalLists }: History, writes: Writes, findings: Findings): void {

@@ -3,7 +3,7 @@ import { MongrelError } from '../../../values/errors.js';
 import type { KeyAccess, Row, SqlResult, StepDatabase } from '../../../step-libraries/database.js';
 import type { EngineName } from '../../../step-libraries/database.js';
 
-/** What one transaction can do. */
+/** What one transaction can do. Both reject with `MissingRow` if the table has no such key. */
 export interface Lists {
   read(key: number): Promise<number[]>;
   append(key: number, value: number): Promise<void>;
@@ -24,13 +24,13 @@ export function sqlLists(engine: EngineName, table: string, run: RunSql): Lists 
   return {
     async read(key) {
       const [row] = (await run([`SELECT items FROM ${table} WHERE id = `, ''], [key])).rows;
-      if (row === undefined) throw missingRow(table, key);
+      if (row === undefined) throw new MissingRow(table, key);
       return itemsOf(row);
     },
     async append(key, value) {
       const text = [`UPDATE ${table} SET items = ${before}`, `${after} WHERE id = `, ''];
       const { count } = await run(text, [` ${value}`, key]);
-      if (count !== 1) throw missingRow(table, key);
+      if (count !== 1) throw new MissingRow(table, key);
     },
   };
 }
@@ -39,8 +39,13 @@ export function itemsOf(row: Row): number[] {
   return String(row['items']).split(' ').slice(1).map(Number);
 }
 
-function missingRow(table: string, key: number): MongrelError {
-  return new MongrelError('failed', `row ${key} of ${table} is gone`);
+export class MissingRow extends MongrelError {
+  readonly key: number;
+
+  constructor(table: string, key: number) {
+    super('failed', `row ${key} of ${table} is gone`);
+    this.key = key;
+  }
 }
 
 export function nativeLists(access: KeyAccess): Lists {

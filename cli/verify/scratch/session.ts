@@ -1,9 +1,10 @@
+import type { Isolation } from './levels.js';
 import type { Lists } from './lists.js';
 
 /** An application's own way into a database, past the agent. It runs one transaction at a time. */
 export interface Session {
-  /** Begins at SERIALIZABLE. */
-  begin(readOnly: boolean): Promise<void>;
+  /** Begins at SERIALIZABLE, unless told otherwise. */
+  begin(readOnly: boolean, isolation?: Isolation): Promise<void>;
   readonly lists: Lists;
   /** Only `conflict` and `lock-timeout` prove that it did not commit. */
   commit(): Promise<void>;

@@ -5,12 +5,13 @@
 import type { EngineOptions } from '../../../agent/engines/engine.js';
 import { sqlitePath } from '../../../agent/engines/url.js';
 import type { EngineName, SqlResult } from '../../../step-libraries/database.js';
+import { levelInSql, type Isolation } from './levels.js';
 
 export type SqlEngineName = Exclude<EngineName, 'native'>;
 
 export interface SqlConnection {
   run(sql: string): Promise<SqlResult>;
-  begin(readOnly: boolean): Promise<unknown>;
+  begin(readOnly: boolean, isolation: Isolation): Promise<unknown>;
   destroy(): void;
 }
 
@@ -31,8 +32,10 @@ async function postgres(options: EngineOptions): Promise<SqlConnection> {
       const { rows } = await connection.script(returnsRows);
       return { rows, count: rows.length };
     },
-    begin: (readOnly) =>
-      connection.script(`BEGIN ISOLATION LEVEL SERIALIZABLE ${accessMode(readOnly)}`),
+    begin: (readOnly, isolation) =>
+      connection.script(
+        `BEGIN ISOLATION LEVEL ${levelInSql('postgres', isolation)} ${accessMode(readOnly)}`,
+      ),
     destroy: () => void connection.destroy(),
   };
 }
@@ -46,8 +49,8 @@ async function mysql(options: EngineOptions): Promise<SqlConnection> {
       if ('header' in answer) return { rows: [], count: answer.header.affectedRows };
       return { rows: answer.rows, count: answer.rows.length };
     },
-    begin: (readOnly) =>
-      connection.script(`SET TRANSACTION ISOLATION LEVEL SERIALIZABLE;
+    begin: (readOnly, isolation) =>
+      connection.script(`SET TRANSACTION ISOLATION LEVEL ${levelInSql('mysql', isolation)};
                          START TRANSACTION ${accessMode(readOnly)}`),
     destroy: () => void connection.destroy(),
   };

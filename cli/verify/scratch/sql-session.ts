@@ -2,22 +2,11 @@ import type { EngineOptions } from '../../../agent/engines/engine.js';
 import { interleave } from '../../../agent/engines/statement.js';
 import type { SqlResult } from '../../../step-libraries/database.js';
 import { MongrelError } from '../../../values/errors.js';
-import { itemsOf, sqlLists, type Lists } from './lists.js';
+import { creationOf, fewestRows, rewritesOf } from './layout.js';
+import type { Isolation } from './levels.js';
+import { MissingRow, itemsOf, sqlLists, type Lists } from './lists.js';
 import type { Session } from './session.js';
 import { connectTo, type SqlConnection, type SqlEngineName } from './sql-connection.js';
-
-/**
- * PostgreSQL scans a small table rather than use its index, and a scan's predicate lock covers the
- * whole table, so that every two transactions would conflict. Sparse pages and a least number of
- * rows keep the index the cheaper way, and leave room for updates that do not touch it.
- */
-const fewestRows = 1000;
-
-const tableLayouts: Record<SqlEngineName, string> = {
-  postgres: '(id bigint PRIMARY KEY, items text NOT NULL) WITH (fillfactor = 10)',
-  mysql: '(id BIGINT PRIMARY KEY, items TEXT NOT NULL) ENGINE = InnoDB',
-  sqlite: '(id INTEGER PRIMARY KEY, items TEXT NOT NULL)',
-};
 
 export class SqlSession implements Session {
   readonly lists: Lists;
@@ -38,19 +27,25 @@ export class SqlSession implements Session {
 
   /** Every row is there from the start: reading a missing one would lock a whole range of keys. */
   async createTable(keys: number): Promise<void> {
-    await this.#run(`CREATE TABLE ${this.#table} ${tableLayouts[this.#engine]}`);
+    await this.#run(creationOf(this.#engine, this.#table));
     for (let first = 0; first < keys; first += fewestRows) {
       const rows = Array.from({ length: fewestRows }, (_, offset) => `(${first + offset}, '')`);
       await this.#run(`INSERT INTO ${this.#table} (id, items) VALUES ${rows.join(', ')}`);
     }
   }
 
+  /** Successive numbers go through the engine's ways to rewrite a table. Roll back if it rejects. */
+  async rewriteTable(number: number): Promise<void> {
+    const rewrites = rewritesOf(this.#engine, this.#table);
+    for (const statement of rewrites[number % rewrites.length] ?? []) await this.#run(statement);
+  }
+
   async dropTable(): Promise<void> {
     await this.#run(`DROP TABLE IF EXISTS ${this.#table}`);
   }
 
-  async begin(readOnly: boolean): Promise<void> {
-    await (await this.#connect()).begin(readOnly);
+  async begin(readOnly: boolean, isolation: Isolation = 'serializable'): Promise<void> {
+    await (await this.#connect()).begin(readOnly, isolation);
   }
 
   async commit(): Promise<void> {
@@ -63,7 +58,11 @@ export class SqlSession implements Session {
 
   async readAll(belowKey: number): Promise<Map<number, number[]>> {
     const { rows } = await this.#run(`SELECT id, items FROM ${this.#table} WHERE id < ${belowKey}`);
-    return new Map(rows.map((row) => [Number(row['id']), itemsOf(row)]));
+    const lists = new Map(rows.map((row) => [Number(row['id']), itemsOf(row)]));
+    for (let key = 0; key < belowKey; key++) {
+      if (!lists.has(key)) throw new MissingRow(this.#table, key);
+    }
+    return lists;
   }
 
   close(): void {

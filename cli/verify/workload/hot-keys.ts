@@ -12,13 +12,14 @@ export function keysNeeded(hot: number, commits: number): number {
 /** The few keys of one database that are in use. Each makes way for a fresh one in time. */
 export class HotKeys {
   readonly #slots: { key: number; appends: number }[];
-  readonly #total: number;
+  readonly #end: number;
   #used: number;
 
-  constructor(hot: number, total: number) {
-    this.#slots = Array.from({ length: hot }, (_, key) => ({ key, appends: 0 }));
-    this.#total = total;
-    this.#used = hot;
+  /** It uses the keys from `first` up to, but not including, `end`. */
+  constructor(hot: number, end: number, first = 0) {
+    this.#slots = Array.from({ length: hot }, (_, slot) => ({ key: first + slot, appends: 0 }));
+    this.#end = end;
+    this.#used = first + hot;
   }
 
   /** The keys below this have been hot. */
@@ -26,9 +27,14 @@ export class HotKeys {
     return this.#used;
   }
 
-  draw(dice: Dice, action: Action): number {
-    const slot = dice.pick(this.#slots);
-    if (slot.appends >= appendsPerKey && this.#used < this.#total) {
+  /**
+   * Given a `home` below the number of hot keys, it mostly draws the key in that place. Two
+   * transactions that meet in one database then meet in the others too, as a cycle requires.
+   */
+  draw(dice: Dice, action: Action, home?: number): number {
+    const usual = home !== undefined && dice.below(4) > 0 ? this.#slots[home] : undefined;
+    const slot = usual ?? dice.pick(this.#slots);
+    if (slot.appends >= appendsPerKey && this.#used < this.#end) {
       slot.key = this.#used++;
       slot.appends = 0;
     }

@@ -1,33 +1,39 @@
 /** Writes down what each transaction did, as it happens. */
 import { invariant } from '../../../values/errors.js';
 import type { Operation, Outcome, Transaction } from '../checker/history.js';
-import type { Lists } from '../scratch/lists.js';
+import { MissingRow, type Lists } from '../scratch/lists.js';
 
 export function keyName(database: string, key: number): string {
   return `${database}/${key}`;
 }
 
+type Identity = Pick<Transaction, 'name' | 'origin' | 'isWeak'>;
+
 export class Recording implements Transaction {
   readonly name: string;
   readonly origin: Transaction['origin'];
+  readonly isWeak: boolean;
   readonly operations: Operation[] = [];
+  readonly missingRows: string[] = [];
+  isRefusalBelieved = false;
   outcome: Outcome = 'unknown';
   readonly #early: readonly string[];
   readonly #nextValue: () => number;
 
   constructor(
-    { name, origin }: Pick<Transaction, 'name' | 'origin'>,
+    { name, origin, isWeak = false }: Identity,
     early: readonly string[],
     nextValue: () => number,
   ) {
     this.name = name;
     this.origin = origin;
+    this.isWeak = isWeak;
     this.#early = early;
     this.#nextValue = nextValue;
   }
 
   async read(lists: Lists, database: string, key: number): Promise<void> {
-    const values = await lists.read(key);
+    const values = await this.#noting(database, lists.read(key));
     this.operations.push({ kind: 'read', key: keyName(database, key), values });
   }
 
@@ -36,8 +42,17 @@ export class Recording implements Transaction {
     const value = this.#nextValue();
     const early = this.#early.includes(database);
     this.operations.push({ kind: 'append', key: keyName(database, key), value, early });
-    await lists.append(key, value);
+    await this.#noting(database, lists.append(key, value));
     return value;
+  }
+
+  async #noting<T>(database: string, access: Promise<T>): Promise<T> {
+    try {
+      return await access;
+    } catch (error) {
+      if (error instanceof MissingRow) this.missingRows.push(keyName(database, error.key));
+      throw error;
+    }
   }
 }
 
@@ -78,11 +93,11 @@ export class Recorder {
     return attempts.length;
   }
 
-  beginOutside(): Recording {
-    return this.#begin({ name: `O${++this.#outside}`, origin: 'outside' }, []);
+  beginOutside(isWeak = false): Recording {
+    return this.#begin({ name: `O${++this.#outside}`, origin: 'outside', isWeak }, []);
   }
 
-  #begin(identity: Pick<Transaction, 'name' | 'origin'>, early: readonly string[]): Recording {
+  #begin(identity: Identity, early: readonly string[]): Recording {
     const recording = new Recording(identity, early, this.#nextValue);
     this.transactions.push(recording);
     return recording;

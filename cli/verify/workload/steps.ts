@@ -3,7 +3,7 @@ import type { Clock } from '../../../host/clock.js';
 import type { StepDatabase } from '../../../step-libraries/database.js';
 import { defineSteps } from '../../../step-libraries/define.js';
 import { readLibrary, type Library } from '../../../step-libraries/library.js';
-import { listsOfStep, type Lists } from '../scratch/lists.js';
+import { MissingRow, listsOfStep, type Lists } from '../scratch/lists.js';
 import { Dice } from './dice.js';
 import { sometimesPause } from './pause.js';
 import type { Recorder } from './recorder.js';
@@ -15,9 +15,23 @@ export interface StepOptions {
   readonly table: string;
   readonly seed: number;
   readonly clock: Clock;
+  readonly onRead: (key: number) => void;
 }
 
-export function createSteps({ recorder, database, table, seed, clock }: StepOptions): Library {
+/** With the attempt's number, the reason of an append that finds no row. */
+export const noRowIn = 'no row in attempt ';
+
+/**
+ * Steps believe a table that looks empty, as an application's would: a read and an undo go on, and
+ * an append refuses. It is for Mongrel to see that nothing comes of such an attempt.
+ */
+function ignoreMissingRow(error: unknown): undefined {
+  if (error instanceof MissingRow) return undefined;
+  throw error;
+}
+
+export function createSteps(options: StepOptions): Library {
+  const { recorder, database, table, seed, clock, onRead } = options;
   const dice = new Dice(seed, `steps ${database}`);
   const lists = (db: StepDatabase): Lists => listsOfStep(db, table);
   const args = { run: 'int', attempt: 'int?', key: 'int' } as const;
@@ -29,7 +43,11 @@ export function createSteps({ recorder, database, table, seed, clock }: StepOpti
         readOnly: true,
         async run(db, { run, attempt, key }) {
           attempt ??= recorder.beginAttempt(run);
-          await recorder.attempt(run, attempt).read(lists(db), database, key);
+          await recorder
+            .attempt(run, attempt)
+            .read(lists(db), database, key)
+            .catch(ignoreMissingRow);
+          onRead(key);
           // A pause after an append would mostly make others wait, where this lets them overtake.
           await sometimesPause(dice, clock);
           return { attempt };
@@ -40,7 +58,11 @@ export function createSteps({ recorder, database, table, seed, clock }: StepOpti
         returns: { attempt: 'int', value: 'int' },
         async run(db, { run, attempt, key }) {
           attempt ??= recorder.beginAttempt(run);
-          const value = await recorder.attempt(run, attempt).append(lists(db), database, key);
+          const value = await recorder
+            .attempt(run, attempt)
+            .append(lists(db), database, key)
+            .catch(ignoreMissingRow);
+          if (value === undefined) return db.refuse(`${noRowIn}${attempt}`);
           return { attempt, value };
         },
         undo: { step: 'withdraw', args: ({ key }, { value }) => ({ key, value }) },
@@ -49,7 +71,7 @@ export function createSteps({ recorder, database, table, seed, clock }: StepOpti
       withdraw: {
         args: { key: 'int', value: 'int' },
         retriable: true,
-        run: (db, { key, value }) => lists(db).append(key, -value),
+        run: (db, { key, value }) => lists(db).append(key, -value).catch(ignoreMissingRow),
       },
       refuse: { readOnly: true, run: (db) => db.refuse(onPurpose) },
     },
