@@ -46,6 +46,8 @@ test.each([
   [['--commits', 'many'], '--commits: expected a whole number from 1 to 200000'],
   [['--clients', '1'], '--clients: expected a whole number from 2 to 256'],
   [['--mode', 'normal-comit'], 'did you mean "normal-commit"?'],
+  [['--outside-level', 'default,read-comitted'], 'did you mean "read-committed"?'],
+  [['--migrations', 'some'], '--migrations: expected a whole number from 0 to 10000'],
   [['eats'], 'there is no database "eats"'],
   [['east', 'east'], 'the database east is named twice'],
 ])('%j is bad input, and touches nothing', async (args, message) => {
@@ -75,6 +77,10 @@ testOn('postgres', 'mysql')(
       seed: 7,
       databases: ['east', 'west'],
       commits: 250,
+      levels: [
+        { level: 'default', checked: 'global', commits: 125 },
+        { level: 'serializable', checked: 'all', commits: 125 },
+      ],
       findings: [],
       leftovers: [],
       historyFile: null,
@@ -135,11 +141,16 @@ test('a database that cannot be opened is named, and the others are cleaned', as
 test('a short run on one named database is inconclusive, in the configured mode', async () => {
   const databases = { east: await createDatabase('sqlite'), west: { url: 'sqlite:west.db' } };
   const project = projectOf(databases, { mode: 'normal-begin' });
-  const { code, json } = await runCliJson(['verify', 'east', '--commits', '20'], project);
+  const { code, json } = await runCliJson(
+    ['verify', 'east', '--commits', '20', '--outside-level', 'mixed', '--migrations', '2'],
+    project,
+  );
   expect(json).toMatchObject({
     verdict: 'inconclusive',
     mode: 'normal-begin',
     databases: ['east'],
+    levels: [{ level: 'mixed', checked: 'all', commits: 20 }],
+    migrations: { east: expect.any(Number) },
   });
   expect(json.doubts).toContain('commits: 20, where 200 are needed');
   expect(code).toBe(3);

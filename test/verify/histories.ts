@@ -21,6 +21,10 @@ export const committed = ending('committed');
 export const aborted = ending('aborted');
 export const unknown = ending('unknown');
 export const outside = ending('committed', 'outside');
+export const weak = (...operations: Operation[]): Unnamed => ({
+  ...outside(...operations),
+  isWeak: true,
+});
 
 /** The transactions are named T1, T2 and so on. */
 export function historyOf(transactions: Unnamed[], finalLists: History['finalLists']): History {

@@ -30,11 +30,11 @@ const options = {
   levels: text('read-committed,repeatable-read,serializable'),
   seed: text(process.env.MONGREL_SEED ?? String(randomInt(2 ** 31))),
   clients: text('8'),
-  keys: text('32'),
+  keys: text('8'),
   outside: text('2'),
   migrations: text('4'),
   faults: text('5'),
-  'at-once': text('3'),
+  'at-once': text('6'),
 };
 
 function whole(name: string, given: string, least: number): number {

@@ -17,10 +17,7 @@ interface Result {
   readonly faults: number;
 }
 
-/**
- * Nothing crashes here, so PostgreSQL need not sync. By default it would leave two outside
- * transactions in a deadlock for a second, and every client would soon be waiting behind them.
- */
+/** Nothing crashes here, so PostgreSQL need not sync. It looks for deadlocks sooner than by default. */
 const serverSettings = { fsync: 'off', deadlock_timeout: '20ms' };
 
 const sum = (numbers: number[]): number => numbers.reduce((total, each) => total + each, 0);

@@ -3,6 +3,7 @@ import type { OpenEngine } from '../../agent/engines/engine.js';
 import { openEngine } from '../../agent/engines/open.js';
 import type { Finding } from '../../cli/verify/checker/history.js';
 import { overriding } from '../../cli/verify/scratch/database.js';
+import type { OutsideLevel } from '../../cli/verify/scratch/levels.js';
 import { createDatabase, testOn } from '../support/databases.js';
 import { everyNth, testSeed } from '../support/random.js';
 import { createTargets, serverKinds, type Member } from './combinations.js';
@@ -21,10 +22,10 @@ const posingAsLocking: OpenEngine = async (options) => {
 
 const mostRounds = 20;
 
-async function firstFindings(members: Member[]): Promise<readonly Finding[]> {
+async function firstFindings(members: Member[], level: OutsideLevel): Promise<readonly Finding[]> {
   const targets = await createTargets(members, createDatabase);
   for (let round = 0; round < mostRounds; round++) {
-    const { report } = await verifyBriefly(targets, { seed: seed + round });
+    const { report } = await verifyBriefly(targets, { seed: seed + round, levels: [level] });
     if (report.verdict === 'anomalies') return report.findings;
   }
   return [];
@@ -35,7 +36,7 @@ for (const kind of everyNth(3, ['postgres', 'to', 'sgt'] as const, seed)) {
   testOn(...serverKinds([member]))(
     `two-phase commit alone gives cycles on ${kind}, and no other anomaly`,
     async () => {
-      const findings = await firstFindings([member, member]);
+      const findings = await firstFindings([member, member], 'serializable');
       expect(findings.length).toBeGreaterThan(0);
       for (const { kind, example } of findings) {
         expect(['G0', 'G1c', 'G-single', 'G2-item']).toContain(kind);
@@ -47,6 +48,19 @@ for (const kind of everyNth(3, ['postgres', 'to', 'sgt'] as const, seed)) {
     300_000,
   );
 }
+
+testOn('postgres')(
+  'beside weak outside transactions, the cycles that it gives are of global ones alone',
+  async () => {
+    const member = { kind: 'postgres', openEngine: posingAsLocking } as const;
+    const findings = await firstFindings([member, member], 'read-committed');
+    expect(findings.length).toBeGreaterThan(0);
+    for (const line of findings.flatMap(({ example }) => example)) {
+      expect(line).toMatch(/^G[\d.]+ comes before G/);
+    }
+  },
+  300_000,
+);
 
 test('an engine that acknowledges a commit and drops it is caught', async () => {
   let commits = 0;

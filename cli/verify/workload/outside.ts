@@ -96,7 +96,9 @@ async function runOperations(
 /** Replacing a row that a global transaction has just read can hide its conflict with the next writer. */
 function plan({ keys, dice }: OutsideClient, { key }: Turn): Access[] {
   if (key !== undefined) return [{ action: 'append', key }];
-  return drawActions(dice).map((action) => ({ action, key: keys.draw(dice, action) }));
+  const accesses = drawActions(dice).map((action) => ({ action, key: keys.draw(dice, action) }));
+  // PostgreSQL leaves a deadlock of two outside transactions for a second, with all others behind it.
+  return accesses.sort((one, other) => one.key - other.key);
 }
 
 function drawIsolation({ level = 'serializable', dice }: OutsideClient): Isolation {
