@@ -10,7 +10,8 @@ export const usage = `usage: npm run soak -- [COMMITS] [--mode M,...] [--engines
   [--seed N] [--clients N] [--keys N] [--outside N] [--migrations N] [--faults N] [--at-once N]`;
 
 export interface SoakRun extends Combination {
-  readonly level: OutsideLevel;
+  /** The proxy is slow, so faults get a short run of their own, which goes through all the levels. */
+  readonly level: OutsideLevel | 'with faults';
   readonly load: Load;
   /** Network faults, over all of its servers. */
   readonly faults: number;
@@ -22,6 +23,8 @@ export interface SoakPlan {
   readonly runs: readonly SoakRun[];
 }
 
+const commitsPerFault = 150;
+
 const text = (fallback: string) => ({ type: 'string', default: fallback }) as const;
 
 const options = {
@@ -30,11 +33,11 @@ const options = {
   levels: text('read-committed,repeatable-read,serializable'),
   seed: text(process.env.MONGREL_SEED ?? String(randomInt(2 ** 31))),
   clients: text('8'),
-  keys: text('8'),
+  keys: text('16'),
   outside: text('2'),
   migrations: text('4'),
-  faults: text('5'),
-  'at-once': text('6'),
+  faults: text('10'),
+  'at-once': text('2'),
 };
 
 function whole(name: string, given: string, least: number): number {
@@ -77,8 +80,17 @@ export function planSoak(args: string[]): SoakPlan {
     for (const level of levels) {
       for (const combination of inMode) {
         const load = { ...shape, commits, levels: [level], seed: seed + runs.length };
-        runs.push({ ...combination, level, load, faults });
+        runs.push({ ...combination, level, load, faults: 0 });
       }
+    }
+    for (const combination of faults > 0 ? inMode : []) {
+      const load = {
+        ...shape,
+        commits: faults * commitsPerFault,
+        levels,
+        seed: seed + runs.length,
+      };
+      runs.push({ ...combination, level: 'with faults', load, faults });
     }
   }
   if (runs.length === 0) throw new Error('those engines are run in none of those modes');
