@@ -7,6 +7,7 @@ import type { History } from '../checker/history.js';
 import type { ScratchDatabase } from '../scratch/database.js';
 import { hasLevels, type OutsideLevel } from '../scratch/levels.js';
 import { SqlSession } from '../scratch/sql-session.js';
+import { onceAdmitted } from './admit.js';
 import { Dice } from './dice.js';
 import { HotKeys } from './hot-keys.js';
 import { stagesOf, type Load, type Stage } from './load.js';
@@ -216,7 +217,7 @@ export class Workload {
   }
 
   async #runShape(shape: Shape, counts: LevelTally): Promise<void> {
-    const { load, client, recorder } = this.#options;
+    const { load, client, recorder, clock } = this.#options;
     const home = this.#dice.below(load.keys);
     const keys = shape.calls.map(({ database, action }) =>
       this.#site(database).keys.draw(this.#dice, action, home),
@@ -224,7 +225,8 @@ export class Workload {
     // One that fails in its steps never gets as far as an early commit.
     const early = isMeantToCommit(shape) ? this.#early.get(shape.name) : undefined;
     const number = recorder.beginRun(early ?? []);
-    const run = await client.run(shape.name, { verify_run: number, verify_keys: keys });
+    const args = { verify_run: number, verify_keys: keys };
+    const run = await onceAdmitted(clock, () => client.run(shape.name, args, { id: `G${number}` }));
     const fooled = fooledAttempt(run);
     const committed = fooled === undefined ? committedAttempt(shape, run) : undefined;
     this.tally.retries += recorder.endRun(number, committed) - 1;
