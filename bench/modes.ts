@@ -1,14 +1,18 @@
-/** Compares the modes of global order, and times the breaking of deadlocks. Writes docs/modes.svg. */
+/**
+ * Compares the modes of global order, and times the breaking of deadlocks. With no argument it writes
+ * docs/modes.svg. An argument is a regular expression for the rows to measure, as in 'locked.*commit'.
+ */
 import { writeFileSync } from 'node:fs';
 import { startServers } from '../test/support/servers.js';
 import { orderModes } from '../values/modes.js';
 import { barChart, type Panel } from './chart.js';
 import { withBank, type BankOptions } from './modes/bank.js';
-import { measureDeadlocks, measureTransfers } from './modes/measure.js';
+import { measureBesideLock, measureDeadlocks, measureTransfers } from './modes/measure.js';
 import { quantile } from './quantile.js';
 
 const load = { clients: 32, warmUpMs: 8000, measureMs: 10_000 };
 const deadlockRounds = 20;
+const wanted = new RegExp(process.argv[2] ?? '');
 
 type Variant = Pick<BankOptions, 'mode' | 'ticket' | 'planner'> & { readonly label: string };
 
@@ -18,13 +22,19 @@ interface Comparison {
   /** Those of the rows that the transfers use. */
   readonly accounts: number;
   readonly variants: readonly Variant[];
+  readonly twist?: 'slow step' | 'outside lock' | 'both PostgreSQL';
 }
 
 const mode = 'normal-commit';
 const withTicket: Variant = { label: `${mode}, ticket`, mode, ticket: true };
-const everyMode = [...orderModes.map((each) => ({ label: each, mode: each })), withTicket];
+const modes = orderModes.map((each) => ({ label: each, mode: each }));
+const everyMode = [...modes, withTicket];
+const spread = { rows: 10_004, accounts: 10_000 };
 const comparisons: Comparison[] = [
-  { title: '10,000 accounts', rows: 10_000, accounts: 10_000, variants: everyMode },
+  { title: '10,000 accounts', ...spread, variants: everyMode },
+  { title: 'with a step of 20 ms', ...spread, variants: everyMode, twist: 'slow step' },
+  { title: 'with one row locked', ...spread, variants: modes, twist: 'outside lock' },
+  { title: 'to PostgreSQL', ...spread, variants: modes.slice(0, 1), twist: 'both PostgreSQL' },
   { title: '10 of those accounts', rows: 10_000, accounts: 10, variants: everyMode },
   {
     title: 'a table of 10 accounts',
@@ -39,14 +49,21 @@ const comparisons: Comparison[] = [
 ];
 
 async function compare(
-  servers: [string, string],
-  { title, rows, accounts, variants }: Comparison,
+  [postgres, mysql]: [string, string],
+  { title, rows, accounts, variants, twist }: Comparison,
 ): Promise<Panel> {
+  const servers = [postgres, twist === 'both PostgreSQL' ? postgres : mysql] as const;
+  const interaction = twist === 'slow step' ? 'slowTransfer' : 'transfer';
+  const shape = { ...load, accounts, interaction } as const;
   const bars = [];
   for (const { label, ...variant } of variants) {
+    if (!wanted.test(`${title} ${label}`)) continue;
     const { perSecond, medianMs, p99Ms, retries } = await withBank(
       { servers, accounts: rows, planner: 'usual', ...variant },
-      (client) => measureTransfers(client, { ...load, accounts }),
+      (client, westUrl) =>
+        twist === 'outside lock'
+          ? measureBesideLock(client, westUrl, shape)
+          : measureTransfers(client, shape),
     );
     const figures = [perSecond, medianMs, p99Ms].map((figure) => figure.toFixed(0));
     console.log(`| ${title} | ${label} | ${figures.join(' | ')} | ${retries.toFixed(2)} |`);
@@ -56,6 +73,7 @@ async function compare(
 }
 
 async function timeDeadlocks(label: string, servers: [string, string]): Promise<void> {
+  if (!wanted.test(`deadlock ${label}`)) return;
   const { timesMs } = await withBank({ servers, accounts: 1, mode }, (client) =>
     measureDeadlocks(client, deadlockRounds),
   );
@@ -76,7 +94,8 @@ try {
   );
   const panels = [];
   for (const each of comparisons) panels.push(await compare([postgres, mysql], each));
-  writeFileSync(new URL('../docs/modes.svg', import.meta.url), barChart(panels));
+  if (process.argv[2] === undefined)
+    writeFileSync(new URL('../docs/modes.svg', import.meta.url), barChart(panels));
 } finally {
   await started.stop();
 }

@@ -15,6 +15,9 @@ const spec = `
 interaction transfer(from: int, to: int) {
   transaction { east.add(account: from, amount: -1) west.add(account: to, amount: 1) }
 }
+interaction slowTransfer(from: int, to: int) {
+  transaction { east.add(account: from, amount: -1) east.work(ms: 20) west.add(account: to, amount: 1) }
+}
 interaction out(atMs: int) {
   transaction { east.add(account: 1, amount: -1) east.pause(untilMs: atMs) west.add(account: 1, amount: 1) }
 }
@@ -28,20 +31,23 @@ export interface BankOptions {
   readonly accounts: number;
   /** For east. */
   readonly ticket?: boolean;
-  /** For east, which must then be PostgreSQL. */
+  /** For those on PostgreSQL. */
   readonly planner?: 'usual' | 'prefers-indexes';
 }
 
 /** `use` gives the amount that it has moved from east to west, and the balances must agree. */
 export async function withBank<T extends { moved: number }>(
   options: BankOptions,
-  use: (client: Mongrel) => Promise<T>,
+  use: (client: Mongrel, westUrl: string) => Promise<T>,
 ): Promise<T> {
   const [east, west] = await Promise.all([
     createBank(options.servers[0], options.accounts),
     createBank(options.servers[1], options.accounts),
   ]);
-  if (options.planner !== undefined) await setPlanner(east.url, options.planner);
+  for (const { url } of [east, west]) {
+    if (url.startsWith('postgres') && options.planner !== undefined)
+      await setPlanner(url, options.planner);
+  }
   const cwd = mkdtempSync(join(tmpdir(), 'mongrel-bench-'));
   const databases = {
     east: { url: east.url, steps, ticket: options.ticket },
@@ -52,7 +58,7 @@ export async function withBank<T extends { moved: number }>(
     JSON.stringify({ coordinator: { listen: '127.0.0.1:0', mode: options.mode }, databases }),
   );
   try {
-    const result = await serving(cwd, use);
+    const result = await serving(cwd, (client) => use(client, west.url));
     const totals = [await totalOf(east.url), await totalOf(west.url)];
     if (totals[0] !== -result.moved || totals[1] !== result.moved) {
       throw new Error(`${result.moved} were moved, but the totals are ${totals.join(' and ')}`);

@@ -1,9 +1,11 @@
 import type { Mongrel } from '../../client/types.js';
+import { withSession } from '../../test/support/databases-sessions.js';
 import { quantile } from '../quantile.js';
 
 export interface Load {
   readonly clients: number;
   readonly accounts: number;
+  readonly interaction: 'transfer' | 'slowTransfer';
   readonly warmUpMs: number;
   readonly measureMs: number;
 }
@@ -26,7 +28,7 @@ export async function measureTransfers(client: Mongrel, load: Load): Promise<Fig
   const transferAll = async (): Promise<void> => {
     while (performance.now() < untilMs) {
       const beganMs = performance.now();
-      const id = await commit(client, 'transfer', { from: anyAccount(), to: anyAccount() });
+      const id = await commit(client, load.interaction, { from: anyAccount(), to: anyAccount() });
       const endedMs = performance.now();
       moved += 1;
       if (endedMs >= fromMs && endedMs < untilMs) measured.push({ id, tookMs: endedMs - beganMs });
@@ -42,6 +44,21 @@ export async function measureTransfers(client: Mongrel, load: Load): Promise<Fig
     p99Ms: quantile(times, 0.99),
     retries: attempts.reduce((sum, each) => sum + each - 1, 0) / measured.length,
   };
+}
+
+/** An outside session holds one more account all the while, and four transfers wait for it. */
+export function measureBesideLock(client: Mongrel, westUrl: string, load: Load): Promise<Figures> {
+  const account = load.accounts + 1;
+  return withSession(westUrl, async (session) => {
+    await session.query('BEGIN');
+    await session.query(`UPDATE accounts SET balance = balance WHERE id = ${account}`);
+    const blocked = [0, 1, 2, 3].map((n) =>
+      commit(client, 'transfer', { from: account + n, to: account }),
+    );
+    const figures = await measureTransfers(client, load);
+    await session.query('COMMIT');
+    return { ...figures, moved: figures.moved + (await Promise.all(blocked)).length };
+  });
 }
 
 /** From the moment at which two transfers reach for each other's rows until the first has committed. */

@@ -8,6 +8,7 @@ export default {
         db.sql`UPDATE accounts SET balance = balance + ${amount} WHERE id = ${account}`,
       undo: { step: 'add', args: ({ account, amount }) => ({ account, amount: -amount }) },
     },
+    work: { args: { ms: 'int' }, readOnly: true, run: (db, { ms }) => sleep(ms) },
     // Lets two transactions in different processes go on at one moment.
     pause: {
       args: { untilMs: 'int' },

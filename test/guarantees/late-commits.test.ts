@@ -2,6 +2,7 @@
 import { systemClock } from '../../host/clock.js';
 import { limits } from '../../values/limits.js';
 import { startRelay } from '../engines/relay.js';
+import ledger from '../fixtures/ledger.mjs';
 import { Cluster, type ClusterOptions } from '../support/cluster.js';
 import { describeOn, type EngineKind } from '../support/databases.js';
 import { createLedgers, transferSpec } from '../support/ledger.js';
@@ -10,13 +11,14 @@ import { until } from '../support/wait.js';
 const spec = `${transferSpec}
   interaction lone(tag: text) { transaction { east.withdraw(account: 1, amount: 1, tag: tag) } }
   interaction loneRegret(tag: text) { transaction { east.withdraw(account: 1, amount: 1, tag: tag) } abort "no" }
-  interaction later(tag: text) { eventually east.withdraw(account: 1, amount: 1, tag: tag) }`;
+  interaction later(tag: text) { eventually east.surely(account: 1, amount: 1, tag: tag) }`;
+const steps = { surely: { ...ledger.steps.withdraw, retriable: true } };
 const transfer = { from: 1, to: 1, amount: 1, tag: 't' };
 
 async function start(east: EngineKind, west: EngineKind, options?: ClusterOptions) {
   const ledgers = await createLedgers({ east, west });
   const relay = await startRelay(ledgers.east.url);
-  const cluster = await Cluster.start({ east: relay, west: ledgers.west }, options);
+  const cluster = await Cluster.start({ east: relay, west: ledgers.west }, { ...options, steps });
   await cluster.client.define(spec);
   const markers = async () =>
     (await ledgers.east.query('SELECT outcome FROM mongrel_markers')).map(({ outcome }) => outcome);
@@ -24,7 +26,7 @@ async function start(east: EngineKind, west: EngineKind, options?: ClusterOption
 }
 
 const texts = {
-  postgres: { commit: '\0COMMIT\0', prepare: ':branch:' },
+  postgres: { commit: '\0COMMIT\0', prepare: ':branch:0' },
   mysql: { commit: 'ONE PHASE', prepare: 'XA PREPARE' },
 };
 

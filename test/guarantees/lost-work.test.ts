@@ -13,7 +13,7 @@ async function start(east: EngineKind, west: EngineKind) {
   await cluster.client.define(`${transferSpec}
     interaction hold() {
       transaction move { east.withdraw(account: 1, amount: 5, tag: "t") }
-      wait for signal go
+      wait signal go
       abort "changed my mind"
     }
     interaction burn() { transaction { east.burn(account: 9, amount: 1, tag: "b") } }`);

@@ -116,7 +116,7 @@ testOn('postgres')(
     });
     const cluster = await Cluster.start({ east, west });
     await cluster.client.define(`${transferSpec}
-    interaction hold() { transaction { east.withdraw(account: 1, amount: 5, tag: "t") } wait for signal go abort "no" }`);
+    interaction hold() { transaction { east.withdraw(account: 1, amount: 5, tag: "t") } wait signal go abort "no" }`);
     await cluster.client.submit('hold', {}, { id: 'x' });
     await until('it waits', async () => (await cluster.client.status('x')).status === 'waiting');
     await cluster.stopAgent('east');

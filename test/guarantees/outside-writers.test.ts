@@ -53,15 +53,13 @@ const pairs = [
   { east: 'postgres', west: 'mysql' },
   { east: 'postgres', west: 'postgres' },
   { east: 'postgres-unprepared', west: 'mysql' },
-  { east: 'postgres', west: 'sqlite' },
 ] as const;
 
 for (const kinds of pairs) {
   describeOn(kinds.east, kinds.west)(
     `a READ COMMITTED writer on ${kinds.east}, beside ${kinds.west}`,
     () => {
-      // SQLite's one writer would keep the transfer waiting for the audit.
-      for (const mode of kinds.west === 'sqlite' ? [] : orderModes) {
+      for (const mode of orderModes) {
         test(`${mode}: does not let an audit see half a transfer`, async () => {
           expect(await audit(kinds, { mode })).toMatchObject({
             status: 'committed',

@@ -88,7 +88,7 @@ describe('in a guarded process', () => {
       'fine committed',
     ]);
     expect(stderr).toContain('"step":"lateTimer","cause":"late"');
-    expect(stderr).toContain('"step":"lateStatement","cause":"db was used after');
+    expect(stderr).toContain('"step":"lateStatement","cause":"an await is missing');
     expect(code).toBe(0);
   });
 

@@ -17,8 +17,8 @@ interface Result {
   readonly faults: number;
 }
 
-/** Nothing crashes here, so PostgreSQL need not sync. It looks for deadlocks sooner than by default. */
-const serverSettings = { fsync: 'off', deadlock_timeout: '20ms' };
+/** Outside transactions that deadlock with each other would stand still for a second. */
+const serverSettings = { deadlock_timeout: '20ms' };
 
 const sum = (numbers: number[]): number => numbers.reduce((total, each) => total + each, 0);
 
