@@ -1,22 +1,27 @@
-/** An agent, with its log and its native database on one simulated disk. */
+/** An agent with its log. Its database is either a native one on the same disk, or a server. */
 import type { Engine, OpenEngine } from '../../agent/engines/engine.js';
 import { openEngine } from '../../agent/engines/native/engine.js';
 import { createAgent, type Agent } from '../../agent/open.js';
-import type { AgentCalls, Connection } from '../../proto/services.js';
+import type { AgentCalls, BranchStart, Connection } from '../../proto/services.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
-import { databaseDirectory, inspectDatabase, logDirectory } from './inspect.js';
+import { inspectDatabase, logDirectory, urlOf } from './inspect.js';
 import { Machine, drainMs } from './machine.js';
 import type { Network } from './network.js';
 import { observeEngine } from './observed-engine.js';
 import type { Process } from './process.js';
+import { serverEngine } from './server/engine.js';
+import { Server } from './server/server.js';
+import { Wire } from './server/wire.js';
 import type { DatabaseSettings } from './settings.js';
 import type { Steps } from './steps.js';
 import type { Witness } from './witness.js';
 
 export class AgentMachine extends Machine {
   readonly kind = 'agent';
+  /** To its server, if it has one. */
+  readonly wire: Wire | undefined;
   disk: SimulatedDisk;
-  /** For outside transactions, while the database is open. */
+  /** Its native database, while that is open. */
   engine: Engine | undefined;
   /** Whether the last sweep of this life found no branch in doubt, and no compensation record. */
   isSweptClean = false;
@@ -31,6 +36,12 @@ export class AgentMachine extends Machine {
     this.#database = database;
     this.#witness = witness;
     this.#steps = steps;
+    this.wire = database.isServer ? new Wire(new Server(network, database, witness)) : undefined;
+  }
+
+  /** Where its database runs. */
+  get home(): Pick<AgentMachine, 'disk' | 'process' | 'engine'> {
+    return this.wire?.server ?? this;
   }
 
   async close(): Promise<void> {
@@ -43,11 +54,11 @@ export class AgentMachine extends Machine {
   protected boot(process: Process): void {
     const { disk, simulation } = this;
     const { mode, diskMs } = this.network.settings;
-    const { name, scheduler, deadlocks, poolSize, lockTimeoutMs, ticket, start } = this.#database;
+    const { name, poolSize, lockTimeoutMs, ticket, start } = this.#database;
     disk.pause = () => process.sleep(simulation.between(0.05, diskMs));
     const agent = createAgent({
       ...{ name, mode, poolSize, lockTimeoutMs, ticket, start, disk },
-      url: `native:${databaseDirectory}?scheduler=${scheduler}${deadlocks ? `&deadlocks=${deadlocks}` : ''}`,
+      url: urlOf(this.#database),
       directory: logDirectory,
       library: this.#steps.library,
       host: process.host,
@@ -59,12 +70,14 @@ export class AgentMachine extends Machine {
 
   protected afterCrash(losesPower: boolean): void {
     this.engine = this.#agent = undefined;
+    this.wire?.noteCrash();
     this.isSweptClean = false;
     this.disk = losesPower ? this.disk.afterPowerLoss() : this.disk.afterKill();
   }
 
   #opener(process: Process): OpenEngine {
-    const { simulation, disk } = this;
+    const { simulation, disk, wire } = this;
+    if (wire !== undefined) return async (options) => serverEngine(options, wire, process);
     return async (options) => {
       const engine = await openEngine(options);
       const contents = await inspectDatabase(disk, process.host);
@@ -81,11 +94,31 @@ export class AgentMachine extends Machine {
       this.#witness.noteRole(this.name, request.branch, request.role);
       return session.calls.vote(request);
     };
+    const noteRun = ({ branch, start }: { branch: string; start: BranchStart | null }) =>
+      start && this.#witness.noteRun(branch, start.run);
+    const announce: AgentCalls['announce'] = (request) => {
+      noteRun(request);
+      return session.calls.announce(request);
+    };
+    const execute: AgentCalls['execute'] = (request) => {
+      noteRun(request);
+      return session.calls.execute(request);
+    };
+    const compensate: AgentCalls['compensate'] = (request) => {
+      noteRun(request);
+      return session.calls.compensate(request);
+    };
+    const resolve: AgentCalls['resolve'] = async (request) => {
+      const reply = await session.calls.resolve(request);
+      if (!reply.committed) this.#witness.noteCalledAborted(this.name, request.branch);
+      return reply;
+    };
     const sweep: AgentCalls['sweep'] = async (request) => {
       const reply = await session.calls.sweep(request);
       this.isSweptClean = reply.inDoubt.length === 0 && reply.runs.length === 0;
       return reply;
     };
-    return { ...session, calls: { ...session.calls, vote, sweep } };
+    const calls = { ...session.calls, announce, execute, compensate, vote, resolve, sweep };
+    return { ...session, calls };
   }
 }

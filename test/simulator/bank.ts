@@ -43,9 +43,14 @@ export function bank(world: World): Workload {
     return client.run(orderOf(id, `transfer${below(routes.length)}`, args, rest));
   };
   const check: Job = (client, id) => {
-    const faultOf = (sum: number) => (sum === 0 ? undefined : `the accounts are off by ${sum}`);
+    const { lostBranch } = world;
+    const faultOf = (sum: number) =>
+      sum === 0 || sum === lostBranch.imbalance ? undefined : `the accounts are off by ${sum}`;
+    const mayAbort = {
+      test: (reason: string) => lostBranch.imbalance !== 0 && /unbalanced/.test(reason),
+    };
     const args = { refuses: simulation.chance(0.3) };
-    return client.run(orderOf(id, 'audit', args, { effects: () => [], faultOf }));
+    return client.run(orderOf(id, 'audit', args, { effects: () => [], faultOf, mayAbort }));
   };
   return { spec: [...transfers, audit].join('\n'), jobs: [transfer, transfer, check] };
 }

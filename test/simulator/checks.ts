@@ -29,6 +29,7 @@ export class Checks {
       () => `${subject}, and before as ${earlier}`,
     );
     this.#acknowledged.set(id, told);
+    this.#world.lostBranch.checkNoticed(id);
 
     const isCommitted = status === 'committed';
     const result = JSON.parse(resultJson);
@@ -44,26 +45,34 @@ export class Checks {
     simulation.require(String(standing) === String(expected), 'exactly-once', describe);
   }
 
-  /** What should go by itself once every run has ended, and has not yet. */
+  /** What should go by itself once every run has ended, and has not yet. Fences stay longer. */
   async leftovers(): Promise<string | undefined> {
     const { agents, witness } = this.#world;
-    for (const { name, isSweptClean } of agents) {
+    for (const { name, isSweptClean, wire } of agents) {
       const [open] = witness.unfinishedAt(name);
       if (open !== undefined) return `${name} has the ${open.state} branch ${open.id}`;
       if (!isSweptClean) return `${name} has branches in doubt, or compensation records`;
+      if (wire?.server.sentinels.size) return `${name} has a sentinel`;
     }
-    for (const { name, disk, process } of agents) {
-      const { markers } = await inspectDatabase(disk, process.host);
-      const own = markers.filter((marker) => !marker.startsWith(outsideOwner));
-      if (own.length > 0) return `${name} has the markers ${own}`;
+    return this.markers(['committed']);
+  }
+
+  /** Of the agents' markers, those that say one of these. */
+  async markers(outcomes: readonly string[]): Promise<string | undefined> {
+    for (const { name, home } of this.#world.agents) {
+      const { markers } = await inspectDatabase(home.disk, home.process.host);
+      const own = [...markers].filter(
+        ([marker, outcome]) => !marker.startsWith(outsideOwner) && outcomes.includes(outcome),
+      );
+      if (own.length > 0) return `${name} has the markers ${own.join(' ')}`;
     }
     return undefined;
   }
 
   /** Of an agent that has been closed. */
-  async checkDisk({ name, disk, process }: AgentMachine): Promise<void> {
+  async checkDisk({ name, disk, process, home }: AgentMachine): Promise<void> {
     const { simulation, witness } = this.#world;
-    const contents = await inspectDatabase(disk, process.host);
+    const contents = await inspectDatabase(home.disk, process.host);
     witness.reconcile(name, contents);
     const left = [...contents.prepared, ...(await inspectLog(disk, process.host))];
     simulation.require(

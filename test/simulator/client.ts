@@ -18,7 +18,7 @@ export interface Order {
   /** Gives what is wrong with the result, if anything is. */
   faultOf?(result: any): string | undefined;
   /** Matches every reason for which it may abort. */
-  readonly mayAbort?: RegExp;
+  readonly mayAbort?: Pick<RegExp, 'test'>;
   readonly mustAbort?: boolean;
   /** A transaction from which it may be told to plan again. */
   readonly replans?: string;
@@ -92,7 +92,6 @@ export class Client {
   }
 
   async awaitEnd(order: Order): Promise<void> {
-    const { simulation, steps } = this.#world;
     for (let revision = 0; ;) {
       // A revision means something only to the coordinator that gave it.
       const request = { id: order.id, revision };
@@ -109,16 +108,7 @@ export class Client {
       if (status === 'committed' || status === 'aborted') return;
       revision = details.revision;
       if (status === 'paused') await this.tell('resume', order);
-      if (status === 'attention') {
-        simulation.require(
-          /jammed/.test(reason),
-          'ending',
-          () => `${order.id} needs attention: ${reason}`,
-        );
-        simulation.count('path: attention');
-        steps.jammed.delete(order.id);
-        await this.tell('retry', order);
-      }
+      if (status === 'attention') await this.#attendTo(order, reason);
       await this.pause(300);
     }
   }
@@ -136,6 +126,22 @@ export class Client {
     if ((await Promise.all(starts)).includes(false)) return;
     if (meddles) await this.#meddleWith(order);
     if (!this.#ended.has(order)) await this.awaitEnd(order);
+  }
+
+  async #attendTo(order: Order, reason: string): Promise<void> {
+    const { simulation, steps, lostBranch } = this.#world;
+    simulation.count('path: attention');
+    if (lostBranch.explains(order.id, reason)) {
+      await lostBranch.redo();
+      // Sent again, it could mark as done whatever the run is stuck at by then.
+      return this.#call('resolve', { id: order.id, action: 'done' }).catch((error) => {
+        if (!hasCode(error, 'bad-input', 'not-found', ...passing)) throw error;
+      });
+    }
+    const describe = () => `${order.id} needs attention: ${reason}`;
+    simulation.require(/jammed/.test(reason), 'ending', describe);
+    steps.jammed.delete(order.id);
+    await this.tell('retry', order);
   }
 
   async #meddleWith(order: Order): Promise<void> {

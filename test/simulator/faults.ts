@@ -1,4 +1,4 @@
-/** The faults that strike a process or a link. Those of single messages are in network.ts and store.ts. */
+/** The faults that strike a process or a link. Those of single messages are in network.ts, store.ts and server/wire.ts. */
 import type { NamedPoint } from '../../host/points.js';
 import type { Machine } from './machine.js';
 import { storeName } from './store.js';
@@ -85,10 +85,11 @@ function stop({ world, machine, durationMs }: Blow): void {
 
 /** Cuts a machine off from some of the others, in one direction or in both. */
 function partition({ world, machine, durationMs }: Blow): void {
-  const { simulation, network, machines, clients } = world;
+  const { simulation, network, machines, agents, clients } = world;
   const names = [
     storeName,
     ...machines.map(({ name }) => name),
+    ...agents.flatMap(({ wire }) => wire?.server.process.name ?? []),
     ...clients.map(({ process }) => process.name),
   ];
   const share = simulation.random.pick([0.4, 1]);

@@ -6,16 +6,21 @@ import { openStore } from '../../agent/engines/native/store/open.js';
 import type { Host } from '../../host/host.js';
 import { Wal } from '../../logger/wal.js';
 import type { SimulatedDisk } from '../support/simulated-disk.js';
+import type { DatabaseSettings } from './settings.js';
 
-export const databaseDirectory = '/database';
+const databaseDirectory = '/database';
 export const logDirectory = '/log';
+
+export function urlOf({ scheduler, deadlocks }: DatabaseSettings): string {
+  return `native:${databaseDirectory}?scheduler=${scheduler}${deadlocks ? `&deadlocks=${deadlocks}` : ''}`;
+}
 
 export interface Contents {
   /** As JSON. It includes what prepared branches have written. */
   readonly data: ReadonlyMap<string, string>;
   readonly prepared: readonly string[];
-  /** As `owner/id`. */
-  readonly markers: readonly string[];
+  /** What each says, by `owner/id`. */
+  readonly markers: ReadonlyMap<string, string>;
 }
 
 /** It takes no virtual time, so nothing else happens meanwhile. */
@@ -36,7 +41,7 @@ export async function inspectDatabase(original: SimulatedDisk, host: Host): Prom
   return {
     data: new Map(under(dataItem(''))),
     prepared: store.recovered.map(({ note }) => decodeNote(note).name.id),
-    markers: under(markersPrefix).map(([name]) => name),
+    markers: new Map(under(markersPrefix)),
   };
 }
 

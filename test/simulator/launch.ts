@@ -8,7 +8,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { transformSync } from '@swc/core';
-import type { Bug } from './bugs.js';
+import type { Bug, Edit } from './bugs.js';
 import type { Settings } from './settings.js';
 import type { Tracing, Violation } from './simulation.js';
 
@@ -73,7 +73,16 @@ export class Simulator {
   }
 
   /** For the processes that start from now on. Gives a way to take it out again. */
-  plant({ file, sound, broken }: Bug): () => void {
+  plant({ edits }: Bug): () => void {
+    const undos = edits.map((edit) => this.#edit(edit));
+    return () => undos.forEach((undo) => undo());
+  }
+
+  remove(): void {
+    fs.rmSync(this.#folder, { recursive: true });
+  }
+
+  #edit({ file, sound, broken }: Edit): () => void {
     const source = fs.readFileSync(join(root, file), 'utf8');
     const parts = source.split(sound);
     if (parts.length !== 2) throw new Error(`${file} should have this once: ${sound}`);
@@ -81,10 +90,6 @@ export class Simulator {
       fs.writeFileSync(join(this.#folder, file.replace(/\.ts$/, '.js')), compile(text));
     write(parts.join(broken));
     return () => write(source);
-  }
-
-  remove(): void {
-    fs.rmSync(this.#folder, { recursive: true });
   }
 
   /** And all that it imports. */

@@ -31,6 +31,11 @@ export function observeEngine(engine: Engine, observer: Observer): Engine {
       if (name.id.startsWith('poll-') || !process.isAlive) return local;
       return observeTransaction(local, witness.begin(database.name, name), observer);
     },
+    async fence(name) {
+      const outcome = await engine.fence(name);
+      if (outcome === 'aborted') witness.noteCalledAborted(database.name, name.id);
+      return outcome;
+    },
     finishPrepared: (name, outcome) =>
       finish(branchOf(name), outcome, observer, () => engine.finishPrepared(name, outcome)),
   };
@@ -59,10 +64,13 @@ function observeTransaction(
   return {
     timestamp: local.timestamp,
     takeTicket: () => local.takeTicket(),
+    takeSnapshot: () => local.takeSnapshot(),
+    seesMarker: (name) => local.seesMarker(name),
+    checkTables: () => local.checkTables(),
     validate: () => local.validate(),
-    runStep(readOnly, step) {
+    runStep(readOnly, step, name) {
       branch.hasSteps = true;
-      return local.runStep(readOnly, (access) => step(observeAccess(access, branch)));
+      return local.runStep(readOnly, (access) => step(observeAccess(access, branch)), name);
     },
     async prepare(stamp) {
       simulation.require(

@@ -9,7 +9,7 @@ export function runOutsideTransactions(world: World, machine: AgentMachine): voi
   const { simulation, settings } = world;
   let count = 0;
   const transact = async (engine: Engine, id: string) => {
-    const { process } = machine;
+    const { process } = machine.home;
     const key = () => simulation.random.below(settings.lists);
     const local = await engine.begin({ owner: outsideOwner, id });
     try {
@@ -25,7 +25,7 @@ export function runOutsideTransactions(world: World, machine: AgentMachine): voi
     }
   };
   const next = () => {
-    const { engine, process } = machine;
+    const { engine, process } = machine.home;
     if (engine !== undefined) {
       const id = `outside-${machine.name}-${++count}`;
       process.run(() => void transact(engine, id).catch(() => undefined));

@@ -15,6 +15,11 @@ export interface DatabaseSettings extends Pick<OrderSettings, 'ticket' | 'start'
   readonly canPrepare: boolean;
   readonly poolSize: number;
   readonly lockTimeoutMs: number;
+  /** Whether it is behind the model of a server. If not, it lives and dies with its agent. */
+  readonly isServer: boolean;
+  /** Of a server: whether its agent orders branches by snapshot and sentinel. */
+  readonly hasSentinels: boolean;
+  /** Of one that is no server. */
   readonly lostReplyRate: number;
 }
 
@@ -24,6 +29,8 @@ export interface Settings {
   readonly mode: OrderMode;
   readonly waitPolicy: WaitPolicy;
   readonly databases: readonly DatabaseSettings[];
+  /** The chance that a database is behind a server. */
+  readonly serverShare: number;
   readonly isShared: boolean;
   readonly coordinators: number;
   readonly leaseMs: number;
@@ -53,6 +60,12 @@ export interface Settings {
   readonly doubleRate: number;
   readonly delayRate: number;
   readonly storeFaultRate: number;
+
+  /** Of a request to a server: that it is late, and that it or its reply is lost. */
+  readonly lateRate: number;
+  readonly lossRate: number;
+  /** Of each branch that is prepared at a server. */
+  readonly outsideRollbackRate: number;
 }
 
 export function drawSettings(simulation: Simulation, focus: Partial<Settings>): Settings {
@@ -64,8 +77,11 @@ export function drawSettings(simulation: Simulation, focus: Partial<Settings>): 
   const retentionMs =
     focus.retentionMs ?? (simulation.chance(0.25) ? pick([1, 200, 2000]) : undefined);
   const preparing = pick([1, 1, 0.6, 0.3]);
+  const serverShare = focus.serverShare ?? pick([0, 0, 0.5, 1]);
   const drawDatabase = (name: string): DatabaseSettings => {
-    const scheduler = pick(schedulerNames);
+    const isServer = simulation.chance(serverShare);
+    // A timestamp is due as soon as a branch begins, which no server can do.
+    const scheduler = pick<SchedulerName>(isServer ? ['2pl', '2pl', 'sgt'] : [...schedulerNames]);
     return {
       name,
       scheduler,
@@ -78,13 +94,16 @@ export function drawSettings(simulation: Simulation, focus: Partial<Settings>): 
       canPrepare: simulation.chance(preparing),
       poolSize: pick([1, 2, 4, 16, 16]),
       lockTimeoutMs: pick([100, 2000]),
-      lostReplyRate: rate(0.05),
+      isServer,
+      hasSentinels: isServer && scheduler === '2pl' && simulation.chance(0.5),
+      lostReplyRate: isServer ? 0 : rate(0.05),
     };
   };
   const drawn: Settings = {
     mode,
     waitPolicy: pick(waitPolicies),
     databases: ['east', 'west', 'north'].slice(0, 2 + below(2)).map(drawDatabase),
+    serverShare,
     isShared,
     coordinators: isShared ? pick([1, 2, 2, 3]) : 1,
     leaseMs: pick([400, 1000, 3000]),
@@ -106,6 +125,9 @@ export function drawSettings(simulation: Simulation, focus: Partial<Settings>): 
     doubleRate: rate(0.1),
     delayRate: rate(0.03),
     storeFaultRate: rate(0.05),
+    lateRate: rate(0.02),
+    lossRate: rate(0.01),
+    outsideRollbackRate: pick([0, 0, 0.1]),
   };
   const unknown = Object.keys(focus).find((name) => !(name in drawn));
   if (unknown !== undefined) throw new Error(`there is no setting ${unknown}`);

@@ -12,6 +12,7 @@ export type Rule =
   | 'ending'
   | 'exactly-once'
   | 'durability'
+  | 'fencing'
   | 'meaning'
   | 'leftovers'
   | 'error';

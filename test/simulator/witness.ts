@@ -28,6 +28,8 @@ export interface Branch {
   /** `unsure` lasts from a prepare, a commit or a rollback until its answer, or the next restart. */
   state: 'open' | 'unsure' | 'prepared' | 'committed' | 'aborted';
   hasSteps: boolean;
+  /** Somebody outside has rolled it back, after it was prepared. */
+  isLost?: boolean;
   readonly writes: Map<string, unknown>;
   readonly listOperations: Operation[];
 }
@@ -40,6 +42,10 @@ export class Witness {
   readonly #unfinished = new Set<Branch>();
   /** By attempt, and then by database. */
   readonly #roles = new Map<string, Map<string, BranchRole>>();
+  /** By attempt. */
+  readonly #runs = new Map<string, string>();
+  /** As `database id`. */
+  readonly #calledAborted = new Set<string>();
   readonly #data = new Map<string, Map<string, unknown>>();
   /** By run, and then by key: the effects that have committed and are not undone. */
   readonly #standing = new Map<string, Map<string, Effect>>();
@@ -70,6 +76,19 @@ export class Witness {
     this.#roles.set(attempt, (this.#roles.get(attempt) ?? new Map()).set(database, role));
   }
 
+  noteRun(attempt: string, run: string): void {
+    this.#runs.set(attempt, run);
+  }
+
+  runOf(attempt: string): string | undefined {
+    return this.#runs.get(attempt);
+  }
+
+  /** A fence or an agent has answered that this branch did not commit. */
+  noteCalledAborted(database: string, id: string): void {
+    this.#calledAborted.add(`${database} ${id}`);
+  }
+
   unfinishedAt(database: string): Branch[] {
     return [...this.#unfinished].filter((branch) => branch.database === database);
   }
@@ -88,6 +107,9 @@ export class Witness {
     );
     this.#checkAtomic(branch);
     if (outcome === 'aborted') return;
+    const { database, id } = branch;
+    const describe = () => `${id} commits at ${database}, after it was called aborted`;
+    this.#simulation.require(!this.#calledAborted.has(`${database} ${id}`), 'fencing', describe);
     for (const [key, value] of branch.writes) {
       this.#data.get(branch.database)!.set(key, value);
       if (key.startsWith(effectPrefix)) this.#land(key, value as Effect, branch);
@@ -133,19 +155,30 @@ export class Witness {
   history(): History {
     const transactions: Transaction[] = [];
     for (const [name, branches] of this.#attempts) {
-      const operations = branches.flatMap((branch) =>
-        branch.listOperations.map((operation) => ({ ...operation, early: this.#isEarly(branch) })),
-      );
+      const operations = branches
+        .filter(({ isLost }) => !isLost)
+        .flatMap((branch) =>
+          branch.listOperations.map((operation) => ({
+            ...operation,
+            early: this.#isEarly(branch),
+          })),
+        );
       if (operations.length === 0) continue;
       const origin = branches[0].owner === outsideOwner ? 'outside' : 'global';
-      transactions.push({ name, origin, outcome: this.#outcomeOf(name), operations });
+      transactions.push({ name, origin, outcome: this.outcomeOf(name), operations });
     }
     return { transactions, finalLists: Object.fromEntries(this.values(listPrefix)) };
   }
 
+  outcomeOf(attempt: string): Transaction['outcome'] {
+    const states = this.#bound(attempt).map(({ state }) => state);
+    if (states.includes('committed')) return 'committed';
+    return states.includes('aborted') || states.length === 0 ? 'aborted' : 'unknown';
+  }
+
   countCommits(): void {
     for (const [id, [{ owner }]] of this.#attempts) {
-      if (this.#outcomeOf(id) !== 'committed') continue;
+      if (this.outcomeOf(id) !== 'committed') continue;
       if (owner === outsideOwner) this.#simulation.count('commits: outside');
       else if (isLocalUndo(id)) this.#simulation.count('path: an agent compensates by itself');
       else this.#simulation.count(`commits: ${this.#protocolOf(id)}`);
@@ -163,15 +196,11 @@ export class Witness {
     return this.#roles.get(id)?.get(database) === 'EARLY';
   }
 
-  /** An early branch may end otherwise than its attempt. The effects show whether that was mended. */
+  /** An early or a lost branch may end otherwise than its attempt. The effects show whether that was mended. */
   #bound(attempt: string): Branch[] {
-    return this.#attempts.get(attempt)!.filter((each) => each.hasSteps && !this.#isEarly(each));
-  }
-
-  #outcomeOf(attempt: string): Transaction['outcome'] {
-    const states = this.#bound(attempt).map(({ state }) => state);
-    if (states.includes('committed')) return 'committed';
-    return states.includes('aborted') || states.length === 0 ? 'aborted' : 'unknown';
+    return this.#attempts
+      .get(attempt)!
+      .filter((each) => each.hasSteps && !each.isLost && !this.#isEarly(each));
   }
 
   #checkAtomic({ id }: Branch): void {

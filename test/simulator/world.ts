@@ -1,6 +1,6 @@
 /** One seed from start to end: the machines, the clients, the storm, the calm and the last checks. */
 import { explain } from '../../values/errors.js';
-import { limits } from '../../values/limits.js';
+import { engineLimits, limits } from '../../values/limits.js';
 import { AgentMachine } from './agent-machine.js';
 import { bank } from './bank.js';
 import { Checks } from './checks.js';
@@ -9,6 +9,7 @@ import { CoordinatorMachine } from './coordinator-machine.js';
 import { storm } from './faults.js';
 import { interactions } from './interactions.js';
 import { lists } from './lists.js';
+import { LostBranch } from './lost-branch.js';
 import type { Machine } from './machine.js';
 import { Network } from './network.js';
 import { Process } from './process.js';
@@ -23,6 +24,8 @@ import type { Workload } from './workloads.js';
 const graceMs = 120_000;
 /** By then every request that was on its way during the faults has arrived. */
 const longCalmMs = 15_000;
+/** Time for the sweeps that settle an attempt and prune its markers. */
+const sweepsMs = 3 * limits.sweepIntervalMs;
 /** Some thirty times the usual. It ends a loop that never lets time pass. */
 const mostEvents = 1_000_000;
 
@@ -34,6 +37,7 @@ export class World {
   readonly witness: Witness;
   readonly steps = new Steps();
   readonly checks = new Checks(this);
+  readonly lostBranch = new LostBranch(this);
   readonly agents: AgentMachine[];
   readonly coordinators: CoordinatorMachine[];
   readonly machines: Machine[];
@@ -104,13 +108,16 @@ export class World {
     const { simulation, checks } = this;
     simulation.isStormy = true;
     for (const machine of this.machines) machine.start();
+    for (const { wire } of this.agents) if (wire) this.lostBranch.threaten(wire.server);
     const workloads = this.settings.workloads.map((name) =>
       ({ bank, lists, interactions })[name](this),
     );
     this.#watch('a client', this.#work(workloads));
     await storm(this);
+    await this.#deliverLateMessages();
     await this.#awaitNo('ending', 100, async () => this.#unfinished());
     await this.#awaitNo('leftovers', 500, () => checks.leftovers());
+    await this.#awaitNo('leftovers', 500, () => this.#outliveFences());
     for (const agent of this.agents) {
       await agent.close();
       await checks.checkDisk(agent);
@@ -132,6 +139,32 @@ export class World {
       this.clientsAtWork--;
     };
     await Promise.all(this.clients.map(work));
+  }
+
+  /** Waiting for minutes would be costly. The agents' clocks skip them, between two rounds of sweeps. */
+  async #deliverLateMessages(): Promise<void> {
+    const { simulation, agents } = this;
+    const late = () => agents.flatMap(({ wire }) => wire?.lateMessages() ?? []);
+    if (late().length > 0) await this.sleep(sweepsMs);
+    if (late().length === 0) return;
+    this.#skip(Math.max(...late().map(({ dueAtMs }) => dueAtMs - simulation.nowMs)));
+    await this.sleep(sweepsMs);
+    for (const message of late()) message.deliver();
+    this.expectCalmAfter(sweepsMs);
+  }
+
+  /** A fence's life starts when its agent first keeps it, which may be after an earlier skip. */
+  async #outliveFences(): Promise<string | undefined> {
+    const found = await this.checks.markers(['committed', 'aborted']);
+    if (found === undefined) return undefined;
+    this.simulation.count("path: a fence's life passes");
+    this.#skip(limits.fenceLifeMs);
+    return found;
+  }
+
+  #skip(durationMs: number): void {
+    this.simulation.trace('clocks', () => `the agents skip ${Math.round(durationMs)} ms`);
+    for (const { clock } of this.agents) clock.offsetMs += durationMs;
   }
 
   #unfinished(): string | undefined {
@@ -174,6 +207,8 @@ export class World {
       `store ${store}`,
       ...new Set(databases.map(({ scheduler }) => `scheduler ${scheduler}`)),
     ];
+    if (databases.some(({ isServer }) => isServer)) kinds.push('a server');
+    if (databases.some(({ hasSentinels }) => hasSentinels)) kinds.push('sentinels');
     if (retentionMs !== undefined) kinds.push('short retention');
     for (const kind of kinds) this.simulation.count(`seeds: ${kind}`);
   }
@@ -189,4 +224,5 @@ function shrinkLimits({ checkpointBytes, poolPages }: Settings): void {
     defaultNativePoolPages: poolPages,
     logBufferBytes: 8192,
   });
+  Object.assign(engineLimits, { answerTimeoutMs: 500 });
 }
