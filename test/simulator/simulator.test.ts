@@ -25,6 +25,8 @@ async function reportsOf(tasks: Task[], processes = 1): Promise<Report[]> {
 }
 
 const expected = [
+  'seeds: a server',
+  'seeds: sentinels',
   ...orderModes.map((mode) => `seeds: ${mode}`),
   ...['2pl', 'to', 'sgt'].map((scheduler) => `seeds: scheduler ${scheduler}`),
   ...['unshared', 'shared by 1', 'shared by 2', 'shared by 3'].map(
@@ -47,12 +49,21 @@ const expected = [
   'fault: crash within a disk call',
   'fault: failing disk',
   'fault: lost reply of a database',
+  'fault: late request to a server',
+  'fault: lost request to a server',
+  'fault: lost reply of a server',
+  'fault: session outlives its client',
+  'fault: outside rollback of a prepared branch',
   'fault: store outage',
   'fault: lost reply to a commit in the store',
   'fault: late commit in the store',
   'path: a message arrives after its sender has hung up',
   'path: a prepared branch outlives its agent',
   'path: an agent compensates by itself',
+  'path: a commit arrives after its agent hung up',
+  'path: a session is told to end',
+  'path: a lost branch is redone by hand',
+  "path: a fence's life passes",
   'path: a step is undone',
   'path: a letter between coordinators',
   'path: the store fences a write out',
