@@ -34,8 +34,8 @@ export const bugs: Record<string, Bug> = {
     edits: [
       {
         file: 'agent/compensation/daemon.ts',
-        sound: 'undoes: compensated?.branch });\n    await this.force();',
-        broken: 'undoes: compensated?.branch });',
+        sound: 'undoes, keepsMarker });\n    await this.force();',
+        broken: 'undoes, keepsMarker });',
       },
     ],
     focus: { workloads: ['interactions'], pointRate: 0.05 },
@@ -68,8 +68,8 @@ export const bugs: Record<string, Bug> = {
     edits: [
       {
         file: 'agent/enforcers/enforcer.ts',
-        sound: 'new Place(branch, stamp, this.#parts)',
-        broken: 'new Place(branch, stamp, [])',
+        sound: 'new Place(joining, this.#parts)',
+        broken: 'new Place(joining, [])',
       },
     ],
     focus: { workloads: ['lists'], lists: 1, clients: 5, pointRate: 0, blows: 0, dropRate: 0 },
