@@ -13,7 +13,8 @@ import type { Site } from './site.js';
 
 export class MarkerPruner {
   readonly #site: Site;
-  readonly #pruned = new IdRanges();
+  #pruned = new IdRanges();
+  #rescanAtMs = 0;
   readonly #evidence = new Set<string>();
   /** When each may go. Earliest first. */
   readonly #fences = new Map<string, number>();
@@ -36,7 +37,12 @@ export class MarkerPruner {
    * each range, those from the first id that is `inUse` on are left for a later time.
    */
   async prune(settled: readonly IdRange[], inUse: readonly string[]): Promise<void> {
-    const { daemon, engine } = this.#site;
+    const { daemon, engine, host } = this.#site;
+    // A fence that the network delayed can land in a range that has been pruned.
+    if (host.clock.now() >= this.#rescanAtMs) {
+      this.#pruned = new IdRanges();
+      this.#rescanAtMs = host.clock.now() + limits.fenceLifeMs;
+    }
     const sorted = inUse.toSorted();
     const ranges = settled.flatMap(({ from, below }) =>
       this.#pruned.missingFrom({
