@@ -212,6 +212,8 @@ export const engineLimits = {
   pruneBatch: 500,
   /** How often a server is asked whether a session that it was told to end is gone. */
   sessionEndPollMs: 10,
+  /** Up to this size, some 5,000 relations, reading all of `pg_class` is cheaper than listing the locks. */
+  scannedCatalogPages: 128,
   /** What PostgreSQL's catalog says of functions and triggers is taken to hold for this long. */
   catalogTrustedMs: 1000,
   /** Cancelling costs a connection, so a statement that is not blocked gets time to finish. */

@@ -1,5 +1,6 @@
 /** A branch's snapshot, and the tables that it cannot show. */
 import { MongrelError } from '../../../values/errors.js';
+import { engineLimits } from '../../../values/limits.js';
 import type { Connection } from './connection.js';
 import { failIf, hasFailedFor } from './errors.js';
 
@@ -25,6 +26,16 @@ export function endedCount({ xmax, running }: Snapshot): number {
 const rewritten = 'a table was rewritten';
 
 /**
+ * To list the locks stops the server's lock manager for a moment, so it is done only if some row of
+ * `pg_class` has been replaced since the snapshot, or if that table is too large to look through.
+ */
+const catalogMayHaveChanged = `
+  (SELECT relpages > ${engineLimits.scannedCatalogPages} FROM pg_class WHERE oid = 'pg_class'::regclass)
+  OR EXISTS (
+    SELECT FROM pg_class WHERE oid >= 16384
+      AND age(xmax) <= (SELECT age((txid_snapshot_xmin(${currentSnapshot}) % 4294967296)::text::xid)))`;
+
+/**
  * An expression that fails if a table that this transaction has locked has other files than its
  * snapshot knows of. A rewrite gives all rows the rewriter's transaction id, so older snapshots see
  * none of them. The same goes for a new table that was renamed into an old one's place.
@@ -33,7 +44,7 @@ const rewritten = 'a table was rewritten';
  * what views, triggers and functions used, and keep any later rewrite waiting.
  */
 export const assertNoRewrite = failIf(
-  `EXISTS (
+  `(${catalogMayHaveChanged}) AND EXISTS (
     SELECT FROM pg_locks, pg_relation_filenode(relation) AS file
     WHERE pid = pg_backend_pid() AND locktype = 'relation' AND mode <> 'SIReadLock'
       AND relation >= 16384 AND file IS NOT NULL
