@@ -16,6 +16,8 @@ import * as actions from './runs/actions.js';
 import { requireRun, type Found, type Registry } from './runs/registry.js';
 import { detailsOf, outcomeOf, revisionOf, summaryOf, type RunRecord } from './runs/views.js';
 import { waitFor } from './runs/wait-for.js';
+import { decisionOf } from './state/entries.js';
+import type { StoredEntry } from './state/store.js';
 
 /** What the store calls a run that the service shows with each status. */
 const storedAs: ReadonlyMap<string, RunStatus[]> = new Map([
@@ -135,7 +137,7 @@ async function recordOf({ store }: Context, registry: Registry, found: Found): P
   const { id, status } = found.stored;
   if (found.live !== undefined && (status !== 'committed' || found.live.isDecided))
     return { found, entries: found.live.journal.entries, deliveries: [] };
-  const counted = (await store.entries(id)).filter(({ pending }) => !pending);
+  const counted = committedAmong(await store.entries(id));
   const deliveries = (await store.deliveriesOf(id)).map((stored) =>
     summaryOf({ stored, live: registry.live(stored.id) }),
   );
@@ -168,4 +170,16 @@ async function listRuns(
     if (runs.length >= limit || page.length < limit) return { runs: runs.slice(0, limit) };
     before = page.at(-1)?.id;
   }
+}
+
+/** An entry with a missing branch stays pending, but a person needs to see its calls. */
+function committedAmong(stored: readonly StoredEntry[]): StoredEntry[] {
+  const named = stored.flatMap(({ entry }) =>
+    entry.kind === 'attention' && entry.stuck?.kind === 'settlement'
+      ? (entry.stuck.committed ?? [])
+      : [],
+  );
+  return stored.filter(
+    ({ entry, pending }) => !pending || named.includes(decisionOf(entry)?.attempt ?? ''),
+  );
 }

@@ -173,18 +173,22 @@ async function deliverCommit(committer: Committer, decision: Decision): Promise<
     deliver(committer, decision.prepared, decision, 'committed, with proof'),
     deliver(committer, decision.early, decision, 'committed'),
   ]);
-  if (missing.length > 0) throw missingBranches(committer, missing);
+  if (missing.length > 0) throw missingBranches(committer, decision, missing);
   await context.host.reach('coordinator.outcome-delivered');
   await log.settle(decision, true);
 }
 
-function missingBranches({ activity, log }: Committer, databases: string[]): NeedsAttention {
+function missingBranches(
+  { activity, log }: Committer,
+  { attempt }: Decision,
+  databases: string[],
+): NeedsAttention {
   const what = activity.kind === 'running' ? activity.name : `the compensation of ${activity.name}`;
   const places = databases.map((name) => `database ${name} (${log.describeWorkAt(name)})`);
   return new NeedsAttention(
     `${what} has committed elsewhere, but its prepared branch is gone without a commit from ${places.join(' and ')}: ` +
       'somebody rolled it back, or a restore or a failover lost it; do that work there by hand, and resolve the run as done',
-    { kind: 'settlement' },
+    { kind: 'settlement', committed: attempt },
   );
 }
 

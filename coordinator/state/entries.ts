@@ -82,8 +82,11 @@ export type RewindEntry = Of<
 export type Stuck =
   | { readonly kind: 'compensation'; readonly name: string; readonly undoes: number }
   | ({ readonly kind: 'transaction'; readonly name: string; readonly hasResults: boolean } & Placed)
-  /** An agent's own undo steps, which bring an early branch into line with its outcome. */
-  | { readonly kind: 'settlement' };
+  /**
+   * What brings a branch into line with its outcome: an agent's own undo steps, or the work of a
+   * prepared branch that is gone. In that case `committed` is the attempt.
+   */
+  | { readonly kind: 'settlement'; readonly committed?: string };
 
 export type PlacedEntry =
   | TransactionEntry

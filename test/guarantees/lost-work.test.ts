@@ -66,7 +66,8 @@ for (const [east, west] of [
         cluster.startAgent('east');
         if (restarts) await cluster.startCoordinator();
 
-        const { reason } = await site.reaches('attention');
+        const { reason, history } = await site.reaches('attention');
+        expect(history[0].steps[0]).toMatchObject({ step: 'withdraw', args: { amount: 5 } });
         expect(reason).toMatch(
           /gone without a commit from database east \(east\.withdraw\).*resolve the run as done/,
         );
