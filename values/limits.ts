@@ -97,6 +97,8 @@ export const limits = {
   outsideLossPause: { timesAttempt: 20, longestMs: 30_000 },
   /** Transactions that met a lock timeout retry this few at a time, leaving the pool to others. */
   slowLaneWidth: 2,
+  /** Those that have waited this long for an outside lock may fill only a share of the pool. */
+  outsideWaits: { afterMs: 100, shareOfPool: 1 / 4 },
   /** Transactions that lost a conflict retry this few at a time. More would only lose to each other. */
   contestedLane: { leastWidth: 4, shareOfPool: 1 / 8 },
   /** A retry keeps its place among those few for no longer than this. */

@@ -44,7 +44,7 @@ export class Attempt {
   #snapshotsAtOnce = false;
   #hasToldAgents = false;
   readonly #atEnd: (() => void)[] = [];
-  #deadlock: MongrelError | undefined;
+  #givenUpFor: MongrelError | undefined;
   #isOverdue = false;
 
   private constructor(context: Context, options: AttemptOptions, admission: Admission) {
@@ -179,8 +179,9 @@ export class Attempt {
     await Promise.all(checks);
   }
 
-  yieldToDeadlock(): void {
-    this.#deadlock = new MongrelError('conflict', 'gave way to break a deadlock');
+  giveUp(cause: MongrelError): void {
+    if (this.#givenUpFor !== undefined) return;
+    this.#givenUpFor = cause;
     void this.rollBack();
   }
 
@@ -221,13 +222,13 @@ export class Attempt {
     const stopWatching = this.#context.deadlocks.watch(this, link, isStep);
     try {
       const result = await reply;
-      if (this.#deadlock === undefined) return result;
+      if (this.#givenUpFor === undefined) return result;
     } catch (error) {
-      if (this.#deadlock === undefined) throw error;
+      if (this.#givenUpFor === undefined) throw error;
     } finally {
       stopWatching();
     }
-    throw this.#deadlock;
+    throw this.#givenUpFor;
   }
 
   /** Not waited for: should one be lost or refused, the branch's first step asks for the same. */

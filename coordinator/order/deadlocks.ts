@@ -6,10 +6,11 @@
  * Waits for the global order form no cycle among themselves, so every cycle has such an attempt.
  * Coordinators all choose by the same rule, and each aborts the victims that are its own.
  *
- * An attempt that is found waiting for a lock is also told so, and stops holding back later ones.
+ * An attempt that is found waiting for a lock is also told so, and stops holding back later ones. If
+ * many wait for outside transactions, the youngest are rolled back, which leaves the pool to others.
  */
 import type { AgentReply } from '../../proto/services.js';
-import { messageOf } from '../../values/errors.js';
+import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { AgentLink } from '../agents/link.js';
 import type { Context } from '../context.js';
@@ -19,7 +20,7 @@ export interface Suspect {
   readonly id: string;
   readonly age: number;
   /** Rolls the attempt back, so that it is run again. */
-  yieldToDeadlock(): void;
+  giveUp(cause: MongrelError): void;
   /** Lets later attempts overtake it. It keeps waiting. */
   giveWay(isBehindOutsider: boolean): void;
 }
@@ -111,7 +112,7 @@ export class DeadlockDetector {
       graph.remove(id);
       if (call === undefined) continue;
       this.#calls.delete(call);
-      call.suspect.yieldToDeadlock();
+      call.suspect.giveUp(new MongrelError('conflict', 'gave way to break a deadlock'));
     }
   }
 
@@ -120,11 +121,30 @@ export class DeadlockDetector {
     const blocked = new Set(waits.filter((wait) => !wait.isAssumed).map(({ waiter }) => waiter));
     if (blocked.size === 0) return;
     const graph = this.#graph();
+    const behindOutsiders: Call[] = [];
     for (const call of this.#calls) {
       if (call.link !== link || !call.isStep || !blocked.has(call.suspect.id)) continue;
-      call.suspect.giveWay(
-        [...graph.awaitedBy(call.suspect.id)].some((name) => name.includes('#')),
+      const isBehindOutsider = [...graph.awaitedBy(call.suspect.id)].some((name) =>
+        name.includes('#'),
       );
+      call.suspect.giveWay(isBehindOutsider);
+      if (isBehindOutsider) behindOutsiders.push(call);
+    }
+    this.#limitWaiting(link, behindOutsiders);
+  }
+
+  #limitWaiting({ database, abilities }: AgentLink, calls: Call[]): void {
+    const { afterMs, shareOfPool } = limits.outsideWaits;
+    const sentBeforeMs = this.#parts.host.clock.now() - afterMs;
+    const long = calls.filter(({ sentAtMs }) => sentAtMs <= sentBeforeMs);
+    // Steps that travel together are several calls of one attempt.
+    const oldestFirst = [...new Set(long.map(({ suspect }) => suspect))].sort(
+      (a, b) => a.age - b.age,
+    );
+    const allowed = Math.max((abilities?.maxBranches ?? 0) * shareOfPool, limits.slowLaneWidth);
+    for (const suspect of oldestFirst.slice(Math.ceil(allowed))) {
+      const cause = `database ${database}: too many transactions wait for locks of outside ones`;
+      suspect.giveUp(new MongrelError('lock-timeout', cause));
     }
   }
 

@@ -88,6 +88,23 @@ for (const kind of ['postgres', 'postgres-unprepared', 'mysql'] as const) {
       await deliverLate(site, held, ['withdraw']);
     });
 
+    test("nor the commit of an agent's last process", async () => {
+      const site = await start(kind, 'mysql');
+      const held = site.relay.delay(commit);
+      // The agent stops before it has been asked what became of the commit.
+      let stopping: Promise<void> | undefined;
+      site.cluster.interceptors.set('east', async (call, _, send) => {
+        if (call === 'resolve') await (stopping ??= restart());
+        return send();
+      });
+      const restart = async () => {
+        await site.cluster.stopAgent('east');
+        site.cluster.startAgent('east');
+      };
+      expect((await site.cluster.client.run('lone', { tag: 't' })).status).toBe('committed');
+      await deliverLate(site, held, ['withdraw']);
+    });
+
     test('a fence goes once its time is over', async () => {
       let aheadMs = 0;
       const clock = { ...systemClock, now: () => systemClock.now() + aheadMs };

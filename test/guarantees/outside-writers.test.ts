@@ -1,7 +1,7 @@
 /** Conflicts between global transactions that PostgreSQL's SSI does not see. */
 import { orderModes } from '../../values/modes.js';
 import { Cluster, latch, type ClusterOptions } from '../support/cluster.js';
-import { describeOn, type EngineKind } from '../support/databases.js';
+import { createDatabase, describeOn, type EngineKind } from '../support/databases.js';
 import { createLedgers, opening, transferSpec } from '../support/ledger.js';
 import { until } from '../support/wait.js';
 
@@ -22,6 +22,7 @@ async function audit(
   kinds: Record<'east' | 'west', EngineKind>,
   options: ClusterOptions,
   requirement = '',
+  coordinators = 1,
 ) {
   const between = latch();
   const steps = { pause: { readOnly: true, run: () => between.wait() } };
@@ -38,7 +39,8 @@ async function audit(
       }
       return total
     }`);
-  const auditing = cluster.client.run('slowAudit');
+  const { client } = coordinators === 1 ? cluster : await cluster.join('second');
+  const auditing = client.run('slowAudit');
   await between.reached;
   await ledgers.east.query('UPDATE accounts SET balance = balance WHERE id = 1');
   const { running } = await runPast(cluster, options.mode, () =>
@@ -67,6 +69,12 @@ for (const kinds of pairs) {
           });
         });
       }
+
+      test('nor if the two have different coordinators', async () => {
+        const coordinator = { state: (await createDatabase('postgres')).url };
+        const run = await audit(kinds, { coordinator }, '', 2);
+        expect(run).toMatchObject({ status: 'committed', result: 2 * opening });
+      });
 
       test('does not make a require fail either', async () => {
         const run = await audit(kinds, {}, `require total == ${2 * opening}`);

@@ -65,6 +65,23 @@ describeOn('postgres', 'mysql')('beside each other and outside writers', () => {
     }
   }
 
+  for (const locked of ['east', 'west'] as const) {
+    test(`more runs than the pool holds wait for an outside lock in ${locked}, and others still commit`, async () => {
+      const site = await start({ lockTimeoutMs: 600_000, poolSize: 8 });
+      const outside = await site[locked].connect();
+      await outside.query('BEGIN');
+      await outside.query('UPDATE accounts SET balance = balance WHERE id <= 12');
+      const ids = Array.from({ length: 12 }, (_, index) => `blocked-${index}`);
+      const blocked = ids.map((id, index) => site.transfer(1 + index, id));
+      await until('the last has begun', () =>
+        site.cluster.client.status(ids[11]).catch(() => undefined),
+      );
+      for (let n = 500; n < 505; n++) expect((await site.transfer(n)).status).toBe('committed');
+      await outside.query('COMMIT');
+      for (const { status } of await Promise.all(blocked)) expect(status).toBe('committed');
+    });
+  }
+
   test('a transaction that is always overtaken runs alone in the end, and only where it lost', async () => {
     const overtake = {
       readOnly: true,
