@@ -51,7 +51,10 @@ export class SnapshotQueue {
       },
       awaitEarlier: () =>
         new Promise((resolve) => {
-          if (!this.#members.has(member)) return resolve();
+          if (!this.#members.has(member)) {
+            resolve();
+            return;
+          }
           // It is ready, and only earlier ones delay it. The bound is for two databases that disagree.
           member.holdsBackUntilMs = this.#clock.now() + limits.snapshotGrace.longestMs;
           member.release = resolve;

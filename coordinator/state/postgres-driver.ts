@@ -55,7 +55,10 @@ class PostgresDriver implements StateDriver {
     const { schema } = this.#place;
     const session = await this.#session('writer');
     try {
-      if (exists) return await session.script(raiseFormat);
+      if (exists) {
+        await session.script(raiseFormat);
+        return;
+      }
       await session.script(`BEGIN; SELECT pg_advisory_xact_lock(${creationLock})`);
       // The role may own the schema, and yet have no right to create one.
       const schemas = await session.read('SELECT 1 FROM pg_namespace WHERE nspname = ?', [schema]);

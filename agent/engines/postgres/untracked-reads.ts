@@ -23,6 +23,7 @@ const versionOfRoutes = `
     SELECT xmin FROM pg_proc WHERE oid >= 16384
     UNION ALL SELECT xmin FROM pg_trigger WHERE oid >= 16384
     UNION ALL SELECT xmin FROM pg_rewrite WHERE oid >= 16384
+    UNION ALL SELECT xmin FROM pg_class WHERE oid >= 16384 AND relpersistence <> 't'
     UNION ALL SELECT xmin FROM pg_attrdef
     UNION ALL SELECT xmin FROM pg_inherits) AS entries`;
 
