@@ -1,6 +1,6 @@
 /** Finds what a crash left behind: once at the start, and then at each of the coordinator's sweeps. */
 import type { AgentReply, AgentRequest } from '../proto/services.js';
-import { MongrelError } from '../values/errors.js';
+import { MongrelError, hasCode } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import type { AgentManager } from './manager.js';
 import { MarkerPruner } from './marker-pruner.js';
@@ -58,7 +58,11 @@ export class Housekeeper {
     this.#abandonForgotten();
     await this.#adoptLatePrepares();
     await manager.site.enforcer.sweep();
-    await this.#pruneMarkers();
+    // It may be waiting for the locks of a branch that only this sweep's reply gets settled.
+    await this.#pruneMarkers().catch((error: unknown) => {
+      if (!hasCode(error, 'lock-timeout', 'conflict')) throw error;
+      manager.site.host.log.debug({ cause: error.message }, 'markers are left to the next sweep');
+    });
     const inDoubt = manager.branches().filter((branch) => branch.inDoubt);
     const runs = daemon.nextRuns().map((run) => ({ run, branches: daemon.settledOf(run) }));
     return {

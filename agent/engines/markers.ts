@@ -78,11 +78,6 @@ export function markersIn(rows: readonly Record<string, unknown>[]): Marker[] {
   return rows.map((row) => ({ id: String(row['id']), outcome: outcomeIn([row]) }));
 }
 
-/** Ids as a list of SQL strings. */
-export function idList(ids: readonly string[]): string {
-  return ids.map((id) => `'${checkedName(id)}'`).join();
-}
-
 const namePattern = /^[0-9a-z.-]{0,32}$/;
 
 /** An owner or an id, fit to stand inside a string in Mongrel's own SQL. */

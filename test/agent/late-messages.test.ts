@@ -150,6 +150,26 @@ test('the log chains undo records, and each CLR points at the next to undo', asy
   ]);
 });
 
+testOn('mysql')('a sweep names the branches in doubt, even if it cannot prune', async () => {
+  const { ledger, agent } = await setUp('mysql');
+  await agent.execute('a', 'burn');
+  await agent.commit('a');
+  await agent.execute('b', 'burn');
+  await agent.calls.vote({ branch: 'b', role: 'PREPARED', stamp: 1 });
+  const outside = await ledger.connect();
+  await outside.query('SET TRANSACTION ISOLATION LEVEL READ COMMITTED');
+  await outside.query('BEGIN');
+  const [{ owner }] = await outside.query('SELECT owner FROM mongrel_owners');
+  await outside.query("SELECT 1 FROM mongrel_markers WHERE owner = ? AND id = 'a' FOR UPDATE", [
+    owner,
+  ]);
+  expect((await agent.calls.sweep(bulletin('b'))).inDoubt).toEqual(['b']);
+  await outside.query('COMMIT');
+  await agent.calls.finish({ branch: 'b', committed: false });
+  await agent.calls.sweep(bulletin('b'));
+  expect(await ledger.query("SELECT 1 FROM mongrel_markers WHERE id = 'a'")).toEqual([]);
+});
+
 for (const kind of ['postgres', 'mysql'] as const) {
   testOn(kind)(
     `${kind}: sweeps find a prepare that lands after the restart, and nobody else's`,

@@ -143,7 +143,8 @@ function preparedBranchTests(kind: Kind): void {
 
   test('holds up neither a restart nor a prune just below it', async () => {
     const fixture = await setUp(kind);
-    await fixture.engine.fence(fixture.newName());
+    // So many that to scan the table looks cheaper than to look each one up.
+    for (let count = 0; count < 30; count++) await fixture.engine.fence(fixture.newName());
     const branch = await fixture.incrementing('a');
     await branch.prepare(5);
     await fixture.reopen({ lockTimeoutMs: forever });

@@ -1,7 +1,7 @@
 import { hasCode } from '../../../values/errors.js';
 import type { BranchName, Outcome } from '../engine.js';
 import { checkFormat, checkedName, claimedOwner, markerKey, outcomeIn } from '../markers.js';
-import { idList, markersIn, ownerIn, tableFormat } from '../markers.js';
+import { markersIn, ownerIn, tableFormat } from '../markers.js';
 import type { Housekeeping, Marker } from '../markers.js';
 import type { Pool } from '../pool.js';
 import type { Row } from '../../../step-libraries/database.js';
@@ -79,11 +79,13 @@ export class Tables implements Housekeeping {
     return markersIn(rows);
   }
 
-  /** A scan of the table, which is cheaper while it is small, would wait for prepared markers. */
+  /** The join looks up each key. With IN, the server may scan instead, and wait for a prepared marker. */
   async deleteMarkers(owner: string, ids: readonly string[]): Promise<void> {
+    const chosen = ids.map((id) => `SELECT _ascii'${checkedName(id)}' COLLATE ascii_bin AS id`);
     await this.#query(`
-      DELETE marker FROM mongrel_markers AS marker FORCE INDEX (PRIMARY)
-      WHERE owner = '${checkedName(owner)}' AND id IN (${idList(ids)})`);
+      DELETE marker FROM (${chosen.join(' UNION ALL ')}) AS chosen
+      STRAIGHT_JOIN mongrel_markers AS marker FORCE INDEX (PRIMARY)
+      ON marker.owner = '${checkedName(owner)}' AND marker.id = chosen.id`);
   }
 
   async readOwner(installation: string, database: string): Promise<string | undefined> {

@@ -1,7 +1,14 @@
 import { engineLimits } from '../../../values/limits.js';
 import type { BranchName, Outcome } from '../engine.js';
-import { checkFormat, claimedOwner, markerKey, outcomeIn, ownerIn } from '../markers.js';
-import { idList, markersIn, tableFormat, type Housekeeping, type Marker } from '../markers.js';
+import {
+  checkFormat,
+  checkedName,
+  claimedOwner,
+  markerKey,
+  outcomeIn,
+  ownerIn,
+} from '../markers.js';
+import { markersIn, tableFormat, type Housekeeping, type Marker } from '../markers.js';
 import type { Pool } from '../pool.js';
 import type { Connection } from './connection.js';
 
@@ -83,8 +90,9 @@ export class Tables implements Housekeeping {
   }
 
   async deleteMarkers(owner: string, ids: readonly string[]): Promise<void> {
-    const sql = `DELETE FROM ${this.markers} WHERE owner = $1 AND id IN (${idList(ids)})`;
-    await this.#pool.use((connection) => connection.query(sql, [owner]));
+    const values = [owner, `{${ids.map((id) => `"${checkedName(id)}"`).join()}}`];
+    const sql = `DELETE FROM ${this.markers} WHERE owner = $1 AND id = ANY ($2::text[])`;
+    await this.#pool.use((connection) => connection.query(sql, values));
   }
 
   async readOwner(installation: string, database: string): Promise<string | undefined> {
