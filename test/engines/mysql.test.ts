@@ -1,8 +1,9 @@
 import { pino } from 'pino';
+import { Connection } from '../../agent/engines/mysql/connection.js';
 import { Decimal } from '../../values/decimal.js';
 import { describeOn } from '../support/databases.js';
 import { testHost } from '../support/host.js';
-import { failure, open, run, setUp } from './harness.js';
+import { afterThisTest, failure, open, run, setUp } from './harness.js';
 import { untouched } from './store.js';
 
 describeOn('mysql')('MySQL', () => {
@@ -13,6 +14,18 @@ describeOn('mysql')('MySQL', () => {
     await reader.prepare(1);
     await fixture.reopen({ lockTimeoutMs: 100 });
     await expect(fixture.incrementing('a')).rejects.toMatchObject(failure('lock-timeout'));
+  });
+
+  test('closes each statement that it prepares to check a read-only step', async () => {
+    const { url } = (await setUp('mysql')).database;
+    const connection = new Connection({ url, poolSize: 1, lockTimeoutMs: 1000, host: testHost() });
+    afterThisTest(async () => void connection.destroy());
+    await connection.open();
+    for (let count = 0; count < 5; count++) await connection.tryPreparing('SELECT 1');
+    const counts = await connection.query(
+      "SHOW SESSION STATUS WHERE variable_name IN ('Com_stmt_prepare', 'Com_stmt_close')",
+    );
+    expect(counts.map(({ Value }) => Value)).toEqual(['5', '5']);
   });
 
   test("keeps a procedure's settings from the next branch", async () => {

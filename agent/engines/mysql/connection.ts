@@ -103,10 +103,13 @@ export class Connection extends ServerConnection {
 
   /** Has the server open all that the statement could touch, without running it. */
   async tryPreparing(sql: string): Promise<void> {
-    await this.callInTime(() =>
-      ask((done) => this.#driver.prepare(sql, (error) => done(error, undefined, undefined))),
-    );
-    this.#driver.unprepare(sql);
+    const send = (done: Callback): unknown =>
+      this.#driver.prepare(sql, (error, statement) => {
+        // The driver does not keep it, and the server's limit on them is for all its clients.
+        if (!error) statement.close();
+        done(error, undefined, undefined);
+      });
+    await this.callInTime(() => ask(send));
   }
 
   /** Ends the session that holds the named lock. False if none does. */
