@@ -165,7 +165,7 @@ describe.each(origins)('version %i, from %s', (version, source) => {
     const urls = { east: east.url, west: west.url, state: state.url };
     writeProject({ 'mongrel.yaml': configurationOf(urls) }, folder);
     await finish(folder, ['book', 'east', 'west'], [east, west]);
-    const [{ format }] = await state.query('SELECT format FROM mongrel.installation');
+    const [{ format }] = await state.query('SELECT format FROM mongrel_state.installation');
     expect(Number(format)).toBe(formatVersion);
   });
 });
