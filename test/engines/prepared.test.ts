@@ -105,8 +105,8 @@ function preparedBranchTests(kind: Kind): void {
     const fixture = await setUp(kind);
     const slow = await fixture.incrementing('a');
     await fixture.engine.finishPrepared(slow.name, 'aborted');
-    // MySQL has had its session ended as well.
-    const code = kind === 'mysql' ? 'unreachable' : 'conflict';
+    // A server has ended its session as well.
+    const code = kind === 'mysql' || kind === 'postgres' ? 'unreachable' : 'conflict';
     await expect(slow.prepare(5)).rejects.toMatchObject(failure(code));
     await slow.rollback();
     expect(await fixture.database.preparedTransactions()).toEqual([]);
