@@ -39,12 +39,14 @@ export class Pool<C extends Pooled> {
   /**
    * Takes a connection on which `first` has succeeded, to be given back with `release`.
    *
-   * An idle connection may have died unnoticed, and then its fellows have too. So `first` may
-   * run a second time, on a new connection, and must be safe to repeat.
+   * An idle connection may have died, and then the other idle ones probably have too. One that is
+   * known to be dead is never handed out. For one that died unnoticed, `first` runs a second time,
+   * on a new connection, so it must be safe to repeat.
    */
   async take<T>(first: (connection: C) => Promise<T>): Promise<[C, T]> {
     await this.#takeTurn();
     try {
+      if (this.#idle.at(-1)?.alive === false) this.#dropIdle();
       const idle = this.#idle.pop();
       if (idle !== undefined) {
         try {

@@ -1,5 +1,7 @@
 /** Conformance: markers, owners, and the tables that hold them. */
+import { hasCode } from '../../values/errors.js';
 import { engineLimits } from '../../values/limits.js';
+import { until } from '../support/wait.js';
 import { describeEach, emptyDatabase, failure, forever, newOwner, open } from './harness.js';
 import { concurrentKinds, everyKind, serverKinds, setUp, type Kind } from './harness.js';
 import { untouched } from './store.js';
@@ -47,7 +49,18 @@ function fenceTests(kind: Kind): void {
     const fixture = await setUp(kind);
     let commits = 0;
     for (let round = 0; round < 20; round++) {
-      const branch = await fixture.incrementing('a');
+      // A fence that just misses the commit ends the session all the same, which the pool may hear
+      // of only when the next branch uses it.
+      const branch = await until('a branch has a live session', async () => {
+        const begun = await fixture.begin();
+        try {
+          await fixture.increment(begun, 'a');
+          return begun;
+        } catch (error) {
+          await begun.rollback();
+          if (!hasCode(error, 'unreachable')) throw error;
+        }
+      });
       const fences = [1, 2].map(() => fixture.engine.fence(branch.name));
       const outcome = await branch.commit().then(
         () => 'committed',
