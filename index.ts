@@ -6,7 +6,7 @@ export * from './step-libraries/exports.js';
 
 export type { TypedMongrel, TypedRun } from './client/typed.js';
 export type * from './client/types.js';
-export type { EngineName, Entry, Row, SqlResult, StepDatabase } from './step-libraries/database.js';
+export type { EngineName, Entry, Row, SqlResult, StepDatabase } from './values/step-database.js';
 export type { StepLibrary } from './step-libraries/define.js';
 export type { StepEffect } from './values/catalog.js';
 export type { ErrorCode } from './values/errors.js';

@@ -3,15 +3,15 @@
  * results that have changed. However many runs watch one query, it is polled once.
  */
 import { sleep } from '../host/clock.js';
-import { Trigger, type Signal } from '../host/trigger.js';
+import { Trigger, type Signal } from '../host/cancellation.js';
 import { toFailure } from '../proto/failure.js';
 import type { Observation, Query } from '../proto/services.js';
 import { MongrelError, hasCode, messageOf } from '../values/errors.js';
 import { decodeJson } from '../values/json.js';
 import { limits } from '../values/limits.js';
-import type { LocalTransaction } from './engines/engine.js';
-import type { Site } from './site.js';
-import { Work, leavesBranchReadable } from './work.js';
+import type { LocalTransaction } from '../engines/engine.js';
+import type { Site } from './branches/context.js';
+import { Work, leavesBranchReadable } from './branches/step-executor.js';
 
 interface Polled {
   readonly query: Query;

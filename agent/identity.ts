@@ -4,7 +4,7 @@
  */
 import { MongrelError } from '../values/errors.js';
 import type { CompensationDaemon } from './compensation/daemon.js';
-import type { Engine } from './engines/engine.js';
+import type { Engine } from '../engines/engine.js';
 
 export interface Pairing {
   readonly database: string;

@@ -1,7 +1,7 @@
 /** An agent: one database, its step library and its log, served to the coordinators of one store. */
 import { sleep } from '../host/clock.js';
 import { systemDisk, type Disk } from '../host/disk.js';
-import { Gate } from '../host/gate.js';
+import { Gate } from '../host/admission-queue.js';
 import type { Host } from '../host/host.js';
 import { Wal } from '../logger/wal.js';
 import type { AgentCalls, Connection } from '../proto/services.js';
@@ -11,15 +11,15 @@ import { limits } from '../values/limits.js';
 import { defaultMode } from '../values/modes.js';
 import { CompensationDaemon } from './compensation/daemon.js';
 import { createEnforcer, type OrderSettings } from './enforcers/choose.js';
-import type { Engine, OpenEngine } from './engines/engine.js';
-import { openEngine } from './engines/open.js';
-import { Housekeeper } from './housekeeper.js';
+import type { Engine, OpenEngine } from '../engines/engine.js';
+import { openEngine } from '../engines/registry.js';
+import { Housekeeper } from './branches/recovery.js';
 import { verifyPairing, type Pairing } from './identity.js';
-import { AgentManager } from './manager.js';
-import { observeCalls } from './observed-calls.js';
+import { AgentManager } from './branches/manager.js';
+import { observeCalls } from './sessions/observed-calls.js';
 import { Outbox } from './outbox.js';
-import { Sessions } from './sessions.js';
-import { Stamps } from './stamps.js';
+import { Sessions } from './sessions/sessions.js';
+import { Stamps } from './branches/stamps.js';
 
 export interface AgentOptions extends OrderSettings {
   /** The database's name in the configuration. */

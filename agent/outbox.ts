@@ -1,12 +1,12 @@
 /** The agent's end of the outbox: it hands over the rows that are there to stay. */
-import type { Signal } from '../host/trigger.js';
+import type { Signal } from '../host/cancellation.js';
 import { toFailure } from '../proto/failure.js';
 import type { AgentReply } from '../proto/services.js';
 import { MongrelError, invariant } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import { printable } from '../values/text.js';
-import type { OutboxTable, TakenRow, Verdict } from './engines/outbox.js';
-import type { Site } from './site.js';
+import type { OutboxTable, TakenRow, Verdict } from '../engines/shared/outbox.js';
+import type { Site } from './branches/context.js';
 
 type OutboxRow = AgentReply<'takeOutbox'>['rows'][number];
 

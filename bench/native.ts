@@ -9,7 +9,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, loadavg, tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { openStore } from '../agent/engines/native/store/open.js';
+import { openStore } from '../engines/native/store/open.js';
 import { systemDisk } from '../host/disk.js';
 import { systemHost } from '../host/host.js';
 import { createLog } from '../host/log.js';

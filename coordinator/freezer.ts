@@ -1,6 +1,6 @@
 /** Holds every transaction back for a moment, so that a backup finds all of Mongrel's files agreeing. */
 import { sleep, type Cancel } from '../host/clock.js';
-import { Trigger, type Signal } from '../host/trigger.js';
+import { Trigger, type Signal } from '../host/cancellation.js';
 import { MongrelError } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import { bulletinOf } from './agents/bulletin.js';

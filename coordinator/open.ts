@@ -3,7 +3,7 @@
  * than its lease, it drops all that it knew and begins a new term, as a restart would.
  */
 import { sleep } from '../host/clock.js';
-import { Trigger } from '../host/trigger.js';
+import { Trigger } from '../host/cancellation.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { MongrelError, messageOf } from '../values/errors.js';
 import { limits } from '../values/limits.js';

@@ -8,7 +8,7 @@
  * Retention leaves a run alone until its row is known to be gone.
  */
 import { unlessAborted } from '../host/clock.js';
-import type { Signal } from '../host/trigger.js';
+import type { Signal } from '../host/cancellation.js';
 import { fromFailure } from '../proto/failure.js';
 import type { AgentReply, AgentRequest, RunRequest } from '../proto/services.js';
 import { explain, hasCode } from '../values/errors.js';

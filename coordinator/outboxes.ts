@@ -1,7 +1,7 @@
 /** Keeps every database's outbox being drained, through outages and restarts of its agent. */
 import { backoffMs } from '../host/backoff.js';
 import { sleep, withTimeout } from '../host/clock.js';
-import { Trigger, type Signal } from '../host/trigger.js';
+import { Trigger, type Signal } from '../host/cancellation.js';
 import type { AgentCalls, Connector } from '../proto/services.js';
 import { explain, hasCode } from '../values/errors.js';
 import { limits } from '../values/limits.js';

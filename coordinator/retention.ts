@@ -3,7 +3,7 @@
  * no branch in doubt can still need its entries. The exceptions are marked as kept.
  */
 import { sleep } from '../host/clock.js';
-import type { Signal } from '../host/trigger.js';
+import type { Signal } from '../host/cancellation.js';
 import { messageOf } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import type { Context } from './context.js';

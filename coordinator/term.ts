@@ -1,6 +1,6 @@
 /** A coordinator under one epoch: it puts the parts together, starts them, and stops them. */
 import { withTimeout } from '../host/clock.js';
-import { Trigger } from '../host/trigger.js';
+import { Trigger } from '../host/cancellation.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { limits } from '../values/limits.js';
 import { defaultMode } from '../values/modes.js';

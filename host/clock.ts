@@ -1,4 +1,4 @@
-import type { Signal } from './trigger.js';
+import type { Signal } from './cancellation.js';
 
 export type Cancel = () => void;
 

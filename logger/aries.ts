@@ -19,13 +19,13 @@ import { limits } from '../values/limits.js';
 import { BufferPool } from './aries/buffer-pool.js';
 import { Chain } from './aries/chain.js';
 import type { Core } from './aries/core.js';
-import { Halt } from './aries/halt.js';
+import { Halt } from './aries/fail-stop.js';
 import { PageFile, checkLogIsPresent } from './aries/page-file.js';
 import type { Content, PageReader } from './aries/page.js';
 import { analyse, redo, undo, type RedoReport } from './aries/restart.js';
 import { Transaction } from './aries/transaction.js';
-import { Turns } from './aries/turns.js';
-import { Upkeep } from './aries/upkeep.js';
+import { Turns } from './aries/latch.js';
+import { Upkeep } from './aries/maintenance.js';
 import { Checkpoints } from './checkpoints.js';
 import { Wal } from './wal.js';
 

@@ -3,7 +3,7 @@ import type { Decimal } from '../values/decimal.js';
 import type { Accounts } from './bank/accounts.js';
 import { NativeAccounts } from './bank/native.js';
 import { SqlAccounts } from './bank/sql.js';
-import type { StepDatabase } from './database.js';
+import type { StepDatabase } from '../values/step-database.js';
 import { defineSteps } from './define.js';
 
 const movement = { account: 'int', amount: 'decimal' } as const;

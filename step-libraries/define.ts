@@ -2,7 +2,7 @@
 import type { Decimal } from '../values/decimal.js';
 import type { CalendarDate, Timestamp } from '../values/time.js';
 import type { DeclaredType, Json } from '../values/types.js';
-import type { StepDatabase } from './database.js';
+import type { StepDatabase } from '../values/step-database.js';
 
 interface Scalars {
   bool: boolean;

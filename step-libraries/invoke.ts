@@ -3,7 +3,7 @@ import { fromJsonForm, fromStepResult, toJsonForm } from '../values/convert.js';
 import { MongrelError, hasCode, inContext, messageOf } from '../values/errors.js';
 import { encodeJson } from '../values/json.js';
 import type { Json, RecordValue } from '../values/types.js';
-import type { StepDatabase } from './database.js';
+import type { StepDatabase } from '../values/step-database.js';
 import type { Library, Step } from './library.js';
 
 /** A step with its arguments, as a compensation record keeps it. */

@@ -6,7 +6,7 @@ import { canonicalJson, describeValue, isPlainObject } from '../values/json.js';
 import { suggestName } from '../values/suggest.js';
 import { isName, quoted } from '../values/text.js';
 import { ownField, parseDeclaredType, type RecordValue, type Value } from '../values/types.js';
-import type { StepDatabase } from './database.js';
+import type { StepDatabase } from '../values/step-database.js';
 
 export interface Step {
   readonly name: string;

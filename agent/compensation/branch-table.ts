@@ -1,5 +1,5 @@
 import { noLsn, type Lsn } from '../../logger/wal.js';
-import type { Outcome } from '../engines/engine.js';
+import type { Outcome } from '../../engines/engine.js';
 import type { AgentRecord, CarriedRecord, IdentityRecord, VoteRecord } from './records.js';
 
 export interface LoggedBranch {

@@ -24,7 +24,7 @@ import { Checkpoints } from '../../logger/checkpoints.js';
 import { noLsn, type Lsn, type Wal } from '../../logger/wal.js';
 import type { StepCall } from '../../step-libraries/invoke.js';
 import { limits } from '../../values/limits.js';
-import type { Outcome } from '../engines/engine.js';
+import type { Outcome } from '../../engines/engine.js';
 import { analyse, undoChain } from './analysis.js';
 import type { BranchTable, LoggedBranch } from './branch-table.js';
 import { writeCheckpoint } from './checkpoint.js';

@@ -7,7 +7,7 @@ import type { Lsn } from '../../logger/wal.js';
 import type { StepCall } from '../../step-libraries/invoke.js';
 import { MongrelError, asMongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { Outcome } from '../engines/engine.js';
+import type { Outcome } from '../../engines/engine.js';
 import { analyse, undoChain } from './analysis.js';
 import { decodeRecord, type AgentRecord } from './records.js';
 

@@ -3,7 +3,7 @@ import type { LogRecord, Lsn } from '../../logger/wal.js';
 import type { StepCall } from '../../step-libraries/invoke.js';
 import { MongrelError } from '../../values/errors.js';
 import { isPlainObject } from '../../values/json.js';
-import type { Outcome } from '../engines/engine.js';
+import type { Outcome } from '../../engines/engine.js';
 
 export const recordsVersion = 1;
 

@@ -2,11 +2,11 @@
 import type { Host } from '../../host/host.js';
 import { MongrelError } from '../../values/errors.js';
 import { defaultMode, type OrderMode } from '../../values/modes.js';
-import type { Engine } from '../engines/engine.js';
+import type { Engine } from '../../engines/engine.js';
 import { Enforcer, type Recipe, type Workshop } from './enforcer.js';
 import { OrderList } from './order-list.js';
-import * as parts from './parts.js';
-import type { Part } from './place.js';
+import * as parts from './interceptors.js';
+import type { Part } from './branch-ordering.js';
 import { SentinelKeeper } from './sentinel.js';
 import { queuedBehindOthers, snapshotsInOrder, votingInSnapshotOrder } from './snapshot-order.js';
 

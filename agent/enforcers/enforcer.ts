@@ -3,10 +3,10 @@
  * under a certifier, that the order which it reports is the true one.
  */
 import type { Clock } from '../../host/clock.js';
-import type { EngineTraits, LockWait } from '../engines/engine.js';
+import type { EngineTraits, LockWait } from '../../engines/engine.js';
 import type { OrderList } from './order-list.js';
-import { relisted } from './parts.js';
-import { Place, type Joining, type Part } from './place.js';
+import { relisted } from './interceptors.js';
+import { Place, type Joining, type Part } from './branch-ordering.js';
 import type { SentinelKeeper } from './sentinel.js';
 
 export interface Recipe {

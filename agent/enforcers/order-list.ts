@@ -1,7 +1,7 @@
 import { unlessAborted, withTimeout, type Clock } from '../../host/clock.js';
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import { MongrelError } from '../../values/errors.js';
-import type { LockWait } from '../engines/engine.js';
+import type { LockWait } from '../../engines/engine.js';
 
 export interface ListEntry {
   /** Resolves once every earlier branch has ended. Rejects with `lock-timeout`, and may be repeated. */

@@ -13,7 +13,7 @@ import type { Cancel } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
 import { messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { Sentinel, Sentinels } from '../engines/engine.js';
+import type { Sentinel, Sentinels } from '../../engines/engine.js';
 
 export interface Lease {
   sentinel(): Promise<Sentinel>;

@@ -12,8 +12,8 @@ import { withTimeout, type Clock } from '../../host/clock.js';
 import { SnapshotQueue, type QueueEntry } from '../../host/snapshot-queue.js';
 import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { LocalTransaction } from '../engines/engine.js';
-import type { Part } from './place.js';
+import type { LocalTransaction } from '../../engines/engine.js';
+import type { Part } from './branch-ordering.js';
 
 /** Refuses a vote, or a validation, that may conflict unseen with a branch that has voted before. */
 export function votingInSnapshotOrder(moment: 'askToVote' | 'beforeVote'): Part {

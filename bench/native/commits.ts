@@ -1,8 +1,8 @@
 /** Durable commits per second. The contenders take turns, so that noise meets them all alike. */
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
-import { openEngine } from '../../agent/engines/native/engine.js';
-import { openStore } from '../../agent/engines/native/store/open.js';
+import { openEngine } from '../../engines/native/engine.js';
+import { openStore } from '../../engines/native/store/open.js';
 import { systemDisk } from '../../host/disk.js';
 import type { Host } from '../../host/host.js';
 import { limits } from '../../values/limits.js';

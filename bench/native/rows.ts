@@ -1,5 +1,5 @@
 /** The workload: each transaction inserts one row, at a key that is scattered over the table. */
-import type { Store } from '../../agent/engines/native/store/types.js';
+import type { Store } from '../../engines/native/store/types.js';
 
 export const writers = 32;
 export const valueBytes = 100;

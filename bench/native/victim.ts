@@ -2,8 +2,8 @@
  * A process that recovers a store, commits rows up to a given one, reports, and goes on committing
  * until it is killed. Its arguments: the directory, the rows acknowledged so far, the rows to reach.
  */
-import { openStore } from '../../agent/engines/native/store/open.js';
-import type { Store } from '../../agent/engines/native/store/types.js';
+import { openStore } from '../../engines/native/store/open.js';
+import type { Store } from '../../engines/native/store/types.js';
 import { systemDisk } from '../../host/disk.js';
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';

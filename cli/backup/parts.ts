@@ -1,7 +1,7 @@
 /** The files that Mongrel owns, and how each kind is copied. */
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { copyStore } from '../../agent/engines/native/store/copy.js';
+import { copyStore } from '../../engines/native/store/copy.js';
 import { systemDisk as disk } from '../../host/disk.js';
 import type { Host } from '../../host/host.js';
 import { copyLog } from '../../logger/copy.js';

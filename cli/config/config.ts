@@ -5,7 +5,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import type { OrderSettings } from '../../agent/enforcers/choose.js';
-import { checkDatabaseUrl } from '../../agent/engines/open.js';
+import { checkDatabaseUrl } from '../../engines/registry.js';
 import { localAddress } from '../../proto/address.js';
 import type { Credentials } from '../../proto/security.js';
 import { MongrelError } from '../../values/errors.js';

@@ -1,6 +1,6 @@
 /** Where a `native:` URL keeps its database. */
 import { resolve } from 'node:path';
-import { splitNativeUrl } from '../../agent/engines/native/url.js';
+import { splitNativeUrl } from '../../engines/native/url.js';
 import { MongrelError } from '../../values/errors.js';
 import { isWithin } from './paths.js';
 

@@ -1,4 +1,4 @@
-import { remark, type Remark } from '../../agent/engines/examination.js';
+import { remark, type Remark } from '../../engines/shared/diagnostics.js';
 import { Client } from '../../client/client.js';
 import { systemClock, withTimeout } from '../../host/clock.js';
 import { localAddress } from '../../proto/address.js';

@@ -1,6 +1,6 @@
 /** All the checks of one database, its step library, its agent and its log. */
-import { remark, type Examiner, type Remark } from '../../agent/engines/examination.js';
-import { examine } from '../../agent/engines/examine.js';
+import { remark, type Examiner, type Remark } from '../../engines/shared/diagnostics.js';
+import { examine } from '../../engines/examine.js';
 import { catalogOf, type Library } from '../../step-libraries/library.js';
 import { hasCode } from '../../values/errors.js';
 import type { DatabaseSettings } from '../config/config.js';

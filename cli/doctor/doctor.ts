@@ -1,5 +1,5 @@
 /** `mongrel doctor`. It changes nothing. docs/doctor.md lists its checks. */
-import { remark } from '../../agent/engines/examination.js';
+import { remark } from '../../engines/shared/diagnostics.js';
 import { systemHost, type Host } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import { limits } from '../../values/limits.js';

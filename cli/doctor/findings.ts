@@ -1,4 +1,4 @@
-import { remark, type Remark } from '../../agent/engines/examination.js';
+import { remark, type Remark } from '../../engines/shared/diagnostics.js';
 import { asMongrelError, hasCode } from '../../values/errors.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 

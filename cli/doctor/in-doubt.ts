@@ -1,7 +1,12 @@
 /** Prepared transactions that linger: whose they are, and what is to become of ours. */
-import { orElseWell, remark } from '../../agent/engines/examination.js';
-import { examine } from '../../agent/engines/examine.js';
-import type { Contents, FoundPrepared, OwnerRow, Remark } from '../../agent/engines/examination.js';
+import { orElseWell, remark } from '../../engines/shared/diagnostics.js';
+import { examine } from '../../engines/examine.js';
+import type {
+  Contents,
+  FoundPrepared,
+  OwnerRow,
+  Remark,
+} from '../../engines/shared/diagnostics.js';
 import { sleep } from '../../host/clock.js';
 import { messageOf } from '../../values/errors.js';
 import { outcomeOfAttempt } from '../relink/outcome.js';

@@ -1,7 +1,7 @@
 /** Whether a log, its database and the state store name each other, as agent/identity.ts requires. */
 import { AgentLogView } from '../../agent/compensation/log-view.js';
 import type { IdentityRecord } from '../../agent/compensation/records.js';
-import { remark, type OwnerRow, type Remark } from '../../agent/engines/examination.js';
+import { remark, type OwnerRow, type Remark } from '../../engines/shared/diagnostics.js';
 import { systemDisk } from '../../host/disk.js';
 import { hasCode } from '../../values/errors.js';
 import type { DatabaseSettings } from '../config/config.js';

@@ -1,7 +1,7 @@
 /** What only a state store in PostgreSQL needs. */
-import { orElseWell, remark, type Remark } from '../../agent/engines/examination.js';
-import { Connection } from '../../agent/engines/postgres/connection.js';
-import { checkDurability } from '../../agent/engines/postgres/examine.js';
+import { orElseWell, remark, type Remark } from '../../engines/shared/diagnostics.js';
+import { Connection } from '../../engines/postgres/connection.js';
+import { checkDurability } from '../../engines/postgres/diagnose.js';
 import { readStateUrl } from '../../coordinator/state/postgres-session.js';
 import type { Host } from '../../host/host.js';
 import { limits } from '../../values/limits.js';

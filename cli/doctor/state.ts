@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
-import { orElseWell, remark, type Remark } from '../../agent/engines/examination.js';
-import { checkWritable } from '../../agent/engines/examine-files.js';
+import { orElseWell, remark, type Remark } from '../../engines/shared/diagnostics.js';
+import { checkWritable } from '../../engines/shared/diagnose-files.js';
 import type { StateStore } from '../../coordinator/state/store.js';
 import type { Host } from '../../host/host.js';
 import { limits } from '../../values/limits.js';

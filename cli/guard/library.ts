@@ -1,6 +1,6 @@
 /** Runs each step in a scope of its own, so that process.ts knows whose fault a fault is. */
 import type { Logger } from 'pino';
-import type { StepDatabase } from '../../step-libraries/database.js';
+import type { StepDatabase } from '../../values/step-database.js';
 import type { Library, Step } from '../../step-libraries/library.js';
 import { toJsonForm } from '../../values/convert.js';
 import type { RecordValue } from '../../values/types.js';

@@ -1,4 +1,4 @@
-import type { Outcome } from '../../agent/engines/engine.js';
+import type { Outcome } from '../../engines/engine.js';
 import { decisionOf } from '../../coordinator/state/entries.js';
 import type { StateStore } from '../../coordinator/state/store.js';
 

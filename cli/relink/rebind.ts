@@ -11,7 +11,7 @@ import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CompensationDaemon } from '../../agent/compensation/daemon.js';
 import { lostUndo } from '../../agent/compensation/lost.js';
-import type { Engine } from '../../agent/engines/engine.js';
+import type { Engine } from '../../engines/engine.js';
 import { bindPairing, type Pairing } from '../../agent/identity.js';
 import { systemDisk } from '../../host/disk.js';
 import { invariant } from '../../values/errors.js';

@@ -1,9 +1,9 @@
 /** Goes on without an agent's log. survey.ts finds what that takes, and rebind.ts does it. */
 import { CompensationDaemon } from '../../agent/compensation/daemon.js';
-import type { Engine, Outcome } from '../../agent/engines/engine.js';
-import type { Examiner } from '../../agent/engines/examination.js';
-import { examine } from '../../agent/engines/examine.js';
-import { openEngine } from '../../agent/engines/open.js';
+import type { Engine, Outcome } from '../../engines/engine.js';
+import type { Examiner } from '../../engines/shared/diagnostics.js';
+import { examine } from '../../engines/examine.js';
+import { openEngine } from '../../engines/registry.js';
 import type { StateStore } from '../../coordinator/state/store.js';
 import { systemDisk as disk } from '../../host/disk.js';
 import type { Host } from '../../host/host.js';

@@ -1,5 +1,5 @@
 /** Works out, from the state store and the markers, what a lost log must have held. */
-import type { Engine, Outcome } from '../../agent/engines/engine.js';
+import type { Engine, Outcome } from '../../engines/engine.js';
 import { decisionOf } from '../../coordinator/state/entries.js';
 import type { CompensationEntry, TransactionEntry } from '../../coordinator/state/entries.js';
 import type { StateStore, StoredRun } from '../../coordinator/state/store.js';

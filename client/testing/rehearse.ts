@@ -4,7 +4,7 @@
  *     setup, step, meanwhile, undo
  *     setup,       meanwhile
  */
-import type { StepDatabase } from '../../step-libraries/database.js';
+import type { StepDatabase } from '../../values/step-database.js';
 import { findStep, readArgs, readOutput, runStep } from '../../step-libraries/invoke.js';
 import type { StepCall } from '../../step-libraries/invoke.js';
 import type { Library } from '../../step-libraries/library.js';

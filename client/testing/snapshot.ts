@@ -1,6 +1,6 @@
 /** A database's data at one moment, in a form that can be compared and shown. */
 import { types } from 'node:util';
-import type { Row } from '../../step-libraries/database.js';
+import type { Row } from '../../values/step-database.js';
 import { Decimal } from '../../values/decimal.js';
 import { MongrelError, inContext } from '../../values/errors.js';
 import { canonicalJson, isPlainObject } from '../../values/json.js';

@@ -1,13 +1,13 @@
 /** The user's database, for work that is always rolled back. */
 import { resolve } from 'node:path';
-import type { DataAccess } from '../../agent/engines/engine.js';
-import { splitNativeUrl } from '../../agent/engines/native/url.js';
-import { engineOfUrl, sqlitePath } from '../../agent/engines/url.js';
+import type { DataAccess } from '../../engines/engine.js';
+import { splitNativeUrl } from '../../engines/native/url.js';
+import { engineOfUrl, sqlitePath } from '../../engines/url.js';
 import { backoffMs } from '../../host/backoff.js';
 import { sleep } from '../../host/clock.js';
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
-import type { EngineName, StepDatabase } from '../../step-libraries/database.js';
+import type { EngineName, StepDatabase } from '../../values/step-database.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 
@@ -23,10 +23,10 @@ export interface Stage {
 }
 
 const folders = {
-  postgres: () => import('../../agent/engines/postgres/rehearsal.js'),
-  mysql: () => import('../../agent/engines/mysql/rehearsal.js'),
-  sqlite: () => import('../../agent/engines/sqlite/rehearsal.js'),
-  native: () => import('../../agent/engines/native/rehearsal.js'),
+  postgres: () => import('../../engines/postgres/dry-run.js'),
+  mysql: () => import('../../engines/mysql/dry-run.js'),
+  sqlite: () => import('../../engines/sqlite/dry-run.js'),
+  native: () => import('../../engines/native/dry-run.js'),
 };
 
 const attempts = 10;

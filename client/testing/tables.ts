@@ -1,5 +1,5 @@
 /** Which tables and columns a SQL database has, and which of them a check compares. */
-import type { EngineName, Row } from '../../step-libraries/database.js';
+import type { EngineName, Row } from '../../values/step-database.js';
 import { MongrelError } from '../../values/errors.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';

@@ -1,4 +1,4 @@
-import type { StepDatabase } from '../../step-libraries/database.js';
+import type { StepDatabase } from '../../values/step-database.js';
 import type { Json } from '../../values/types.js';
 
 export interface UndoCheck {

@@ -1,5 +1,5 @@
 import type { Clock } from '../../host/clock.js';
-import { Gate } from '../../host/gate.js';
+import { Gate } from '../../host/admission-queue.js';
 import { sharedCall } from '../../host/shared-call.js';
 import { SnapshotQueue } from '../../host/snapshot-queue.js';
 import type {

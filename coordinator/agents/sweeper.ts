@@ -4,7 +4,7 @@
  * landed late.
  */
 import { sleep } from '../../host/clock.js';
-import { Trigger } from '../../host/trigger.js';
+import { Trigger } from '../../host/cancellation.js';
 import type { AgentReply } from '../../proto/services.js';
 import { messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';

@@ -7,7 +7,7 @@
  */
 import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
-import { Trigger } from '../../host/trigger.js';
+import { Trigger } from '../../host/cancellation.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { TakenOver } from '../state/driver.js';

@@ -2,7 +2,7 @@
 import { backoffMs, type Backoff } from '../../host/backoff.js';
 import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import { explain, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { Stuck } from '../state/entries.js';

@@ -1,5 +1,5 @@
-import type { Leave } from '../../host/gate.js';
-import type { Signal } from '../../host/trigger.js';
+import type { Leave } from '../../host/admission-queue.js';
+import type { Signal } from '../../host/cancellation.js';
 import { invariant } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { Attachment } from '../agents/link.js';

@@ -1,5 +1,5 @@
 import type { QueueEntry, SnapshotQueue } from '../../host/snapshot-queue.js';
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import type { AgentCalls, AgentReply, AgentRequest } from '../../proto/services.js';
 import type { BranchRole, BranchStart } from '../../proto/services.js';
 import { MongrelError, hasCode } from '../../values/errors.js';

@@ -11,7 +11,7 @@
  * Under every protocol the entry is settled only once all databases have committed. Until then the
  * agents keep the attempt's markers, so that a branch which is gone can be told from one that committed.
  */
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import type { AgentReply, BranchRole } from '../../proto/services.js';
 import { linkTo, type Context } from '../context.js';
 import type { LocalPosition } from '../order/certifier.js';

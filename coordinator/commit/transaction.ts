@@ -1,6 +1,6 @@
 /** Runs a global transaction again and again, keeping its age, until it commits or truly fails. */
 import { observed, type AttemptFacts } from '../../host/observer.js';
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import { isTransient } from './activity.js';
 import { Attempt } from './attempt.js';

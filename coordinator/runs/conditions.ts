@@ -1,5 +1,5 @@
 import { unlessAborted } from '../../host/clock.js';
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import { fromFailure } from '../../proto/failure.js';
 import { evaluate } from '../../tasl-lang/evaluate.js';
 import type { CallNode, Condition } from '../../tasl-lang/plan.js';

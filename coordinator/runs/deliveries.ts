@@ -2,7 +2,7 @@
  * `eventually`. Each call that stands when its run commits becomes a run of one transaction, stored
  * in the same write as that commit. From there, exactly once is what any run gives.
  */
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import { evaluate } from '../../tasl-lang/evaluate.js';
 import { nodesOf, planVersion, type EventuallyNode, type Plan } from '../../tasl-lang/plan.js';
 import { toJsonForm } from '../../values/convert.js';

@@ -1,5 +1,5 @@
 /** Takes a run from wherever its journal stands to its end, to `attention`, or to a rest. */
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import { callsOf } from '../../tasl-lang/plan.js';
 import { fromJsonForm } from '../../values/convert.js';
 import { explain } from '../../values/errors.js';

@@ -1,4 +1,4 @@
-import { Trigger, type Signal } from '../../host/trigger.js';
+import { Trigger, type Signal } from '../../host/cancellation.js';
 import type { Block, CallNode } from '../../tasl-lang/plan.js';
 import type { Json, Value } from '../../values/types.js';
 import { Cancelled } from '../commit/activity.js';

@@ -1,6 +1,6 @@
 /** The runs that this process drives. It sees to it that no run ever has two drivers. */
 import { sleep, withTimeout, type Cancel } from '../../host/clock.js';
-import { Trigger } from '../../host/trigger.js';
+import { Trigger } from '../../host/cancellation.js';
 import { MongrelError, hasCode, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { quoted } from '../../values/text.js';

@@ -1,5 +1,5 @@
 /** One run that is being driven: its journal, what it is doing, and who is watching. */
-import { Trigger, type Signal } from '../../host/trigger.js';
+import { Trigger, type Signal } from '../../host/cancellation.js';
 import type { Plan } from '../../tasl-lang/plan.js';
 import { MongrelError } from '../../values/errors.js';
 import { Activity, Cancelled } from '../commit/activity.js';

@@ -3,7 +3,7 @@
  * run is parked: what would wake it goes into the store, and the rest is dropped from memory.
  */
 import type { Clock } from '../../host/clock.js';
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import { limits } from '../../values/limits.js';
 import type { Parking } from '../state/store.js';
 import type { Queries, Subscription } from '../waits/queries.js';

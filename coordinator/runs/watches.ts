@@ -2,7 +2,7 @@
  * The watches of one walk. Each is a strand of its own, which reads its condition whenever the
  * activator reports a change, and runs its handler once the condition stops holding.
  */
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import type { WatchNode } from '../../tasl-lang/plan.js';
 import { Cancelled } from '../commit/activity.js';
 import type { EntryOf } from '../state/entries.js';

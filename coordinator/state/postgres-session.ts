@@ -1,7 +1,7 @@
 /** One connection to a state store in PostgreSQL. After any failure it is not used again. */
 import pg from 'pg';
 import { withTimeout, type Clock } from '../../host/clock.js';
-import { Pipeline, countIn } from '../../host/postgres-pipeline.js';
+import { Pipeline, countIn } from '../../drivers/postgres-pipeline.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { engineLimits, limits } from '../../values/limits.js';
 import type { SqlValue, Statement } from './driver.js';

@@ -1,6 +1,6 @@
 /** Which runs keep others from which steps, who is queued behind them, and which calls are under way. */
 import { unlessAborted } from '../../host/clock.js';
-import type { Signal } from '../../host/trigger.js';
+import type { Signal } from '../../host/cancellation.js';
 import { MongrelError } from '../../values/errors.js';
 import { canonicalJson } from '../../values/json.js';
 import type { Json, JsonObject, RecordType, ValueType } from '../../values/types.js';

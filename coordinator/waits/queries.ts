@@ -5,7 +5,7 @@
 import { createHash } from 'node:crypto';
 import { sleep, type Cancel } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
-import { Trigger } from '../../host/trigger.js';
+import { Trigger } from '../../host/cancellation.js';
 import type { Observation, Query } from '../../proto/services.js';
 import type { CallNode } from '../../tasl-lang/plan.js';
 import { messageOf } from '../../values/errors.js';

@@ -6,7 +6,7 @@ import type { Core } from './core.js';
 import { decodeRecord } from './record-codec.js';
 import { changesPage, type PageChange } from './records.js';
 import { Tables } from './tables.js';
-import type { Upkeep } from './upkeep.js';
+import type { Upkeep } from './maintenance.js';
 
 export interface RedoReport {
   /** Changes that their pages lacked. */

@@ -4,7 +4,7 @@ import { noLsn, type Lsn } from '../wal.js';
 import { Chain, type Operation } from './chain.js';
 import type { Core } from './core.js';
 import type { TransactionEntry } from './records.js';
-import type { Turns } from './turns.js';
+import type { Turns } from './latch.js';
 
 type Phase = 'running' | 'prepared' | 'committed' | 'rolled-back';
 

@@ -1,7 +1,7 @@
 /** Accounts on the native engine: the key `accounts/7` holds `{ "balance": "9.50" }`. */
 import { Decimal } from '../../values/decimal.js';
 import type { Json } from '../../values/types.js';
-import type { KeyAccess } from '../database.js';
+import type { KeyAccess } from '../../values/step-database.js';
 import type { Accounts } from './accounts.js';
 
 const prefix = 'accounts/';

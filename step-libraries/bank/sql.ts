@@ -5,7 +5,7 @@
  * TEXT, and the arithmetic goes through the `decimal_` functions that Mongrel adds.
  */
 import { Decimal } from '../../values/decimal.js';
-import type { StepDatabase } from '../database.js';
+import type { StepDatabase } from '../../values/step-database.js';
 import type { Accounts } from './accounts.js';
 
 export class SqlAccounts implements Accounts {

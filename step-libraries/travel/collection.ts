@@ -1,4 +1,4 @@
-import type { KeyAccess } from '../database.js';
+import type { KeyAccess } from '../../values/step-database.js';
 
 /** A key's parts, from the most general on. */
 type Key = readonly (string | number)[];

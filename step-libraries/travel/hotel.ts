@@ -1,6 +1,6 @@
 /** A hotel chain's steps, on the native engine. */
 import { Decimal } from '../../values/decimal.js';
-import type { StepDatabase } from '../database.js';
+import type { StepDatabase } from '../../values/step-database.js';
 import { defineSteps } from '../define.js';
 import { Collection } from './collection.js';
 

@@ -1,6 +1,6 @@
 /** Words the conflicts that pivots.ts finds. Each write is reported once. */
 import type { Name } from '../syntax/tree.js';
-import type { Retry, Write } from './outlook.js';
+import type { Retry, Write } from './effect-summary.js';
 import type { Report } from './report.js';
 
 export class Conflicts {

@@ -12,8 +12,8 @@ import { invariant } from '../../values/errors.js';
 import type { Block, CallNode, GraphNode, NestedNode, Node, WatchNode } from '../plan.js';
 import type { Name } from '../syntax/tree.js';
 import type { Context } from './frame.js';
-import { asCallee, either, harmless, nothingHeld, union } from './outlook.js';
-import type { Held, Outlook, Retry, Write } from './outlook.js';
+import { asCallee, either, harmless, nothingHeld, union } from './effect-summary.js';
+import type { Held, Outlook, Retry, Write } from './effect-summary.js';
 import { Conflicts } from './pivot-conflicts.js';
 
 /** By the body of each interaction that has been checked. */

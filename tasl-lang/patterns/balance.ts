@@ -4,7 +4,7 @@ import type { Report } from '../check/report.js';
 import type { Budget } from './budget.js';
 import { actionArcs } from './shape.js';
 import { byPriority, namesOf, type Pattern, type PatternArc } from './tree.js';
-import { followWays, membersOf, type Collision, type Edge, type Ending } from './ways.js';
+import { followWays, membersOf, type Collision, type Edge, type Ending } from './reachability.js';
 
 /** False if they do not. Only the first fault is reported, since the rest tend to follow from it. */
 export function checkBalance(pattern: Pattern, report: Report, budget: Budget): boolean {

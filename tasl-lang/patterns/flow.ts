@@ -6,7 +6,7 @@ import type { Name } from '../syntax/tree.js';
 import type { Budget } from './budget.js';
 import type { Demands } from './definite.js';
 import type { Lowered, LoweredArc } from './lower.js';
-import { bit, followWays, membersOf, type Ways } from './ways.js';
+import { bit, followWays, membersOf, type Ways } from './reachability.js';
 
 export class Flow {
   readonly ways: Ways;

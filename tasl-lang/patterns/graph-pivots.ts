@@ -2,12 +2,12 @@
  * The pivot check for a pattern's graph. A graph does not backtrack, so an arc that fails with no
  * sure alternative undoes all of it: whatever ran before that arc, or beside it, must have an undo.
  */
-import { either, union, type Outlook } from '../check/outlook.js';
+import { either, union, type Outlook } from '../check/effect-summary.js';
 import type { Conflicts } from '../check/pivot-conflicts.js';
 import type { Arc } from '../plan.js';
 import type { Name } from '../syntax/tree.js';
 import type { Budget } from './budget.js';
-import { bit, type Ways } from './ways.js';
+import { bit, type Ways } from './reachability.js';
 
 interface Part {
   readonly arc: Arc;

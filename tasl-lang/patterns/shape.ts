@@ -3,7 +3,7 @@ import { quoted } from '../../values/text.js';
 import { suggest, type Report } from '../check/report.js';
 import type { Name } from '../syntax/tree.js';
 import { deadState, namesOf, type Pattern, type PatternArc, type StateSet } from './tree.js';
-import { append } from './ways.js';
+import { append } from './reachability.js';
 
 /** False if the graph has a fault. Each stage takes the ones before it for granted. */
 export function checkShape(pattern: Pattern, report: Report): boolean {

@@ -2,7 +2,7 @@
 import type { IToken } from 'chevrotain';
 import { Problem } from '../problem.js';
 import { EOF as EndOfFile, tokenMatcher } from './chevrotain.js';
-import { LastingParser } from './lasting-parser.js';
+import { LastingParser } from './long-running-parser.js';
 import { notAStatement, syntaxProblem } from './syntax-errors.js';
 import { nameOf, type Rule } from './term-parser.js';
 import * as t from './tokens.js';

@@ -1,5 +1,5 @@
 import { Activator } from '../../agent/activator.js';
-import { Gate } from '../../host/gate.js';
+import { Gate } from '../../host/admission-queue.js';
 import { testHost } from '../support/host.js';
 
 test('a read that waits behind a branch in doubt is refused when its session ends', async () => {

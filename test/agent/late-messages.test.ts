@@ -1,6 +1,6 @@
 /** An agent on its own, spoken to as a coordinator would. */
 import { createAgent, type Agent } from '../../agent/open.js';
-import { openEngine } from '../../agent/engines/open.js';
+import { openEngine } from '../../engines/registry.js';
 import { readLibrary } from '../../step-libraries/library.js';
 import { Wal } from '../../logger/wal.js';
 import { systemDisk } from '../../host/disk.js';

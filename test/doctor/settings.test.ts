@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { openEngine } from '../../agent/engines/open.js';
+import { openEngine } from '../../engines/registry.js';
 import { exitCodeOf } from '../../cli/doctor/findings.js';
 import { withSession } from '../support/databases-sessions.js';
 import { createDatabase, describeOn, testOn, type TestDatabase } from '../support/databases.js';

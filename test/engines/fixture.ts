@@ -1,8 +1,8 @@
 /** The moves that the conformance tests are made of. What differs by engine is abstract here. */
 import { randomBytes } from 'node:crypto';
-import type { BranchName, DataAccess, Engine, EngineOptions } from '../../agent/engines/engine.js';
-import type { LocalTransaction } from '../../agent/engines/engine.js';
-import { openEngine } from '../../agent/engines/open.js';
+import type { BranchName, DataAccess, Engine, EngineOptions } from '../../engines/engine.js';
+import type { LocalTransaction } from '../../engines/engine.js';
+import { openEngine } from '../../engines/registry.js';
 import type { TestDatabase } from '../support/databases.js';
 import { testHost } from '../support/host.js';
 import { until } from '../support/wait.js';

@@ -1,7 +1,7 @@
 /** An engine on a fresh database, and the few moves that most engine tests are made of. */
-import type { BranchName, DataAccess, EngineOptions } from '../../agent/engines/engine.js';
-import type { LocalTransaction } from '../../agent/engines/engine.js';
-import type { SqlResult } from '../../step-libraries/database.js';
+import type { BranchName, DataAccess, EngineOptions } from '../../engines/engine.js';
+import type { LocalTransaction } from '../../engines/engine.js';
+import type { SqlResult } from '../../values/step-database.js';
 import { allEngineKinds, createDatabase, describeOn } from '../support/databases.js';
 import type { EngineKind, TestDatabase } from '../support/databases.js';
 import { until } from '../support/wait.js';

@@ -1,5 +1,5 @@
 import { pino } from 'pino';
-import { Connection } from '../../agent/engines/mysql/connection.js';
+import { Connection } from '../../engines/mysql/connection.js';
 import { Decimal } from '../../values/decimal.js';
 import { describeOn } from '../support/databases.js';
 import { testHost } from '../support/host.js';

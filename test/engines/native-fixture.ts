@@ -2,12 +2,12 @@
 import { cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import type { BranchName, EngineOptions } from '../../agent/engines/engine.js';
-import { dataItem, endOfPrefix, markersPrefix } from '../../agent/engines/native/keyspace.js';
-import { toBytes, toText } from '../../agent/engines/native/keyspace.js';
-import { decodeNote } from '../../agent/engines/native/note.js';
-import { openStore } from '../../agent/engines/native/store/open.js';
-import type { Store as RawStore } from '../../agent/engines/native/store/types.js';
+import type { BranchName, EngineOptions } from '../../engines/engine.js';
+import { dataItem, endOfPrefix, markersPrefix } from '../../engines/native/keyspace.js';
+import { toBytes, toText } from '../../engines/native/keyspace.js';
+import { decodeNote } from '../../engines/native/prepare-data.js';
+import { openStore } from '../../engines/native/store/open.js';
+import type { Store as RawStore } from '../../engines/native/store/types.js';
 import { systemDisk } from '../../host/disk.js';
 import { testHost } from '../support/host.js';
 import { EngineFixture, afterThisTest, open } from './fixture.js';

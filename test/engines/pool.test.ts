@@ -1,4 +1,4 @@
-import { Pool } from '../../agent/engines/pool.js';
+import { Pool } from '../../drivers/pool.js';
 import { testHost } from '../support/host.js';
 
 class FakeConnection {

@@ -1,6 +1,6 @@
 import pg from 'pg';
-import { requireTag } from '../../agent/engines/postgres/prepared.js';
-import { Connection } from '../../agent/engines/postgres/connection.js';
+import { requireTag } from '../../engines/postgres/prepared.js';
+import { Connection } from '../../engines/postgres/connection.js';
 import { Decimal } from '../../values/decimal.js';
 import { describeOn } from '../support/databases.js';
 import { testHost } from '../support/host.js';

@@ -1,4 +1,4 @@
-import type { LocalTransaction, Sentinel } from '../../agent/engines/engine.js';
+import type { LocalTransaction, Sentinel } from '../../engines/engine.js';
 import { describeOn } from '../support/databases.js';
 import { until } from '../support/wait.js';
 import { describeEach, failure, newOwner, postgresKinds, setUp, type Fixture } from './harness.js';

@@ -1,5 +1,5 @@
 /** A program: stores a date and a timestamp in `moments`, prints the table, and lets Node.js exit. */
-import { openEngine } from '../../dist/agent/engines/open.js';
+import { openEngine } from '../../dist/engines/registry.js';
 import { systemHost } from '../../dist/host/host.js';
 import { createLog } from '../../dist/host/log.js';
 import { CalendarDate, Timestamp } from '../../dist/values/time.js';

@@ -1,5 +1,5 @@
 /** All that the transactional tests know of an engine's data. An engine without SQL brings its own. */
-import type { DataAccess } from '../../agent/engines/engine.js';
+import type { DataAccess } from '../../engines/engine.js';
 import type { Session } from '../support/databases.js';
 
 export type Contents = Record<string, number>;

@@ -1,5 +1,5 @@
 /** Conformance: what a local transaction promises. Data is reached only through the Store. */
-import type { DataAccess } from '../../agent/engines/engine.js';
+import type { DataAccess } from '../../engines/engine.js';
 import { hasCode } from '../../values/errors.js';
 import type { EngineFixture } from './fixture.js';
 import { concurrentKinds, describeEach, everyKind, failure, forever, setUp } from './harness.js';

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { checkDatabaseUrl } from '../../agent/engines/open.js';
+import { checkDatabaseUrl } from '../../engines/registry.js';
 import { describeEach, emptyDatabase, open, serverKinds } from './harness.js';
 
 test.each([

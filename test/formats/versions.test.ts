@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { cpSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { openEngine } from '../../agent/engines/open.js';
+import { openEngine } from '../../engines/registry.js';
 import { openProject } from '../../cli/project/open.js';
 import type { Mongrel } from '../../client/types.js';
 import { formatVersion } from '../../coordinator/state/schema.js';

@@ -1,5 +1,5 @@
 /** PostgreSQL shows a table that was rewritten after a snapshot as empty. */
-import { openEngine } from '../../agent/engines/open.js';
+import { openEngine } from '../../engines/registry.js';
 import { Cluster, latch } from '../support/cluster.js';
 import { describeOn, testOn, type EngineKind } from '../support/databases.js';
 import { testHost } from '../support/host.js';

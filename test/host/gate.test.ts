@@ -1,4 +1,4 @@
-import { Gate } from '../../host/gate.js';
+import { Gate } from '../../host/admission-queue.js';
 
 const shared = (age: number) => ({ age, exclusive: false });
 

@@ -1,4 +1,4 @@
-import { kinds } from '../../agent/engines/native/store/node.js';
+import { kinds } from '../../engines/native/store/node.js';
 import type { AriesRecord } from '../../logger/aries/records.js';
 import type { Wal } from '../../logger/wal.js';
 import { seededRandom } from '../support/random.js';

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { openStore } from '../../agent/engines/native/store/open.js';
+import { openStore } from '../../engines/native/store/open.js';
 import { testSeed } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 import { bytes, codeOf, contents, directory, host, numbered, offsetOfPage } from './support.js';

@@ -1,4 +1,4 @@
-import type { Store, StoreTransaction } from '../../agent/engines/native/store/types.js';
+import type { Store, StoreTransaction } from '../../engines/native/store/types.js';
 import { WalReader } from '../../logger/wal-reader.js';
 import { hasCode } from '../../values/errors.js';
 import type { SimulatedDisk } from '../support/simulated-disk.js';

@@ -1,5 +1,5 @@
 /** The log can end after any record, in the middle of an operation or of an inverse. */
-import type { Store } from '../../agent/engines/native/store/types.js';
+import type { Store } from '../../engines/native/store/types.js';
 import type { AriesRecord } from '../../logger/aries/records.js';
 import type { Wal } from '../../logger/wal.js';
 import { hasCode } from '../../values/errors.js';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { copyStore } from '../../agent/engines/native/store/copy.js';
-import { openStore } from '../../agent/engines/native/store/open.js';
+import { copyStore } from '../../engines/native/store/copy.js';
+import { openStore } from '../../engines/native/store/open.js';
 import { systemDisk } from '../../host/disk.js';
 import { limits } from '../../values/limits.js';
 import { temporaryFolder } from '../support/folders.js';

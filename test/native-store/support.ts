@@ -1,13 +1,8 @@
-import {
-  childAt,
-  keyOf,
-  overflowPages,
-  overflows,
-} from '../../agent/engines/native/store/cells.js';
-import { cellAt, cellsOf, kindOf, kinds, linkOf } from '../../agent/engines/native/store/node.js';
-import { TreeStore } from '../../agent/engines/native/store/open.js';
-import { treeContent } from '../../agent/engines/native/store/operations.js';
-import type { Store, StoreOptions } from '../../agent/engines/native/store/types.js';
+import { childAt, keyOf, overflowPages, overflows } from '../../engines/native/store/cells.js';
+import { cellAt, cellsOf, kindOf, kinds, linkOf } from '../../engines/native/store/node.js';
+import { TreeStore } from '../../engines/native/store/open.js';
+import { treeContent } from '../../engines/native/store/operations.js';
+import type { Store, StoreOptions } from '../../engines/native/store/types.js';
 import type { Disk } from '../../host/disk.js';
 import { Aries } from '../../logger/aries.js';
 import type { PageReader } from '../../logger/aries/page.js';

@@ -1,5 +1,5 @@
 /** Seeded lives of a store: it is opened, compared with the model, used by several clients, closed. */
-import type { Store, StoreTransaction } from '../../agent/engines/native/store/types.js';
+import type { Store, StoreTransaction } from '../../engines/native/store/types.js';
 import type { AriesRecord } from '../../logger/aries/records.js';
 import { hasCode } from '../../values/errors.js';
 import { nextTurn } from '../logger/support.js';

@@ -1,5 +1,5 @@
 /** What a step can store and read. */
-import { parseNativeUrl } from '../../agent/engines/native/url.js';
+import { parseNativeUrl } from '../../engines/native/url.js';
 import { Decimal } from '../../values/decimal.js';
 import { limits } from '../../values/limits.js';
 import { CalendarDate, Timestamp } from '../../values/time.js';

@@ -1,7 +1,7 @@
 /** The two schedulers that keep writes back until the prepare. */
-import { GraphScheduler } from '../../agent/engines/native/schedulers/graph.js';
-import { Referee } from '../../agent/engines/native/schedulers/referee.js';
-import { TimestampScheduler } from '../../agent/engines/native/schedulers/timestamp.js';
+import { GraphScheduler } from '../../engines/native/schedulers/graph.js';
+import { Referee } from '../../engines/native/schedulers/transaction-manager.js';
+import { TimestampScheduler } from '../../engines/native/schedulers/timestamp.js';
 import { systemClock } from '../../host/clock.js';
 import { Script } from './script.js';
 

@@ -1,5 +1,5 @@
-import { LockingScheduler } from '../../agent/engines/native/schedulers/locking.js';
-import { deadlockPolicies, type DeadlockPolicy } from '../../agent/engines/native/url.js';
+import { LockingScheduler } from '../../engines/native/schedulers/locking.js';
+import { deadlockPolicies, type DeadlockPolicy } from '../../engines/native/url.js';
 import { Script } from './script.js';
 
 function locking(policy: DeadlockPolicy, count = 3): Script {

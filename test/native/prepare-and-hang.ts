@@ -2,8 +2,8 @@
  * A program. In each database it commits one branch, prepares another and leaves a third open. Then
  * it waits to be killed.
  */
-import type { Engine } from '../../agent/engines/engine.js';
-import { openEngine } from '../../agent/engines/open.js';
+import type { Engine } from '../../engines/engine.js';
+import { openEngine } from '../../engines/registry.js';
 import { testHost } from '../support/host.js';
 
 const [owner, ...urls] = process.argv.slice(2);

@@ -2,8 +2,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import type { DataAccess, Engine, LocalTransaction } from '../../agent/engines/engine.js';
-import { ownerItem, toBytes } from '../../agent/engines/native/keyspace.js';
+import type { DataAccess, Engine, LocalTransaction } from '../../engines/engine.js';
+import { ownerItem, toBytes } from '../../engines/native/keyspace.js';
 import { afterThisTest, describeEach, failure, newOwner, open } from '../engines/harness.js';
 import { nativeUrl, schedulerKinds, setUpNative, withStore } from '../engines/native-fixture.js';
 import type { NativeFixture, NativeKind } from '../engines/native-fixture.js';

@@ -3,9 +3,9 @@
  * transaction's number and an action: `1 R(x)`, `2 W(y)`, `1 scan(p)`, `2 prepare`, `2 validate`,
  * `3 commit`, `3 abort`. A transaction that waits makes its later moves once it can go on.
  */
-import type { Contender } from '../../agent/engines/native/schedulers/contender.js';
-import { Referee } from '../../agent/engines/native/schedulers/referee.js';
-import type { Scheduler } from '../../agent/engines/native/schedulers/scheduler.js';
+import type { Contender } from '../../engines/native/schedulers/txn.js';
+import { Referee } from '../../engines/native/schedulers/transaction-manager.js';
+import type { Scheduler } from '../../engines/native/schedulers/scheduler.js';
 import { systemClock } from '../../host/clock.js';
 
 const owner = 'owner';

@@ -1,7 +1,7 @@
 /** Random concurrent transactions, in rounds that are small enough to try every serial order. */
-import type { DataAccess, Engine, LocalTransaction } from '../../agent/engines/engine.js';
-import { openWithScheduler } from '../../agent/engines/native/engine.js';
-import { nobody, type Scheduler } from '../../agent/engines/native/schedulers/scheduler.js';
+import type { DataAccess, Engine, LocalTransaction } from '../../engines/engine.js';
+import { openWithScheduler } from '../../engines/native/engine.js';
+import { nobody, type Scheduler } from '../../engines/native/schedulers/scheduler.js';
 import { hasCode } from '../../values/errors.js';
 import { afterThisTest, forever, newOwner, open } from '../engines/harness.js';
 import { nativeKinds, nativeUrl } from '../engines/native-fixture.js';

@@ -1,5 +1,5 @@
-import { openEngine } from '../../agent/engines/open.js';
-import { Gate } from '../../host/gate.js';
+import { openEngine } from '../../engines/registry.js';
+import { Gate } from '../../host/admission-queue.js';
 import { orderModes } from '../../values/modes.js';
 import { latch, type ClusterOptions } from '../support/cluster.js';
 import { until } from '../support/wait.js';

@@ -1,6 +1,6 @@
 /** Databases of any engine that hold a few numbered items, and the steps on them. */
-import type { Engine, OpenEngine } from '../../agent/engines/engine.js';
-import { openEngine } from '../../agent/engines/open.js';
+import type { Engine, OpenEngine } from '../../engines/engine.js';
+import { openEngine } from '../../engines/registry.js';
 import type { OrderSettings } from '../../agent/enforcers/choose.js';
 import { Cluster, type ClusterOptions } from '../support/cluster.js';
 import {

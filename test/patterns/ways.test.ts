@@ -1,6 +1,6 @@
 /** Random graphs, against a search of every order of firing and against the executor's tokens. */
 import { Tokens } from '../../coordinator/runs/tokens.js';
-import { bit, followWays, type Edge } from '../../tasl-lang/patterns/ways.js';
+import { bit, followWays, type Edge } from '../../tasl-lang/patterns/reachability.js';
 import { seededRandom, testSeed } from '../support/random.js';
 
 const random = seededRandom(testSeed('pattern ways'));

@@ -10,7 +10,7 @@ import { openCoordinator } from '../../dist/coordinator/open.js';
 import { systemHost } from '../../dist/host/host.js';
 import { createLog } from '../../dist/host/log.js';
 import { readLibrary } from '../../dist/step-libraries/library.js';
-import { openEngine } from '../../dist/agent/engines/open.js';
+import { openEngine } from '../../dist/engines/registry.js';
 
 const stuckAfterMs = 600;
 const [folder, ...names] = process.argv.slice(2);

@@ -1,6 +1,6 @@
 /** Faults that users of other transaction managers have met in recovery, on a whole cluster. */
 import { join } from 'node:path';
-import { openEngine } from '../../agent/engines/open.js';
+import { openEngine } from '../../engines/registry.js';
 import { openStateFile } from '../../coordinator/state/sqlite-file.js';
 import { systemClock, type Clock } from '../../host/clock.js';
 import { limits } from '../../values/limits.js';

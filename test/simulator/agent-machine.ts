@@ -1,6 +1,6 @@
 /** An agent with its log. Its database is either a native one on the same disk, or a server. */
-import type { Engine, OpenEngine } from '../../agent/engines/engine.js';
-import { openEngine } from '../../agent/engines/native/engine.js';
+import type { Engine, OpenEngine } from '../../engines/engine.js';
+import { openEngine } from '../../engines/native/engine.js';
 import { createAgent, type Agent } from '../../agent/open.js';
 import type { AgentCalls, BranchStart, Connection } from '../../proto/services.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';

@@ -88,9 +88,9 @@ export const bugs: Record<string, Bug> = {
   },
   'short-fence': {
     edits: [
-      { file: 'agent/engines/markers.ts', sound: 'await tables.endSession?.(name);', broken: '' },
+      { file: 'engines/shared/markers.ts', sound: 'await tables.endSession?.(name);', broken: '' },
       {
-        file: 'agent/marker-pruner.ts',
+        file: 'agent/branches/marker-pruner.ts',
         sound: "else if (outcome === 'committed') return false;",
         broken: 'else if (outcome) return false;',
       },
@@ -101,7 +101,7 @@ export const bugs: Record<string, Bug> = {
   'unknown-taken-for-committed': {
     edits: [
       {
-        file: 'agent/manager.ts',
+        file: 'agent/branches/manager.ts',
         sound: 'const mustShow = committed && needsProof && !byHand;',
         broken: 'const mustShow = false;',
       },
@@ -112,7 +112,7 @@ export const bugs: Record<string, Bug> = {
   'session-end-not-awaited': {
     edits: [
       {
-        file: 'agent/engines/end-sessions.ts',
+        file: 'engines/sql/end-sessions.ts',
         sound: 'await sleep(host.clock, engineLimits.sessionEndPollMs);',
         broken: 'return;',
       },

@@ -1,8 +1,8 @@
 /** Reads what a disk would hold after a power cut, without the running process noticing. */
 import { CompensationDaemon } from '../../agent/compensation/daemon.js';
-import { dataItem, keyOfItem, markersPrefix, toText } from '../../agent/engines/native/keyspace.js';
-import { decodeNote } from '../../agent/engines/native/note.js';
-import { openStore } from '../../agent/engines/native/store/open.js';
+import { dataItem, keyOfItem, markersPrefix, toText } from '../../engines/native/keyspace.js';
+import { decodeNote } from '../../engines/native/prepare-data.js';
+import { openStore } from '../../engines/native/store/open.js';
 import type { Host } from '../../host/host.js';
 import { Wal } from '../../logger/wal.js';
 import type { SimulatedDisk } from '../support/simulated-disk.js';

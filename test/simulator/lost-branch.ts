@@ -2,7 +2,7 @@
  * Somebody outside rolls back a prepared branch, at most once in a seed. If its attempt commits,
  * the run must ask for attention. A person then does the lost work by hand, as the message says.
  */
-import type { KeyAccess } from '../../step-libraries/database.js';
+import type { KeyAccess } from '../../values/step-database.js';
 import { hasCode } from '../../values/errors.js';
 import type { Server } from './server/server.js';
 import { accountPrefix } from './steps.js';

@@ -5,7 +5,7 @@ import type {
   Engine,
   LocalTransaction,
   Outcome,
-} from '../../agent/engines/engine.js';
+} from '../../engines/engine.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import type { Process } from './process.js';
 import type { DatabaseSettings } from './settings.js';

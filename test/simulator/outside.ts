@@ -1,5 +1,5 @@
 /** An application that uses one database directly, and so can carry an order that no agent sees. */
-import type { Engine } from '../../agent/engines/engine.js';
+import type { Engine } from '../../engines/engine.js';
 import type { AgentMachine } from './agent-machine.js';
 import { readList } from './steps.js';
 import { outsideOwner } from './witness.js';

@@ -1,10 +1,6 @@
 /** What a seed decides before it starts. Most leave some faults out, so that the rest reach further. */
 import type { OrderSettings } from '../../agent/enforcers/choose.js';
-import {
-  deadlockPolicies,
-  schedulerNames,
-  type SchedulerName,
-} from '../../agent/engines/native/url.js';
+import { deadlockPolicies, schedulerNames, type SchedulerName } from '../../engines/native/url.js';
 import { orderModes, waitPolicies, type OrderMode, type WaitPolicy } from '../../values/modes.js';
 import type { Simulation } from './simulation.js';
 

@@ -1,5 +1,5 @@
 /** The step library of every simulated database. */
-import type { KeyAccess } from '../../step-libraries/database.js';
+import type { KeyAccess } from '../../values/step-database.js';
 import { readLibrary, type Library } from '../../step-libraries/library.js';
 import { effectPrefix, listPrefix, type Effect } from './witness.js';
 

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { openEngine } from '../../agent/engines/open.js';
+import { openEngine } from '../../engines/registry.js';
 import { checkUndo } from '../../client/testing/index.js';
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';

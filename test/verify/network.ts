@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
-import { openEngine } from '../../agent/engines/open.js';
+import { openEngine } from '../../engines/registry.js';
 import type { Target } from '../../cli/verify/scratch/database.js';
 import { Link } from '../chaos/link.js';
 import type { Random } from '../support/random.js';

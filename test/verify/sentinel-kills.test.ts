@@ -1,6 +1,6 @@
 /** The global order holds while the sentinel's connection is killed again and again under load. */
 import { setTimeout as pause } from 'node:timers/promises';
-import { advisoryClass } from '../../agent/engines/postgres/tables.js';
+import { advisoryClass } from '../../engines/postgres/tables.js';
 import { createDatabase, testOn, type TestDatabase } from '../support/databases.js';
 import { everyNth, seededRandom, testSeed } from '../support/random.js';
 import { expectClean, expectNoTrace, verifyBriefly } from './support.js';

@@ -1,6 +1,6 @@
 /** A checker that finds nothing proves something only if it does find what is there. */
-import type { OpenEngine } from '../../agent/engines/engine.js';
-import { openEngine } from '../../agent/engines/open.js';
+import type { OpenEngine } from '../../engines/engine.js';
+import { openEngine } from '../../engines/registry.js';
 import type { Finding } from '../../cli/verify/checker/history.js';
 import { overriding } from '../../cli/verify/scratch/database.js';
 import type { OutsideLevel } from '../../cli/verify/scratch/levels.js';

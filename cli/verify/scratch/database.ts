@@ -1,12 +1,12 @@
 /** One of the user's databases for the length of a run: a scratch table, and an agent of its own. */
 import { join } from 'node:path';
-import type { Engine, EngineOptions, OpenEngine } from '../../../agent/engines/engine.js';
-import { splitNativeUrl } from '../../../agent/engines/native/url.js';
-import { openEngine } from '../../../agent/engines/open.js';
-import { engineOfUrl } from '../../../agent/engines/url.js';
+import type { Engine, EngineOptions, OpenEngine } from '../../../engines/engine.js';
+import { splitNativeUrl } from '../../../engines/native/url.js';
+import { openEngine } from '../../../engines/registry.js';
+import { engineOfUrl } from '../../../engines/url.js';
 import { createAgent, type Agent, type AgentOptions } from '../../../agent/open.js';
 import type { Host } from '../../../host/host.js';
-import type { EngineName } from '../../../step-libraries/database.js';
+import type { EngineName } from '../../../values/step-database.js';
 import type { Library } from '../../../step-libraries/library.js';
 import { invariant } from '../../../values/errors.js';
 import { limits } from '../../../values/limits.js';

@@ -1,5 +1,5 @@
 /** The isolation levels at which outside transactions run. */
-import type { EngineName } from '../../../step-libraries/database.js';
+import type { EngineName } from '../../../values/step-database.js';
 
 /** `mixed` draws READ COMMITTED or REPEATABLE READ for each transaction. */
 export const outsideLevels = [

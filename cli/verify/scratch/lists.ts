@@ -1,7 +1,7 @@
 /** Lists of integers under integer keys: a row of text each in SQL, a JSON array in the native engine. */
 import { MongrelError } from '../../../values/errors.js';
-import type { KeyAccess, Row, SqlResult, StepDatabase } from '../../../step-libraries/database.js';
-import type { EngineName } from '../../../step-libraries/database.js';
+import type { KeyAccess, Row, SqlResult, StepDatabase } from '../../../values/step-database.js';
+import type { EngineName } from '../../../values/step-database.js';
 
 /** What one transaction can do. Both reject with `MissingRow` if the table has no such key. */
 export interface Lists {

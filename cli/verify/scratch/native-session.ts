@@ -1,4 +1,4 @@
-import type { Engine, LocalTransaction } from '../../../agent/engines/engine.js';
+import type { Engine, LocalTransaction } from '../../../engines/engine.js';
 import { invariant } from '../../../values/errors.js';
 import { nativeLists, type Lists } from './lists.js';
 import type { Session } from './session.js';

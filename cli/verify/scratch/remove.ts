@@ -1,6 +1,6 @@
 /** Takes a run's traces out of a SQL database, however the run ended. Its agent is closed by now. */
-import type { Engine, EngineOptions } from '../../../agent/engines/engine.js';
-import { openEngine } from '../../../agent/engines/open.js';
+import type { Engine, EngineOptions } from '../../../engines/engine.js';
+import { openEngine } from '../../../engines/registry.js';
 import { sleep } from '../../../host/clock.js';
 import type { SqlEngineName } from './sql-connection.js';
 import { SqlSession } from './sql-session.js';

@@ -2,9 +2,9 @@
  * Plain connections. An engine's own transactions would not do for outside ones: each writes a
  * marker, which on PostgreSQL puts it under the sentinel, and so hides what is being looked for.
  */
-import type { EngineOptions } from '../../../agent/engines/engine.js';
-import { sqlitePath } from '../../../agent/engines/url.js';
-import type { EngineName, SqlResult } from '../../../step-libraries/database.js';
+import type { EngineOptions } from '../../../engines/engine.js';
+import { sqlitePath } from '../../../engines/url.js';
+import type { EngineName, SqlResult } from '../../../values/step-database.js';
 import { levelInSql, type Isolation } from './levels.js';
 
 export type SqlEngineName = Exclude<EngineName, 'native'>;
@@ -24,7 +24,7 @@ function accessMode(readOnly: boolean): string {
 }
 
 async function postgres(options: EngineOptions): Promise<SqlConnection> {
-  const { Connection } = await import('../../../agent/engines/postgres/connection.js');
+  const { Connection } = await import('../../../engines/postgres/connection.js');
   const connection = await opened(new Connection(options));
   return {
     async run(sql) {
@@ -41,7 +41,7 @@ async function postgres(options: EngineOptions): Promise<SqlConnection> {
 }
 
 async function mysql(options: EngineOptions): Promise<SqlConnection> {
-  const { Connection } = await import('../../../agent/engines/mysql/connection.js');
+  const { Connection } = await import('../../../engines/mysql/connection.js');
   const connection = await opened(new Connection(options));
   return {
     async run(sql) {
@@ -57,7 +57,7 @@ async function mysql(options: EngineOptions): Promise<SqlConnection> {
 }
 
 async function sqlite(options: EngineOptions): Promise<SqlConnection> {
-  const { Connection } = await import('../../../agent/engines/sqlite/connection.js');
+  const { Connection } = await import('../../../engines/sqlite/connection.js');
   const connection = await opened(new Connection(options, sqlitePath(options.url), true));
   const run = (sql: string): Promise<SqlResult> =>
     connection.whenUnlocked(() => connection.execute(sql));

@@ -1,6 +1,6 @@
-import type { EngineOptions } from '../../../agent/engines/engine.js';
-import { interleave } from '../../../agent/engines/statement.js';
-import type { SqlResult } from '../../../step-libraries/database.js';
+import type { EngineOptions } from '../../../engines/engine.js';
+import { interleave } from '../../../engines/sql/statement.js';
+import type { SqlResult } from '../../../values/step-database.js';
 import { MongrelError } from '../../../values/errors.js';
 import { creationOf, fewestRows, rewritesOf } from './layout.js';
 import type { Isolation } from './levels.js';

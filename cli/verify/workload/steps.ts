@@ -1,6 +1,6 @@
 /** The step library of one database. Its agent is in this process, so steps record what they do. */
 import type { Clock } from '../../../host/clock.js';
-import type { StepDatabase } from '../../../step-libraries/database.js';
+import type { StepDatabase } from '../../../values/step-database.js';
 import { defineSteps } from '../../../step-libraries/define.js';
 import { readLibrary, type Library } from '../../../step-libraries/library.js';
 import { MissingRow, listsOfStep, type Lists } from '../scratch/lists.js';

@@ -1,8 +1,8 @@
 /** A branch's statements, each of them a request to the server. */
-import type { BranchName, Footprint, Outcome, Sentinel } from '../../../agent/engines/engine.js';
-import type { KeyStatements } from '../../../agent/engines/keys.js';
-import type { ServerPools } from '../../../agent/engines/server-pools.js';
-import type { Branch } from '../../../agent/engines/transaction.js';
+import type { BranchName, Footprint, Outcome, Sentinel } from '../../../engines/engine.js';
+import type { KeyStatements } from '../../../engines/shared/keys.js';
+import type { ServerPools } from '../../../engines/sql/server-pools.js';
+import type { Branch } from '../../../engines/shared/transaction.js';
 import { MongrelError } from '../../../values/errors.js';
 import type { Server } from './server.js';
 import type { Session } from './session.js';

@@ -1,11 +1,11 @@
 /** The engine for the model of a server, put together from the same parts as PostgreSQL's and MySQL's. */
-import { endSessions } from '../../../agent/engines/end-sessions.js';
-import type { Engine, EngineOptions, Sentinels } from '../../../agent/engines/engine.js';
-import { confirmOutcome, housekeepingOf } from '../../../agent/engines/markers.js';
-import type { Housekeeping } from '../../../agent/engines/markers.js';
-import type { Pool } from '../../../agent/engines/pool.js';
-import { ServerPools } from '../../../agent/engines/server-pools.js';
-import { Transaction } from '../../../agent/engines/transaction.js';
+import { endSessions } from '../../../engines/sql/end-sessions.js';
+import type { Engine, EngineOptions, Sentinels } from '../../../engines/engine.js';
+import { confirmOutcome, housekeepingOf } from '../../../engines/shared/markers.js';
+import type { Housekeeping } from '../../../engines/shared/markers.js';
+import type { Pool } from '../../../drivers/pool.js';
+import { ServerPools } from '../../../engines/sql/server-pools.js';
+import { Transaction } from '../../../engines/shared/transaction.js';
 import type { Process } from '../process.js';
 import { beginBranch } from './branch.js';
 import type { Branches, Server } from './server.js';

@@ -8,9 +8,9 @@ import type {
   LocalTransaction,
   Outcome,
   PreparedBranch,
-} from '../../../agent/engines/engine.js';
-import type { Marker } from '../../../agent/engines/markers.js';
-import { openEngine } from '../../../agent/engines/native/engine.js';
+} from '../../../engines/engine.js';
+import type { Marker } from '../../../engines/shared/markers.js';
+import { openEngine } from '../../../engines/native/engine.js';
 import { MongrelError } from '../../../values/errors.js';
 import { engineLimits } from '../../../values/limits.js';
 import { SimulatedDisk } from '../../support/simulated-disk.js';

@@ -1,5 +1,5 @@
 /** The server's end of one connection. It knows nothing of its client but what arrives. */
-import type { BranchName, DataAccess, LocalTransaction } from '../../../agent/engines/engine.js';
+import type { BranchName, DataAccess, LocalTransaction } from '../../../engines/engine.js';
 import { MongrelError } from '../../../values/errors.js';
 import type { Server } from './server.js';
 

@@ -2,8 +2,8 @@
  * The network between an agent and its server. Each connection keeps its order, so the server
  * hears that a client has hung up only after the request that the client gave up on.
  */
-import { ServerConnection } from '../../../agent/engines/connection.js';
-import type { EngineOptions } from '../../../agent/engines/engine.js';
+import { ServerConnection } from '../../../engines/sql/connection.js';
+import type { EngineOptions } from '../../../engines/engine.js';
 import { MongrelError, asMongrelError } from '../../../values/errors.js';
 import type { Process } from '../process.js';
 import type { Server } from './server.js';

@@ -1,0 +1,19 @@
+import type { Gate } from '../../host/admission-queue.js';
+import type { Host } from '../../host/host.js';
+import type { Library } from '../../step-libraries/library.js';
+import type { CompensationDaemon } from '../compensation/daemon.js';
+import type { Enforcer } from '../enforcers/enforcer.js';
+import type { Engine } from '../../engines/engine.js';
+import type { Stamps } from './stamps.js';
+
+/** One open database, with the parts that all its branches share. */
+export interface Site {
+  readonly host: Host;
+  readonly library: Library;
+  readonly engine: Engine;
+  readonly daemon: CompensationDaemon;
+  readonly enforcer: Enforcer;
+  readonly stamps: Stamps;
+  /** Every branch is inside from its beginning to its end. */
+  readonly gate: Gate;
+}

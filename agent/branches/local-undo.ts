@@ -1,0 +1,39 @@
+import { noLsn } from '../../logger/wal.js';
+import type { Site } from './context.js';
+import { Work } from './step-executor.js';
+
+/**
+ * Compensates a branch in a local transaction of its own, with no coordinator. The caller is an
+ * interim branch, which holds the gate exclusively, and repeats this until it resolves.
+ *
+ * The transaction is named after the interim branch, from whose id on no marker is pruned. Named
+ * after an older one, its marker could go before its outcome is logged, and it would run twice.
+ */
+export async function undoLocally(site: Site, interim: string, branch: string): Promise<void> {
+  const { daemon, engine, host } = site;
+  await resolveEarlierTries(site, branch);
+  const logged = daemon.branch(branch);
+  if (logged?.outcome !== 'committed' || logged.undoNext === noLsn) return;
+
+  const work = new Work(site, daemon.localBranchId(interim), logged.run);
+  const local = await engine.begin({ owner: daemon.id, id: work.id });
+  try {
+    await work.compensate(local, branch);
+    await daemon.logVote(work, false);
+    await host.reach('agent.undo-logged');
+    await local.commit();
+  } catch (error) {
+    await local.rollback();
+    throw error;
+  }
+  await host.reach('agent.undo-committed');
+  daemon.logOutcome(work.id, 'committed');
+}
+
+/** A try whose commit went unanswered may have landed. Only its marker can tell. */
+async function resolveEarlierTries({ daemon, engine }: Site, branch: string): Promise<void> {
+  for (const { id, undoes, outcome } of daemon.unsettled()) {
+    if (undoes !== branch || outcome !== undefined) continue;
+    daemon.logOutcome(id, await engine.fence({ owner: daemon.id, id }));
+  }
+}

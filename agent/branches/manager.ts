@@ -1,0 +1,176 @@
+/** The agent manager: it knows every branch at its database, and routes each call to its branch. */
+import type { AgentReply, AgentRequest, BranchStart } from '../../proto/services.js';
+import { MongrelError } from '../../values/errors.js';
+import { decodeJson } from '../../values/json.js';
+import { limits } from '../../values/limits.js';
+import { Branch, type Ending } from './branch.js';
+import type { Outcome } from '../../engines/engine.js';
+import { IdRanges, type IdRange } from './id-ranges.js';
+import type { Site } from './context.js';
+
+interface Entry {
+  readonly branch: Branch;
+  /** Of the coordinator that began it. Unknown for one from before a restart. */
+  readonly epoch?: number;
+  /** Its newest step, so that a call that arrives twice runs once. */
+  last?: { readonly ordinal: number; readonly reply: Promise<string> };
+}
+
+const tooLate = new MongrelError('conflict', 'the branch is unknown here, or was rolled back');
+
+export class AgentManager {
+  readonly site: Site;
+  /** Attempts that are over, and whose outcomes the coordinators' store has. */
+  readonly settled = new IdRanges();
+  /** The agent is stopping, and begins no more branches. */
+  isDraining = false;
+  readonly #entries = new Map<string, Entry>();
+  /** Oldest first. */
+  readonly #ended = new Map<string, Ending>();
+
+  constructor(site: Site) {
+    this.site = site;
+  }
+
+  branches(): Branch[] {
+    return [...this.#entries.values()].map(({ branch }) => branch);
+  }
+
+  has(id: string): boolean {
+    return this.#entries.has(id);
+  }
+
+  /** Takes on a branch that an earlier process prepared with this stamp, or left interim. */
+  recover(id: string, found: number | 'interim'): void {
+    const branch = Branch.recover(this.site, id, found, (ending) => this.#bury(id, ending));
+    this.#entries.set(id, { branch });
+  }
+
+  announce({ branch: id, start }: AgentRequest<'announce'>, epoch: number): void {
+    const { branch } = this.#entryFor(id, start, epoch);
+    if (this.site.enforcer.beginsAtOnce || start?.snapshotAtOnce === true) branch.open();
+  }
+
+  async execute(request: AgentRequest<'execute'>, epoch: number): Promise<AgentReply<'execute'>> {
+    const { step, argsJson, fingerprint, ordinal } = request;
+    const entry = this.#entryFor(request.branch, request.start, epoch);
+    if (entry.last?.ordinal !== ordinal) {
+      if (ordinal !== (entry.last?.ordinal ?? -1) + 1) throw tooLate;
+      const call = { step, args: decodeJson(argsJson) };
+      const reply = entry.branch.work((work, local) => work.execute(local, call, fingerprint));
+      entry.last = { ordinal, reply };
+    }
+    return { resultJson: await entry.last.reply, ...this.#orderOf(entry.branch) };
+  }
+
+  async compensate(
+    { branch: id, start, undoes }: AgentRequest<'compensate'>,
+    epoch: number,
+  ): Promise<AgentReply<'compensate'>> {
+    const entry = this.#entryFor(id, start, epoch);
+    const reply =
+      entry.last?.reply ??
+      entry.branch.work(async (work, local) => {
+        this.#requireSoleCompensation(id, undoes);
+        await work.compensate(local, undoes);
+        return '';
+      });
+    entry.last = { ordinal: 0, reply };
+    await reply;
+    return this.#orderOf(entry.branch);
+  }
+
+  /** Refuses to compensate a branch of which the log knows nothing, unless it never committed. */
+  async checkCompensable(undoes: string): Promise<void> {
+    const logged = this.site.daemon.branch(undoes);
+    if (logged?.outcome === 'committed' && !logged.interim) return;
+    if (this.#entries.get(undoes)?.branch.inDoubt === true) {
+      throw new MongrelError('conflict', 'the branch to compensate still waits for its outcome');
+    }
+    // Once it is settled, a missing marker proves nothing: it may have been pruned.
+    if (!this.settled.has(undoes) && (await this.resolve(undoes)) === 'aborted') return;
+    throw new MongrelError('mismatch', `the agent's log has no record of how to undo ${undoes}`);
+  }
+
+  branch(id: string): Branch {
+    const entry = this.#entries.get(id);
+    if (entry === undefined) throw this.#ended.get(id)?.cause ?? tooLate;
+    return entry.branch;
+  }
+
+  /** Whether a branch committed. If it has not by now, it never will. */
+  async resolve(id: string): Promise<Outcome> {
+    await this.finish(id, 'aborted');
+    const outcome = await this.#outcomeOfEnded(id);
+    if (!this.settled.has(id)) return outcome;
+    throw new MongrelError('conflict', 'the branch is settled, and its marker may be gone');
+  }
+
+  async finish(id: string, outcome: Outcome, byHand = false): Promise<void> {
+    const entry = this.#entries.get(id);
+    if (entry !== undefined) await entry.branch.finish(outcome, byHand);
+    else if (!this.#ended.has(id)) this.#bury(id, { cause: tooLate });
+  }
+
+  /** Delivers an outcome. That a branch is not there never shows that it has committed. */
+  async deliver(request: AgentRequest<'finish'>): Promise<AgentReply<'finish'>> {
+    const { branch: id, committed, byHand, needsProof } = request;
+    await this.finish(id, committed ? 'committed' : 'aborted', byHand);
+    const mustShow = committed && needsProof && !byHand;
+    return { isMissing: mustShow && (await this.#outcomeOfEnded(id)) === 'aborted' };
+  }
+
+  /** That coordinator is gone, and will not come back for what it has no promise of. */
+  abandonAllOf(epoch: number): void {
+    const cause = new MongrelError('conflict', 'the agent lost its coordinator');
+    for (const entry of [...this.#entries.values()]) {
+      if (entry.epoch === epoch) entry.branch.abandon(cause);
+    }
+  }
+
+  noteSettled(ranges: readonly IdRange[]): void {
+    for (const range of ranges) this.settled.add(range);
+    for (const id of this.#ended.keys()) {
+      if (this.settled.has(id)) this.#ended.delete(id);
+    }
+  }
+
+  #orderOf({ snapshot }: Branch): AgentReply<'compensate'> {
+    return { highestStamp: this.site.stamps.highest, snapshot };
+  }
+
+  async #outcomeOfEnded(id: string): Promise<Outcome> {
+    const { engine, daemon } = this.site;
+    return this.#ended.get(id)?.outcome ?? engine.fence({ owner: daemon.id, id });
+  }
+
+  #entryFor(id: string, start: BranchStart | null, epoch: number): Entry {
+    const known = this.#entries.get(id);
+    if (known !== undefined) return known;
+    if (start === null || this.settled.has(id) || this.#ended.has(id)) {
+      throw this.#ended.get(id)?.cause ?? tooLate;
+    }
+    if (this.isDraining) throw new MongrelError('unreachable', 'its agent is stopping');
+    const branch = Branch.begin(this.site, id, start, epoch, (ending) => this.#bury(id, ending));
+    const entry = { branch, epoch };
+    this.#entries.set(id, entry);
+    return entry;
+  }
+
+  #requireSoleCompensation(id: string, undoes: string): void {
+    for (const rival of this.branches()) {
+      if (rival.id === id || rival.undoes !== undoes) continue;
+      throw new MongrelError('conflict', 'an earlier try at this compensation has not ended');
+    }
+  }
+
+  #bury(id: string, ending: Ending): void {
+    this.#entries.delete(id);
+    this.#ended.set(id, ending);
+    if (this.#ended.size <= limits.endedBranches) return;
+    // Many at once, since finding the oldest gets slower with each one deleted before it.
+    for (const old of [...this.#ended.keys()].slice(0, limits.endedBranches / 10)) {
+      this.#ended.delete(old);
+    }
+  }
+}

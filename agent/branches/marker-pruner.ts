@@ -1,0 +1,80 @@
+/**
+ * Deletes the markers that nobody needs. Most go once their attempt is settled. Two kinds stay:
+ *
+ *     evidence   of a branch that could still be compensated, until its run ends
+ *     fences     of a branch that was found not to have committed, for `fenceLifeMs`
+ *
+ * A restart looks at all markers again, and starts the fences' time anew.
+ */
+import { limits } from '../../values/limits.js';
+import type { Outcome } from '../../engines/engine.js';
+import { IdRanges, type IdRange } from './id-ranges.js';
+import type { Site } from './context.js';
+
+export class MarkerPruner {
+  readonly #site: Site;
+  #pruned = new IdRanges();
+  #rescanAtMs = 0;
+  readonly #evidence = new Set<string>();
+  /** When each may go. Earliest first. */
+  readonly #fences = new Map<string, number>();
+  readonly #released = new Set<string>();
+
+  constructor(site: Site) {
+    this.#site = site;
+  }
+
+  /** The log has dropped the undo records of these branches, if it could. */
+  release(ids: readonly string[]): void {
+    for (const id of ids) {
+      if (this.#site.daemon.branch(id) !== undefined) continue;
+      if (this.#evidence.delete(id)) this.#released.add(id);
+    }
+  }
+
+  /**
+   * A marker may go once both the coordinator's store and this log durably know what it says. In
+   * each range, those from the first id that is `inUse` on are left for a later time.
+   */
+  async prune(settled: readonly IdRange[], inUse: readonly string[]): Promise<void> {
+    const { daemon, engine, host } = this.#site;
+    // A fence that the network delayed can land in a range that has been pruned.
+    if (host.clock.now() >= this.#rescanAtMs) {
+      this.#pruned = new IdRanges();
+      this.#rescanAtMs = host.clock.now() + limits.fenceLifeMs;
+    }
+    const sorted = inUse.toSorted();
+    const ranges = settled.flatMap(({ from, below }) =>
+      this.#pruned.missingFrom({
+        from,
+        below: sorted.find((id) => from <= id && id < below) ?? below,
+      }),
+    );
+    if (ranges.length > 0) await daemon.force();
+    for (const range of ranges) {
+      await engine.pruneMarkers(daemon.id, range.below, range.from, this.#keeps);
+      this.#pruned.add(range);
+    }
+    this.#releaseOldFences();
+    const released = [...this.#released];
+    await engine.deleteMarkers(daemon.id, released);
+    for (const id of released) this.#released.delete(id);
+  }
+
+  readonly #keeps = (id: string, outcome: Outcome): boolean => {
+    const { daemon, host } = this.#site;
+    if (daemon.branch(id) !== undefined) this.#evidence.add(id);
+    else if (outcome === 'committed') return false;
+    else if (!this.#fences.has(id)) this.#fences.set(id, host.clock.now() + limits.fenceLifeMs);
+    return true;
+  };
+
+  #releaseOldFences(): void {
+    const nowMs = this.#site.host.clock.now();
+    for (const [id, untilMs] of this.#fences) {
+      if (untilMs > nowMs) return;
+      this.#fences.delete(id);
+      this.#released.add(id);
+    }
+  }
+}

@@ -1,0 +1,106 @@
+/** Finds what a crash left behind: once at the start, and then at each of the coordinator's sweeps. */
+import type { AgentReply, AgentRequest } from '../../proto/services.js';
+import { MongrelError, hasCode } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
+import type { AgentManager } from './manager.js';
+import { MarkerPruner } from './marker-pruner.js';
+
+export class Housekeeper {
+  readonly #manager: AgentManager;
+  /** Prepared in the database at the last sweep, yet unknown to the manager. */
+  #strangers = new Set<string>();
+  readonly #pruner: MarkerPruner;
+  #lastSweep: Promise<unknown> = Promise.resolve();
+
+  constructor(manager: AgentManager) {
+    this.#manager = manager;
+    this.#pruner = new MarkerPruner(manager.site);
+  }
+
+  /**
+   * The redo pass of a restart: the log catches up with the database, by the markers. Branches that
+   * made a promise get their places back. The undo pass follows, as the coordinator tells each of
+   * them its outcome.
+   */
+  async restart(): Promise<void> {
+    const manager = this.#manager;
+    const { daemon, engine, enforcer } = manager.site;
+    // A commit that the last process sent must not land behind this one's branches.
+    await engine.endAllSessions?.(daemon.id);
+    for (const { id, stamp } of await engine.listPrepared(daemon.id)) manager.recover(id, stamp);
+    for (const { id, outcome, interim } of daemon.unsettled()) {
+      if (manager.has(id)) continue;
+      if (outcome === undefined)
+        daemon.logOutcome(id, await engine.fence({ owner: daemon.id, id }));
+      if (interim) manager.recover(id, 'interim');
+    }
+    await enforcer.sweep();
+  }
+
+  /** These runs have ended, so nothing is kept to undo them. */
+  forget(runs: AgentRequest<'forget'>['runs']): void {
+    for (const { run, branches } of runs) {
+      this.#manager.site.daemon.logEnd(run, branches);
+      this.#pruner.release(branches);
+    }
+  }
+
+  /** One at a time, however many coordinators ask. */
+  sweep(): Promise<AgentReply<'sweep'>> {
+    const sweep = this.#lastSweep.then(() => this.#sweep());
+    this.#lastSweep = sweep.catch(() => undefined);
+    return sweep;
+  }
+
+  async #sweep(): Promise<AgentReply<'sweep'>> {
+    const manager = this.#manager;
+    const { daemon } = manager.site;
+    this.#abandonForgotten();
+    await this.#adoptLatePrepares();
+    await manager.site.enforcer.sweep();
+    // It may be waiting for the locks of a branch that only this sweep's reply gets settled.
+    await this.#pruneMarkers().catch((error: unknown) => {
+      if (!hasCode(error, 'lock-timeout', 'conflict')) throw error;
+      manager.site.host.log.debug({ cause: error.message }, 'markers are left to the next sweep');
+    });
+    const inDoubt = manager.branches().filter((branch) => branch.inDoubt);
+    const runs = daemon.nextRuns().map((run) => ({ run, branches: daemon.settledOf(run) }));
+    return {
+      inDoubt: inDoubt.map(({ id }) => id),
+      runs: runs.filter(({ branches }) => branches.length > 0),
+    };
+  }
+
+  /** A branch whose abort never arrived would otherwise hold its locks for good. */
+  #abandonForgotten(): void {
+    const { site, settled } = this.#manager;
+    const staleBeforeMs = site.host.clock.now() - limits.branchIdleTimeoutMs;
+    for (const branch of this.#manager.branches()) {
+      if (branch.inDoubt) continue;
+      const { busy, sinceMs } = branch.activity;
+      if (settled.has(branch.id) || (!busy && sinceMs < staleBeforeMs)) {
+        branch.abandon(new MongrelError('conflict', 'the branch was left idle for too long'));
+      }
+    }
+  }
+
+  /**
+   * A dead process's PREPARE can land after the restart has looked. A branch that merely ended
+   * while the list was on its way looks the same, but is not in the next list.
+   */
+  async #adoptLatePrepares(): Promise<void> {
+    const manager = this.#manager;
+    const prepared = await manager.site.engine.listPrepared(manager.site.daemon.id);
+    const unknown = prepared.filter(({ id }) => !manager.has(id));
+    for (const { id, stamp } of unknown) {
+      if (this.#strangers.has(id)) manager.recover(id, stamp);
+    }
+    this.#strangers = new Set(unknown.map(({ id }) => id));
+  }
+
+  #pruneMarkers(): Promise<void> {
+    const { site, settled } = this.#manager;
+    const branches = [...this.#manager.branches(), ...site.daemon.unsettled()];
+    return this.#pruner.prune(settled.all, [...branches.map(({ id }) => id), ...this.#strangers]);
+  }
+}

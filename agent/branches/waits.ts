@@ -1,0 +1,44 @@
+/** Who is blocked by whom at this database, for the coordinator's search for deadlocks. */
+import type { AgentReply } from '../../proto/services.js';
+import { limits } from '../../values/limits.js';
+import type { Branch } from './branch.js';
+import type { LockWait } from '../../engines/engine.js';
+import type { AgentManager } from './manager.js';
+
+export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'>['waits']> {
+  const { engine, daemon, enforcer, host } = manager.site;
+  // A lock report is costly, and under load the coordinator's calls are slow with nobody blocked.
+  const slowBeforeMs = host.clock.now() - limits.deadlockSuspicionMs / 2;
+  const mayWait = manager.branches().some((branch) => branch.mayWaitSince(slowBeforeMs));
+  const reported = mayWait ? await engine.lockWaits(daemon.id) : [];
+  const branches = manager.branches();
+  const inside = branches.filter((branch) => branch.isInsideGate);
+  const atGate = branches.filter((branch) => branch.activity.busy && !branch.isInsideGate);
+  const ages = new Map(
+    branches.filter(({ activity }) => activity.busy).map(({ id, age }) => [id, age]),
+  );
+  const described = (waits: LockWait[], isAssumed: boolean): AgentReply<'waits'>['waits'] =>
+    waits.map((wait) => ({ ...wait, waiterAge: ages.get(wait.waiter) ?? 0, isAssumed }));
+  return [
+    ...described(reported ?? assumedWaits(inside, host.clock.now()), reported === undefined),
+    ...described([...enforcer.waits(), ...eachForEach(atGate, inside)], false),
+  ];
+}
+
+/**
+ * In a deadlock across databases, a step waits for a branch that sits idle because its transaction
+ * is waiting elsewhere. To assume all such waits may abort a transaction needlessly, but misses none.
+ */
+function assumedWaits(branches: readonly Branch[], nowMs: number): LockWait[] {
+  const slow = branches.filter(
+    ({ activity }) => activity.busy && nowMs - activity.sinceMs >= limits.assumedWaitMs,
+  );
+  return eachForEach(
+    slow,
+    branches.filter(({ activity }) => !activity.busy),
+  );
+}
+
+function eachForEach(waiters: readonly Branch[], holders: readonly Branch[]): LockWait[] {
+  return waiters.flatMap((waiter) => holders.map(({ id }) => ({ waiter: waiter.id, holder: id })));
+}

@@ -1,0 +1,114 @@
+import type { Signal } from '../../host/cancellation.js';
+import type { AgentRequest, BranchStart } from '../../proto/services.js';
+import type { LocalTransaction, Sentinel } from '../../engines/engine.js';
+
+/** What the parts of an enforcer know of one branch. */
+export interface Standing {
+  readonly branch: string;
+  readonly start: BranchStart;
+  /** Of its coordinator. */
+  readonly epoch: number;
+  /** In the global order. In the commit-order modes it is 0 until the branch asks to vote. */
+  stamp: number;
+  /** In this database's order: the stamp, unless a part has something of its own to report. */
+  position: number;
+  vote?: AgentRequest<'vote'>;
+  sentinel?: Sentinel | undefined;
+}
+
+export type Joining = Pick<Standing, 'branch' | 'start' | 'epoch'>;
+
+/** What one part does at each moment of a branch's life, in the order in which they come. */
+export interface Hooks {
+  beforeGate?(signal: Signal): Promise<void>;
+  /** The engine is asked to begin straight afterwards, with no pause. */
+  beforeBegin?(): void;
+  afterBegin?(local: LocalTransaction): Promise<void>;
+  afterStep?(local: LocalTransaction): void;
+  /** Its transaction waits for a lock, here or elsewhere. */
+  giveWay?(): void;
+  /** Instead of a vote, where a refusal is to be believed. */
+  beforeValidate?(local: LocalTransaction): Promise<void> | void;
+  /** Only beside other coordinators. The branch is about to get its stamp. */
+  awaitEarlier?(): Promise<void>;
+  /** Called as the request arrives, and so in the order in which the requests were sent. */
+  askToVote?(local: LocalTransaction): void;
+  beforeVote?(local: LocalTransaction, signal: Signal): Promise<void> | void;
+  /** Its yes is about to be sent. */
+  afterVote?(): void;
+  beforeCommit?(): Promise<void>;
+  leave?(): Promise<void> | void;
+}
+
+/** A hook, or the part itself, throws `conflict` for a branch that can no longer keep its place. */
+export type Part = (standing: Standing) => Hooks;
+
+/** One branch's way through an enforcer. A lone branch may commit without ever asking to vote. */
+export class Place {
+  readonly #standing: Standing;
+  readonly #hooks: readonly Hooks[];
+
+  constructor(joining: Joining, parts: readonly Part[]) {
+    const { stamp } = joining.start;
+    this.#standing = { ...joining, stamp, position: stamp };
+    this.#hooks = parts.map((part) => part(this.#standing));
+  }
+
+  /** What the branch is bound by, once `beforeVote` or `beforeValidate` has resolved. */
+  get sentinel(): Sentinel | undefined {
+    return this.#standing.sentinel;
+  }
+
+  async beforeGate(signal: Signal): Promise<void> {
+    for (const hooks of this.#hooks) if (hooks.beforeGate) await hooks.beforeGate(signal);
+  }
+
+  beforeBegin(): void {
+    for (const hooks of this.#hooks) hooks.beforeBegin?.();
+  }
+
+  async afterBegin(local: LocalTransaction): Promise<void> {
+    for (const hooks of this.#hooks) if (hooks.afterBegin) await hooks.afterBegin(local);
+  }
+
+  afterStep(local: LocalTransaction): void {
+    for (const hooks of this.#hooks) hooks.afterStep?.(local);
+  }
+
+  giveWay(): void {
+    for (const hooks of this.#hooks) hooks.giveWay?.();
+  }
+
+  async beforeValidate(local: LocalTransaction): Promise<void> {
+    for (const hooks of this.#hooks) await hooks.beforeValidate?.(local);
+  }
+
+  async awaitEarlier(): Promise<void> {
+    for (const hooks of this.#hooks) await hooks.awaitEarlier?.();
+  }
+
+  /** Gives the branch's position. */
+  askToVote(vote: AgentRequest<'vote'>, local: LocalTransaction): number {
+    this.#standing.vote = vote;
+    this.#standing.stamp = this.#standing.position = vote.stamp;
+    for (const hooks of this.#hooks) hooks.askToVote?.(local);
+    return this.#standing.position;
+  }
+
+  async beforeVote(local: LocalTransaction, signal: Signal): Promise<void> {
+    for (const hooks of this.#hooks) if (hooks.beforeVote) await hooks.beforeVote(local, signal);
+  }
+
+  afterVote(): void {
+    for (const hooks of this.#hooks) hooks.afterVote?.();
+  }
+
+  async beforeCommit(): Promise<void> {
+    for (const hooks of this.#hooks) if (hooks.beforeCommit) await hooks.beforeCommit();
+  }
+
+  /** Every part is told at once, so that the next branch need not wait for a slow one. */
+  async leave(): Promise<void> {
+    for (const leaving of this.#hooks.map((hooks) => hooks.leave?.())) if (leaving) await leaving;
+  }
+}

@@ -1,0 +1,64 @@
+/** The calls of proto/agent.proto that need an attached session. */
+import type { Trigger } from '../../host/cancellation.js';
+import type { AgentCalls } from '../../proto/services.js';
+import type { Activator } from '../activator.js';
+import type { AgentManager } from '../branches/manager.js';
+import type { OpenAgent } from '../open.js';
+import { waitsAt } from '../branches/waits.js';
+
+/** What the agent keeps for one coordinator's session. */
+export interface Attachment {
+  readonly agent: OpenAgent;
+  readonly epoch: number;
+  readonly activator: Activator;
+  readonly ended: Trigger;
+}
+
+function acknowledged<Request>(
+  act: (request: Request) => Promise<void> | void,
+): (request: Request) => Promise<object> {
+  return async (request) => {
+    await act(request);
+    return {};
+  };
+}
+
+/** Each call reaches the manager before its first await, which keeps calls in their order. */
+export function databaseCalls(
+  attached: () => Attachment,
+): Omit<AgentCalls, 'describe' | 'attach' | 'sweep'> {
+  const manager = (): AgentManager => attached().agent.manager;
+  return {
+    ping: acknowledged(() => manager().site.engine.ping()),
+    announce: acknowledged((request) => manager().announce(request, attached().epoch)),
+    execute: async (request) => manager().execute(request, attached().epoch),
+    async compensate(request) {
+      await manager().checkCompensable(request.undoes);
+      return manager().compensate(request, attached().epoch);
+    },
+    async awaitEarlier({ branch }) {
+      const { site } = manager();
+      await manager().branch(branch).awaitEarlier();
+      return { highestStamp: site.stamps.highest };
+    },
+    giveWay: acknowledged(({ branch }) => manager().branch(branch).giveWay()),
+    validate: acknowledged(({ branch }) => manager().branch(branch).validate()),
+    vote: async (request) => ({ position: await manager().branch(request.branch).vote(request) }),
+    commitEarly: acknowledged(({ branch }) => manager().branch(branch).commitEarly()),
+    decide: acknowledged(({ branch, lone, isFinal }) =>
+      manager().branch(branch).decide(lone, isFinal),
+    ),
+    resolve: async ({ branch }) => ({
+      committed: (await manager().resolve(branch)) === 'committed',
+    }),
+    finish: async (request) => manager().deliver(request),
+    waits: async () => ({ waits: await waitsAt(manager()) }),
+    read: async (query) => attached().activator.read(query),
+    observe: acknowledged(({ start, stop }) => attached().activator.observe(start, stop)),
+    changes: async () => ({ changes: await attached().activator.changes() }),
+    peekOutbox: async () => attached().agent.outbox.peek(),
+    takeOutbox: async () => ({ rows: await attached().agent.outbox.take(attached().ended.signal) }),
+    settleOutbox: acknowledged(({ verdicts }) => attached().agent.outbox.settle(verdicts)),
+    forget: acknowledged(({ runs }) => attached().agent.housekeeper.forget(runs)),
+  };
+}

@@ -1,0 +1,153 @@
+/** The agent's end of its sessions. Each living coordinator has one that may touch the database. */
+import { Trigger } from '../../host/cancellation.js';
+import type { AgentCalls, AgentReply, AgentRequest } from '../../proto/services.js';
+import type { Bulletin, Connection } from '../../proto/services.js';
+import { catalogOf, type Library } from '../../step-libraries/library.js';
+import { MongrelError } from '../../values/errors.js';
+import type { OrderMode } from '../../values/modes.js';
+import { Activator } from '../activator.js';
+import { databaseCalls, type Attachment } from './calls.js';
+import { bindPairing } from '../identity.js';
+import type { OpenAgent } from '../open.js';
+
+type Session = Connection<AgentCalls>;
+
+export class Sessions {
+  readonly #database: string;
+  readonly #mode: OrderMode;
+  readonly #library: Library;
+  readonly #hasOutbox: boolean;
+  readonly #openAgent: () => Promise<OpenAgent>;
+  readonly #sessions = new Set<Session>();
+  readonly #attached = new Map<Session, Attachment>();
+  #attaching: Promise<unknown> = Promise.resolve();
+  /** An epoch up to the highest that is not among the living is dead. */
+  #highestEpoch = 0;
+  #livingEpochs: readonly number[] = [];
+
+  constructor(
+    database: string,
+    mode: OrderMode,
+    library: Library,
+    hasOutbox: boolean,
+    openAgent: () => Promise<OpenAgent>,
+  ) {
+    this.#database = database;
+    this.#mode = mode;
+    this.#library = library;
+    this.#hasOutbox = hasOutbox;
+    this.#openAgent = openAgent;
+  }
+
+  get isAttached(): boolean {
+    return this.#attached.size > 0;
+  }
+
+  connect(): Session {
+    let announceClosed = (): void => undefined;
+    const session: Session = {
+      calls: {
+        describe: (request) => Promise.resolve(request).then((sent) => this.#describe(sent)),
+        attach: (request) => this.#attachInTurn(session, request),
+        sweep: async (bulletin) => {
+          const { agent } = this.#attachmentOf(session);
+          this.#hear(agent, bulletin);
+          return agent.housekeeper.sweep();
+        },
+        ...databaseCalls(() => this.#attachmentOf(session)),
+      },
+      closed: new Promise((resolve) => (announceClosed = resolve)),
+      close: () => {
+        this.#sessions.delete(session);
+        this.#detach(session);
+        announceClosed();
+      },
+    };
+    this.#sessions.add(session);
+    return session;
+  }
+
+  closeAll(): void {
+    for (const session of this.#sessions) session.close();
+  }
+
+  #describe({ database }: AgentRequest<'describe'>): AgentReply<'describe'> {
+    if (database !== this.#database) {
+      throw new MongrelError('mismatch', `the agent at that address serves ${this.#database}`);
+    }
+    return { catalogJson: JSON.stringify(catalogOf(this.#library)), hasOutbox: this.#hasOutbox };
+  }
+
+  #attachInTurn(session: Session, request: AgentRequest<'attach'>): Promise<AgentReply<'attach'>> {
+    const attached = this.#attaching.then(() => this.#attach(session, request));
+    this.#attaching = attached.catch(() => undefined);
+    return attached;
+  }
+
+  async #attach(session: Session, request: AgentRequest<'attach'>): Promise<AgentReply<'attach'>> {
+    if (request.mode !== this.#mode) {
+      const cause = `its agent is in the mode ${this.#mode}, and the coordinator in ${request.mode}`;
+      throw new MongrelError('mismatch', cause, {
+        hint: 'give both the same coordinator.mode, and restart the one that changes',
+      });
+    }
+    const agent = await this.#openAgent();
+    await bindPairing(agent.pairing, request.installation);
+    const { epoch, bulletin } = request;
+    if (bulletin !== null) this.#hear(agent, bulletin);
+    if (this.#isDead(epoch)) {
+      throw new MongrelError('unreachable', 'a newer coordinator has taken over from this one');
+    }
+    if (!this.#sessions.has(session)) throw lostSession();
+    // Its old session may still have calls on their way. They must not land after this reply.
+    for (const [other, attachment] of this.#attached) {
+      if (other !== session && attachment.epoch === epoch) other.close();
+    }
+    const { site } = agent.manager;
+    site.stamps.comeFromSeveral = request.isShared;
+    if (!this.#attached.has(session)) {
+      const activator = new Activator(site, agent.pollMs);
+      this.#attached.set(session, { agent, epoch, activator, ended: new Trigger() });
+    }
+    const { name, canPrepare, family } = site.engine.traits;
+    return {
+      engine: name,
+      canPrepare,
+      locks: family === 'locking',
+      ordersBySnapshot: site.enforcer.ordersBySnapshot,
+      maxBranches: site.gate.capacity,
+      highestStamp: Math.max(site.enforcer.highestStamp, site.stamps.highest),
+    };
+  }
+
+  #hear({ manager }: OpenAgent, { livingEpochs, highestEpoch, settled }: Bulletin): void {
+    const unmentioned = this.#livingEpochs.filter((epoch) => epoch > highestEpoch);
+    this.#livingEpochs = [...livingEpochs.filter((epoch) => !this.#isDead(epoch)), ...unmentioned];
+    this.#highestEpoch = Math.max(this.#highestEpoch, highestEpoch);
+    for (const [session, { epoch }] of this.#attached) if (this.#isDead(epoch)) session.close();
+    manager.noteSettled(settled);
+  }
+
+  #isDead(epoch: number): boolean {
+    return epoch <= this.#highestEpoch && !this.#livingEpochs.includes(epoch);
+  }
+
+  #detach(session: Session): void {
+    const attachment = this.#attached.get(session);
+    if (attachment === undefined) return;
+    this.#attached.delete(session);
+    attachment.agent.manager.abandonAllOf(attachment.epoch);
+    attachment.activator.reset();
+    attachment.ended.abort(new MongrelError('unreachable', 'the agent lost its coordinator'));
+  }
+
+  #attachmentOf(session: Session): Attachment {
+    const attachment = this.#attached.get(session);
+    if (attachment === undefined) throw lostSession();
+    return attachment;
+  }
+}
+
+function lostSession(): MongrelError {
+  return new MongrelError('unreachable', 'this session is not attached to the agent');
+}

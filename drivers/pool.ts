@@ -1,0 +1,158 @@
+import type { Cancel, Clock } from '../host/clock.js';
+import { MongrelError, hasCode } from '../values/errors.js';
+
+export interface Pooled {
+  readonly alive: boolean;
+  open(): Promise<void>;
+  /** May be repeated, and called while it opens. */
+  destroy(): unknown;
+}
+
+export interface PoolOptions<C> {
+  readonly size: number;
+  /** How long a caller waits for its turn before it gets `lock-timeout`. */
+  readonly waitMs: number;
+  readonly clock: Clock;
+  create(): C;
+}
+
+interface Waiter {
+  readonly admit: () => void;
+  readonly reject: (error: MongrelError) => void;
+  readonly cancelTimer: Cancel;
+}
+
+/** A bounded set of connections, opened on demand. Callers are served in the order they came. */
+export class Pool<C extends Pooled> {
+  readonly #options: PoolOptions<C>;
+  readonly #all = new Set<C>();
+  readonly #idle: C[] = [];
+  readonly #retired = new WeakSet<C>();
+  readonly #waiters = new Set<Waiter>();
+  #turnsTaken = 0;
+  #closed = false;
+
+  constructor(options: PoolOptions<C>) {
+    this.#options = options;
+  }
+
+  /**
+   * Takes a connection on which `first` has succeeded, to be given back with `release`.
+   *
+   * An idle connection may have died, and then the other idle ones probably have too. One that is
+   * known to be dead is never handed out. For one that died unnoticed, `first` runs a second time,
+   * on a new connection, so it must be safe to repeat.
+   */
+  async take<T>(first: (connection: C) => Promise<T>): Promise<[C, T]> {
+    await this.#takeTurn();
+    try {
+      if (this.#idle.at(-1)?.alive === false) this.#dropIdle();
+      const idle = this.#idle.pop();
+      if (idle !== undefined) {
+        try {
+          return [idle, await this.#dropOnError(idle, first)];
+        } catch (error) {
+          if (!hasCode(error, 'unreachable')) throw error;
+          this.#dropIdle();
+        }
+      }
+      const fresh = await this.#connect();
+      return [fresh, await this.#dropOnError(fresh, first)];
+    } catch (error) {
+      this.#passTurn();
+      throw error;
+    }
+  }
+
+  release(connection: C): void {
+    if (connection.alive && !this.#retired.has(connection)) this.#idle.push(connection);
+    else this.#drop(connection);
+    this.#passTurn();
+  }
+
+  /** Borrows a connection for work that is safe to repeat. */
+  async use<T>(work: (connection: C) => Promise<T>): Promise<T> {
+    const [connection, result] = await this.take(work);
+    this.release(connection);
+    return result;
+  }
+
+  /** None of today's connections is handed out again. */
+  retireAll(): void {
+    this.#dropIdle();
+    for (const connection of this.#all) this.#retired.add(connection);
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#dropIdle();
+    for (const connection of this.#all) this.#drop(connection);
+    for (const waiter of this.#waiters) this.#dismiss(waiter, closedError());
+  }
+
+  async #connect(): Promise<C> {
+    if (this.#closed) throw closedError();
+    const connection = this.#options.create();
+    this.#all.add(connection);
+    await this.#dropOnError(connection, () => connection.open());
+    return connection;
+  }
+
+  /** Work that failed may have left a transaction open. */
+  async #dropOnError<T>(connection: C, work: (connection: C) => Promise<T>): Promise<T> {
+    try {
+      return await work(connection);
+    } catch (error) {
+      this.#drop(connection);
+      throw error;
+    }
+  }
+
+  #drop(connection: C): void {
+    this.#all.delete(connection);
+    connection.destroy();
+  }
+
+  #dropIdle(): void {
+    for (const connection of this.#idle.splice(0)) this.#drop(connection);
+  }
+
+  async #takeTurn(): Promise<void> {
+    const { size, waitMs, clock } = this.#options;
+    if (this.#closed) throw closedError();
+    if (this.#turnsTaken < size) {
+      this.#turnsTaken++;
+      return;
+    }
+    await new Promise<void>((admit, reject) => {
+      const cancelTimer = clock.after(waitMs, () => {
+        const message = `the database's connections stayed busy for ${waitMs} ms`;
+        this.#dismiss(waiter, new MongrelError('lock-timeout', message));
+      });
+      const waiter = { admit, reject, cancelTimer };
+      this.#waiters.add(waiter);
+    });
+  }
+
+  /** The turn goes straight to the first waiter, so that a newcomer cannot overtake it. */
+  #passTurn(): void {
+    const [next] = this.#waiters;
+    if (next === undefined) {
+      this.#turnsTaken--;
+      return;
+    }
+    this.#waiters.delete(next);
+    next.cancelTimer();
+    next.admit();
+  }
+
+  #dismiss(waiter: Waiter, error: MongrelError): void {
+    this.#waiters.delete(waiter);
+    waiter.cancelTimer();
+    waiter.reject(error);
+  }
+}
+
+function closedError(): MongrelError {
+  return new MongrelError('unreachable', 'the connections to the database have been closed');
+}

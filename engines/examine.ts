@@ -1,0 +1,14 @@
+import type { Examine } from './shared/diagnostics.js';
+import { engineOfUrl } from './url.js';
+
+const folders = {
+  postgres: () => import('./postgres/diagnose.js'),
+  mysql: () => import('./mysql/diagnose.js'),
+  sqlite: () => import('./sqlite/diagnose.js'),
+  native: () => import('./native/diagnose.js'),
+};
+
+export const examine: Examine = async (options) => {
+  const folder = await folders[engineOfUrl(options.url)]();
+  return folder.examine(options);
+};

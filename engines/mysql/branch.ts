@@ -1,0 +1,166 @@
+import type { Logger } from 'pino';
+import type { SqlResult } from '../../values/step-database.js';
+import { limits } from '../../values/limits.js';
+import type { BranchSessions } from '../sql/branch-sessions.js';
+import type { BranchName } from '../engine.js';
+import { fencedOut } from '../shared/markers.js';
+import type { ServerPools } from '../sql/server-pools.js';
+import type { StatementReader } from '../sql/statement.js';
+import type { Branch } from '../shared/transaction.js';
+import { bind } from './binding.js';
+import type { Connection } from './connection.js';
+import { errorNumbers, hasNumber, tolerating } from './errors.js';
+import { branchIsGone, type PreparedTransactions } from './prepared.js';
+import type { ReadOnlyCheck } from './read-only.js';
+import type { RestartCheck } from './restart-check.js';
+import { readResult, type Answer } from './rows.js';
+import { insertMarker, takeTicket, whereMarker } from './tables.js';
+
+export interface BranchContext {
+  readonly pools: ServerPools<Connection>;
+  readonly prepared: PreparedTransactions;
+  readonly statements: StatementReader;
+  readonly readOnlyCheck: ReadOnlyCheck;
+  readonly restartCheck: RestartCheck;
+  readonly sessions: BranchSessions;
+  readonly isMariadb: boolean;
+  /** From `branchSettings`. */
+  readonly settings: string;
+  readonly log: Logger;
+}
+
+/**
+ * A server that never hears of a connection's end would keep the branch's locks for hours. A limit
+ * that it has already is left as it is. Only MariaDB has this setting.
+ */
+const limitIdleTime = `idle_transaction_timeout =
+  IF(@@idle_transaction_timeout = 0, ${limits.branchIdleTimeoutMs / 1000}, @@idle_transaction_timeout)`;
+
+/** The settings of a branch's session that hang on which server it is. */
+export function branchSettings(version: string): string {
+  const isMariadb = version.includes('MariaDB');
+  const prefix = isMariadb && /^(10\.|11\.0\.)/.test(version) ? 'tx' : 'transaction';
+  const level = `${prefix}_isolation = 'SERIALIZABLE', ${prefix}_read_only = 0`;
+  return isMariadb ? `${level}, ${limitIdleTime}` : level;
+}
+
+/**
+ * The settings are sent each time, since a stored routine in an earlier branch can change them. The
+ * same statement swaps the last branch's named lock for this one's, by which it can be found.
+ */
+export async function beginBranch(context: BranchContext, name: BranchName): Promise<Branch> {
+  const xid = context.prepared.xid(name);
+  const lock = context.prepared.lockOf(name);
+  const [connection] = await context.pools.branches.take(async (taken) => {
+    await context.restartCheck.requireNoneFromBefore(taken, name.owner);
+    const swap = `CONCAT_WS('', RELEASE_LOCK('${taken.branchLock ?? lock}'), GET_LOCK('${lock}', 0))`;
+    taken.branchLock = lock;
+    await taken.command(
+      `${taken.applySettings}, ${context.settings}, @mongrel_lock = ${swap}; XA START ${xid}`,
+    );
+  });
+  context.sessions.add(connection.threadId, name);
+  return new MysqlBranch(context, name, xid, connection);
+}
+
+class MysqlBranch implements Branch {
+  readonly #context: BranchContext;
+  readonly #name: BranchName;
+  readonly #xid: string;
+  readonly #connection: Connection;
+
+  constructor(context: BranchContext, name: BranchName, xid: string, connection: Connection) {
+    this.#context = context;
+    this.#name = name;
+    this.#xid = xid;
+    this.#connection = connection;
+  }
+
+  get connected(): boolean {
+    return this.#connection.alive;
+  }
+
+  async execute(
+    text: readonly string[],
+    values: readonly unknown[],
+    readOnly: boolean,
+  ): Promise<SqlResult> {
+    const { statements, readOnlyCheck, isMariadb } = this.#context;
+    const statement = statements.read(text, values.length);
+    const bound = bind(statement, values, isMariadb);
+    if (readOnly) await readOnlyCheck.require(statement, bound.sql);
+    return readResult(statement, await this.#connection.execute(bound.sql, bound.values));
+  }
+
+  async takeTicket(): Promise<void> {
+    await this.#connection.script(takeTicket);
+  }
+
+  async seesMarker(name: BranchName): Promise<boolean> {
+    const rows = await this.#connection.query(`SELECT 1 FROM mongrel_markers ${whereMarker(name)}`);
+    return rows.length > 0;
+  }
+
+  writeMarker(): Promise<void> {
+    return this.#markAnd();
+  }
+
+  /** Even a reader writes its marker: a prepared branch with no write dies with its session. */
+  prepare(): Promise<void> {
+    return this.#markAnd(`XA END ${this.#xid}`, `XA PREPARE ${this.#xid}`);
+  }
+
+  commitOnePhase(): Promise<void> {
+    return this.#markAnd(`XA END ${this.#xid}`, `XA COMMIT ${this.#xid} ONE PHASE`);
+  }
+
+  async commitPrepared(): Promise<void> {
+    await this.#connection.command(`XA COMMIT ${this.#xid}`);
+  }
+
+  async rollback(): Promise<void> {
+    const rollback = `XA ROLLBACK ${this.#xid}`;
+    try {
+      this.#reportLeftovers(await this.#connection.script(`XA END ${this.#xid}; ${rollback}`));
+    } catch {
+      // XA END is refused after a deadlock, and after a prepare or a commit that got past it.
+      await tolerating(branchIsGone, this.#connection.script(rollback));
+    }
+  }
+
+  async rollbackPrepared(): Promise<void> {
+    this.#reportLeftovers(await this.#connection.script(`XA ROLLBACK ${this.#xid}`));
+  }
+
+  /** Ends the whole session: KILL QUERY is lost if it is early, and hits the next one if late. */
+  async interrupt(): Promise<void> {
+    this.#connection.destroy();
+    const { sessionLock } = this.#connection;
+    await this.#context.pools.control.use((other) => other.killHolderOf(sessionLock));
+  }
+
+  release(clean: boolean): void {
+    this.#context.sessions.remove(this.#connection.threadId);
+    if (!clean) this.#connection.destroy();
+    this.#context.pools.branches.release(this.#connection);
+  }
+
+  /** One round trip, which stops at its first error. */
+  async #markAnd(...ending: string[]): Promise<void> {
+    const marker = insertMarker(this.#name, 'committed', this.#connection.serverRun);
+    try {
+      await this.#connection.command([marker, ...ending].join('; '));
+    } catch (error) {
+      throw hasNumber(error, errorNumbers.duplicateKey) ? fencedOut() : error;
+    }
+  }
+
+  /** The one thing that a rollback warns of is a write that it could not undo. */
+  #reportLeftovers(answers: Answer[]): void {
+    if (!answers.some((answer) => 'header' in answer && answer.header.warningStatus > 0)) return;
+    this.#context.log.error(
+      { branch: this.#name.id },
+      'a branch was rolled back, but its writes to a table without transactions remain',
+    );
+  }
+}

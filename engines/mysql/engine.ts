@@ -1,0 +1,101 @@
+import type { Logger } from 'pino';
+import { engineLimits } from '../../values/limits.js';
+import { BranchSessions } from '../sql/branch-sessions.js';
+import { endSessions } from '../sql/end-sessions.js';
+import type { Engine, EngineOptions, OpenEngine } from '../engine.js';
+import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
+import { ServerPools } from '../sql/server-pools.js';
+import { StatementReader } from '../sql/statement.js';
+import { Transaction } from '../shared/transaction.js';
+import { dialect } from './binding.js';
+import { beginBranch, branchSettings, type BranchContext } from './branch.js';
+import { Connection } from './connection.js';
+import { LockWaits } from './lock-waits.js';
+import { outboxOf } from './outbox.js';
+import { PreparedTransactions } from './prepared.js';
+import { ReadOnlyCheck } from './read-only.js';
+import { RestartCheck } from './restart-check.js';
+import { Tables } from './tables.js';
+
+interface Server {
+  readonly name: string;
+  readonly version: string;
+  readonly flushes: number;
+  readonly unsafeTables: string | null;
+}
+
+// XA RECOVER needs a privilege in MySQL 8. Better to miss it now than after a crash.
+const describeServer = `
+  XA RECOVER;
+  SELECT DATABASE() AS name, VERSION() AS version,
+    @@innodb_flush_log_at_trx_commit IN (1, 3) AND (NOT @@log_bin OR @@sync_binlog = 1) AS flushes,
+    (SELECT GROUP_CONCAT(table_name) FROM information_schema.tables
+     JOIN information_schema.engines USING (engine)
+     WHERE table_schema = DATABASE() AND xa <> 'YES') AS unsafeTables`;
+
+export const openEngine: OpenEngine = async (options) => {
+  const pools = new ServerPools(options, () => new Connection(options));
+  try {
+    const [row] = await pools.housekeeping.use((connection) => connection.query(describeServer));
+    const server = row as Server;
+    warnOfRisks(options.host.log, server);
+    return await assemble(options, server, pools);
+  } catch (error) {
+    await pools.close();
+    throw error;
+  }
+};
+
+/** No session can set these right. */
+function warnOfRisks(log: Logger, { flushes, unsafeTables }: Server): void {
+  if (flushes !== 1) {
+    log.warn('innodb_flush_log_at_trx_commit or sync_binlog is not 1: a crash can lose commits');
+  }
+  if (unsafeTables !== null) {
+    log.warn({ tables: unsafeTables }, 'writes to these tables cannot be rolled back; use InnoDB');
+  }
+}
+
+async function assemble(
+  options: EngineOptions,
+  server: Server,
+  pools: ServerPools<Connection>,
+): Promise<Engine> {
+  const { host, poolSize } = options;
+  const prepared = new PreparedTransactions(pools.control, host.clock, server.name);
+  const tables = await Tables.open(pools.housekeeping, (name) =>
+    endSessions(options, () => prepared.killSessionOf(name)),
+  );
+  const readers = pools.add(
+    engineLimits.controlConnections,
+    () => new Connection(options, 'READ ONLY'),
+  );
+  const context: BranchContext = {
+    pools,
+    prepared,
+    statements: new StatementReader(dialect),
+    readOnlyCheck: new ReadOnlyCheck(readers),
+    restartCheck: new RestartCheck(prepared),
+    sessions: new BranchSessions(),
+    isMariadb: server.version.includes('MariaDB'),
+    settings: branchSettings(server.version),
+    log: host.log,
+  };
+  const waits = new LockWaits(pools.add(1), context.sessions, host.clock, context.isMariadb);
+  return {
+    traits: { name: 'mysql', family: 'locking', canPrepare: true, maxBranches: poolSize },
+    outbox: outboxOf(pools.housekeeping),
+    ...housekeepingOf(tables),
+    begin: async (name) => new Transaction(await beginBranch(context, name), host),
+    listPrepared: (owner) => prepared.listBranches(owner),
+    async finishPrepared(name, outcome) {
+      await prepared.finish(name, outcome);
+      await confirmOutcome(tables, name, outcome);
+    },
+    lockWaits: (owner) => waits.read(owner),
+    async ping() {
+      await pools.control.use((connection) => connection.script('DO 1'));
+    },
+    close: () => pools.close(),
+  };
+}

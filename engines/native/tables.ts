@@ -1,0 +1,112 @@
+/**
+ * Markers and owner records. Writes go in place, so whoever reads or writes one of these items holds
+ * it first, until its transaction has ended. The scheduler never hears of them.
+ */
+import { engineLimits } from '../../values/limits.js';
+import type { BranchName, Outcome } from '../engine.js';
+import { checkFormat, claimedOwner, outcomeIn, ownerIn } from '../shared/markers.js';
+import { tableFormat, type Housekeeping, type Marker } from '../shared/markers.js';
+import { markerItem, ownerItem, ownersPrefix } from './keyspace.js';
+import type { Contender } from './schedulers/txn.js';
+import type { Referee } from './schedulers/transaction-manager.js';
+import type { Storage } from './storage.js';
+
+type Write = [item: string, value: string | undefined];
+
+export class Tables implements Housekeeping {
+  readonly #storage: Storage;
+  readonly #referee: Referee;
+
+  private constructor(storage: Storage, referee: Referee) {
+    this.#storage = storage;
+    this.#referee = referee;
+  }
+
+  static async open(storage: Storage, referee: Referee): Promise<Tables> {
+    for await (const records of storage.batches(ownersPrefix)) {
+      checkFormat(records.flatMap(([, record]) => rowsOf(record)));
+    }
+    return new Tables(storage, referee);
+  }
+
+  async insertFence(name: BranchName): Promise<Outcome> {
+    return outcomeIn([{ outcome: await this.#insertIfMissing(markerItem(name), 'aborted') }]);
+  }
+
+  async listMarkers(owner: string, belowId: string, fromId: string): Promise<Marker[]> {
+    const [from, below] = [markerItem({ owner, id: fromId }), markerItem({ owner, id: belowId })];
+    const prefix = markerItem({ owner, id: '' });
+    const markers: Marker[] = [];
+    for await (const items of this.#storage.batches(from, below)) {
+      for (const [item, outcome] of items) {
+        markers.push({ id: item.slice(prefix.length), outcome: outcomeIn([{ outcome }]) });
+      }
+      if (markers.length >= engineLimits.pruneBatch) break;
+    }
+    return markers.slice(0, engineLimits.pruneBatch);
+  }
+
+  /** A marker that somebody holds may not be committed. It is left to a later prune. */
+  deleteMarkers(owner: string, ids: readonly string[]): Promise<void> {
+    return this.#contending(async (contender) => {
+      const items = ids.map((id) => markerItem({ owner, id }));
+      const free = items.filter((item) => this.#referee.tryHold(contender, item).length === 0);
+      if (free.length > 0) await this.#commit(free.map((item) => [item, undefined]));
+    });
+  }
+
+  readOwner(installation: string, database: string): Promise<string | undefined> {
+    const item = ownerItem(installation, database);
+    return this.#contending(async (contender) => {
+      await this.#referee.hold(contender, item);
+      return ownerIn(rowsOf(await this.#storage.get(item)));
+    });
+  }
+
+  async claimOwner(installation: string, database: string, owner: string): Promise<string> {
+    const record = JSON.stringify({ owner, format: tableFormat });
+    const recorded = await this.#insertIfMissing(ownerItem(installation, database), record);
+    return claimedOwner(ownerIn(rowsOf(recorded)));
+  }
+
+  async deleteOwner(installation: string, database: string, owner: string): Promise<void> {
+    if ((await this.readOwner(installation, database)) !== owner) return;
+    await this.#commit([[ownerItem(installation, database), undefined]]);
+  }
+
+  /** Gives the value that the item has afterwards. */
+  #insertIfMissing(item: string, value: string): Promise<string> {
+    return this.#contending(async (contender) => {
+      await this.#referee.hold(contender, item);
+      const found = await this.#storage.get(item);
+      if (found === undefined) await this.#commit([[item, value]]);
+      return found ?? value;
+    });
+  }
+
+  async #commit(writes: Write[]): Promise<void> {
+    const transaction = this.#storage.begin();
+    try {
+      for (const [item, value] of writes) await this.#storage.write(transaction, item, value);
+    } catch (error) {
+      await this.#storage.settle(() => transaction.rollback());
+      throw error;
+    }
+    await this.#storage.settle(() => transaction.commit());
+  }
+
+  async #contending<T>(work: (contender: Contender) => Promise<T>): Promise<T> {
+    this.#storage.requireRunning();
+    const contender = this.#referee.begin();
+    try {
+      return await work(contender);
+    } finally {
+      // It has asked nothing of the scheduler, which should therefore keep nothing of it.
+      this.#referee.end(contender, 'aborted');
+    }
+  }
+}
+
+function rowsOf(record: string | undefined): Record<string, unknown>[] {
+  return record === undefined ? [] : [JSON.parse(record) as Record<string, unknown>];
+}

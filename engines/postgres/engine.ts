@@ -1,0 +1,120 @@
+import { engineLimits } from '../../values/limits.js';
+import { BranchSessions } from '../sql/branch-sessions.js';
+import type { BranchName, Engine, EngineOptions, EngineTraits } from '../engine.js';
+import type { OpenEngine, Outcome } from '../engine.js';
+import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
+import { ServerPools } from '../sql/server-pools.js';
+import { StatementReader } from '../sql/statement.js';
+import { Transaction } from '../shared/transaction.js';
+import { dialect } from './binding.js';
+import { endBranchSessions } from './branch-locks.js';
+import { beginBranch, type BranchContext } from './branch.js';
+import { Connection } from './connection.js';
+import { TypeInference } from './inference.js';
+import { outboxOf } from './outbox.js';
+import { PreparedTransactions } from './prepared.js';
+import { PostgresSentinels, sentinelSlots } from './sentinels.js';
+import { Tables } from './tables.js';
+import { UntrackedReads } from './untracked-reads.js';
+
+interface Server {
+  readonly databaseOid: string;
+  readonly preparedSlots: number;
+  readonly hasTransactionTimeout: boolean;
+  readonly syncs: boolean;
+}
+
+const describeServer = `
+  SELECT oid::text AS "databaseOid",
+         current_setting('max_prepared_transactions')::int AS "preparedSlots",
+         current_setting('transaction_timeout', true) IS NOT NULL AS "hasTransactionTimeout",
+         current_setting('fsync')::bool AS syncs
+  FROM pg_database WHERE datname = current_database()`;
+
+// Unlike pg_stat_activity, pg_locks shows other roles' sessions. A prepared holder has the number 0.
+const findWaits = `
+  SELECT pid AS waiter, unnest(pg_blocking_pids(pid)) AS holder FROM pg_locks WHERE NOT granted`;
+
+export const openEngine: OpenEngine = async (options) => {
+  const pools = new ServerPools(options, () => new Connection(options));
+  try {
+    const [row] = await pools.housekeeping.use((connection) => connection.query(describeServer));
+    const server = row as Server;
+    if (!server.syncs) options.host.log.warn('fsync is off: a power failure can lose commits');
+    const tables = await Tables.open(pools.housekeeping, (name) =>
+      endBranchSessions(options, pools.control, name),
+    );
+    return assemble(options, server, pools, tables);
+  } catch (error) {
+    await pools.close();
+    throw error;
+  }
+};
+
+function traitsOf({ poolSize }: EngineOptions, server: Server): EngineTraits {
+  const branchSlots = server.preparedSlots - sentinelSlots;
+  const canPrepare = branchSlots > 0;
+  const maxBranches = canPrepare ? Math.min(poolSize, branchSlots) : poolSize;
+  return { name: 'postgres', family: 'graph', canPrepare, maxBranches };
+}
+
+function assemble(
+  options: EngineOptions,
+  server: Server,
+  pools: ServerPools<Connection>,
+  tables: Tables,
+): Engine {
+  const traits = traitsOf(options, server);
+  const prepared = new PreparedTransactions(pools.control, server.databaseOid);
+  const sentinels = new PostgresSentinels({
+    pool: pools.add(engineLimits.sentinelConnections),
+    prepared,
+    markers: tables.markers,
+    canPrepare: traits.canPrepare,
+    hasTransactionTimeout: server.hasTransactionTimeout,
+  });
+  const statements = new StatementReader(dialect);
+  const context = {
+    pools,
+    tables,
+    prepared,
+    sentinels,
+    statements,
+    inference: new TypeInference(),
+    sessions: new BranchSessions(),
+    clock: options.host.clock,
+    lastLossMs: -Infinity,
+    untrackedReads: new UntrackedReads(pools.control, options.host.clock),
+    events: 0,
+  };
+  return {
+    traits,
+    sentinels,
+    outbox: outboxOf(pools.housekeeping, tables.outbox),
+    ...housekeepingOf(tables),
+    begin: async (name) => new Transaction(await beginBranch(context, name), options.host),
+    endAllSessions: (owner) => endBranchSessions(options, pools.control, { owner }),
+    listPrepared: (owner) => prepared.listBranches(owner),
+    finishPrepared: (name, outcome) => finishPrepared(context, name, outcome),
+    lockWaits: (owner) =>
+      context.sessions.name(owner, () =>
+        pools.control.use((connection) => connection.query(findWaits)),
+      ),
+    async ping() {
+      await pools.control.use((connection) => connection.script('SELECT 1'));
+    },
+    close: () => pools.close(),
+  };
+}
+
+async function finishPrepared(
+  { prepared, tables }: BranchContext,
+  name: BranchName,
+  outcome: Outcome,
+): Promise<void> {
+  const found = (await prepared.list(name.owner, 'branch')).find(
+    ({ fields }) => fields[0] === name.id,
+  );
+  if (found !== undefined) await prepared.finish(found.gid, outcome);
+  await confirmOutcome(tables, name, outcome);
+}

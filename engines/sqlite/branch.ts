@@ -1,0 +1,100 @@
+import type { SqlResult } from '../../values/step-database.js';
+import { MongrelError } from '../../values/errors.js';
+import type { BranchName } from '../engine.js';
+import { fencedOut } from '../shared/markers.js';
+import type { Pool } from '../../drivers/pool.js';
+import { promised } from '../shared/promised.js';
+import { wroteInReadOnlyStep, type StatementReader } from '../sql/statement.js';
+import type { Branch } from '../shared/transaction.js';
+import { bind } from './binding.js';
+import type { Connection } from './connection.js';
+import { insertMarker, selectMarker } from './tables.js';
+
+export interface BranchContext {
+  readonly writer: Pool<Connection>;
+  readonly statements: StatementReader;
+}
+
+/** IMMEDIATE takes the write lock now, so no statement finds later that it cannot have it. */
+export async function beginBranch(context: BranchContext, name: BranchName): Promise<Branch> {
+  const [connection] = await context.writer.take((taken) =>
+    taken.whenUnlocked(() => taken.execute('BEGIN IMMEDIATE')),
+  );
+  return new SqliteBranch(context, name, connection);
+}
+
+class SqliteBranch implements Branch {
+  readonly #context: BranchContext;
+  readonly #name: BranchName;
+  readonly #connection: Connection;
+
+  constructor(context: BranchContext, name: BranchName, connection: Connection) {
+    this.#context = context;
+    this.#name = name;
+    this.#connection = connection;
+  }
+
+  get connected(): boolean {
+    return this.#connection.alive;
+  }
+
+  execute(
+    text: readonly string[],
+    values: readonly unknown[],
+    readOnly: boolean,
+  ): Promise<SqlResult> {
+    return promised(() => {
+      const bound = bind(this.#context.statements.read(text, values.length), values);
+      if (readOnly && !this.#connection.isReadOnly(bound.sql)) throw wroteInReadOnlyStep();
+      return this.#connection.execute(bound.sql, bound.values);
+    });
+  }
+
+  /** The write lock, which every branch has from its beginning, is SQLite's ticket. */
+  takeTicket(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  seesMarker({ owner, id }: BranchName): Promise<boolean> {
+    return promised(() => this.#connection.execute(selectMarker, [owner, id]).count > 0);
+  }
+
+  writeMarker(): Promise<void> {
+    return promised(() => {
+      const { owner, id } = this.#name;
+      const { count } = this.#connection.execute(insertMarker, [owner, id, 'committed']);
+      if (count === 0) throw fencedOut();
+    });
+  }
+
+  /** With a rollback journal, COMMIT waits for outside readers, and stays open while refused. */
+  async commitOnePhase(): Promise<void> {
+    await this.writeMarker();
+    await this.#connection.whenUnlocked(() => this.#connection.execute('COMMIT'));
+  }
+
+  /** Some errors, such as a trigger's RAISE(ROLLBACK), have ended the transaction already. */
+  rollback(): Promise<void> {
+    return promised(() => {
+      if (this.#connection.inTransaction) this.#connection.execute('ROLLBACK');
+    });
+  }
+
+  readonly prepare = cannotPrepare;
+  readonly commitPrepared = cannotPrepare;
+  readonly rollbackPrepared = cannotPrepare;
+
+  /** Statements are synchronous. Only a COMMIT that waits for a lock can be under way. */
+  interrupt(): Promise<void> {
+    return promised(() => this.#connection.destroy());
+  }
+
+  release(clean: boolean): void {
+    if (!clean) this.#connection.destroy();
+    this.#context.writer.release(this.#connection);
+  }
+}
+
+function cannotPrepare(): Promise<never> {
+  return Promise.reject(new MongrelError('failed', 'SQLite cannot prepare a transaction'));
+}
