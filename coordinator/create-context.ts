@@ -1,17 +1,17 @@
 import { limits } from '../values/limits.js';
 import { defaultMode } from '../values/modes.js';
-import { bulletinOf } from './agents/bulletin.js';
+import { bulletinOf } from './agents/recovery-watermarks.js';
 import { AgentLink } from './agents/link.js';
 import { Members } from './cluster/members.js';
 import { Peers } from './cluster/peers.js';
-import { Ledger } from './commit/ledger.js';
-import type { Context } from './context.js';
+import { Ledger } from './state/attempt-table.js';
+import type { Context } from './runs/context.js';
 import type { CoordinatorOptions } from './options.js';
 import { createConcurrencyControl } from './order/concurrency-control.js';
 import { DeadlockDetector } from './order/deadlocks.js';
 import type { StateStore } from './state/store.js';
-import { Exclusions } from './waits/exclusions.js';
-import { Queries } from './waits/queries.js';
+import { Exclusions } from './runs/exclusions.js';
+import { Queries } from './runs/queries.js';
 
 export function createContext(
   options: CoordinatorOptions,

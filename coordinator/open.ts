@@ -9,7 +9,7 @@ import { MongrelError, messageOf } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import type { CoordinatorOptions } from './options.js';
 import { TakenOver } from './state/driver.js';
-import { Term, type Census } from './term.js';
+import { Term, type Census } from './incarnation.js';
 
 export type { CoordinatorOptions, Duty } from './options.js';
 

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import pg from 'pg';
 import { PostgresSession, describeTrouble } from '../../coordinator/state/postgres-session.js';
 import { readStateUrl } from '../../coordinator/state/postgres-session.js';
-import { nobody } from '../../coordinator/state/roll.js';
+import { nobody } from '../../coordinator/state/membership-table.js';
 import { schemaIn } from '../../coordinator/state/schema.js';
 import { systemDisk } from '../../host/disk.js';
 import type { Host } from '../../host/host.js';

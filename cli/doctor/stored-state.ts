@@ -1,7 +1,7 @@
 /** The coordinator's state, for commands that only read it. */
 import { existsSync } from 'node:fs';
 import { openStore } from '../../coordinator/state/open.js';
-import type { RollEntry } from '../../coordinator/state/roll.js';
+import type { RollEntry } from '../../coordinator/state/membership-table.js';
 import type { StateStore } from '../../coordinator/state/store.js';
 import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';

@@ -15,7 +15,7 @@ import { MongrelError, hasCode, inContext } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { OrderMode } from '../../values/modes.js';
 import type { Roster } from '../cluster/members.js';
-import type { Ledger } from '../commit/ledger.js';
+import type { Ledger } from '../state/attempt-table.js';
 import type { Abilities } from '../commit/protocol.js';
 import type { StateStore } from '../state/store.js';
 

@@ -8,11 +8,11 @@ import { Trigger } from '../../host/cancellation.js';
 import type { AgentReply } from '../../proto/services.js';
 import { messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import { epochOf } from '../commit/ledger.js';
-import { linkTo, type Context } from '../context.js';
+import { epochOf } from '../state/attempt-table.js';
+import { linkTo, type Context } from '../runs/context.js';
 import { decisionOf } from '../state/entries.js';
 import { hasEnded } from '../state/store.js';
-import { bulletinOf } from './bulletin.js';
+import { bulletinOf } from './recovery-watermarks.js';
 import type { AgentLink } from './link.js';
 
 export class Sweeper {

@@ -11,7 +11,7 @@ import { Trigger } from '../../host/cancellation.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { TakenOver } from '../state/driver.js';
-import type { RollEntry } from '../state/roll.js';
+import type { RollEntry } from '../state/membership-table.js';
 import type { StateStore } from '../state/store.js';
 
 /** An epoch up to `highest` that is not among the living is dead for good. */

@@ -9,7 +9,7 @@ import type { Host } from '../../host/host.js';
 import { fromFailure, toFailure, type Failure } from '../../proto/failure.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { Letter, Roll } from '../state/roll.js';
+import type { Letter, Roll } from '../state/membership-table.js';
 import type { Members } from './members.js';
 
 export type PeerHandlers = Readonly<

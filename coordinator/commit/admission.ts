@@ -3,7 +3,7 @@ import type { Signal } from '../../host/cancellation.js';
 import { invariant } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { Attachment } from '../agents/link.js';
-import { linkTo, type Context } from '../context.js';
+import { linkTo, type Context } from '../runs/context.js';
 import { chooseRoles, type Use } from './protocol.js';
 
 export type Setback = 'conflict' | 'lock-timeout';

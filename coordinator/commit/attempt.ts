@@ -4,9 +4,9 @@ import type { AgentCalls, AgentReply, AgentRequest } from '../../proto/services.
 import type { BranchRole, BranchStart } from '../../proto/services.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import { linkTo, type Context } from '../context.js';
+import { linkTo, type Context } from '../runs/context.js';
 import type { LocalPosition } from '../order/certifier.js';
-import { isTransient } from './activity.js';
+import { isTransient } from './retry-state.js';
 import { admit, attachmentOf, type Admission, type AdmissionRequest } from './admission.js';
 import { chooseRoles, type Roles } from './protocol.js';
 

@@ -13,11 +13,11 @@
  */
 import type { Signal } from '../../host/cancellation.js';
 import type { AgentReply, BranchRole } from '../../proto/services.js';
-import { linkTo, type Context } from '../context.js';
+import { linkTo, type Context } from '../runs/context.js';
 import type { LocalPosition } from '../order/certifier.js';
 import type { Decision } from '../state/entries.js';
 import type { StoredEntry } from '../state/store.js';
-import { NeedsAttention, type Activity } from './activity.js';
+import { NeedsAttention, type Activity } from './retry-state.js';
 import type { Attempt } from './attempt.js';
 
 /** The run's side of one attempt. Its writes are repeated until they are durable. */

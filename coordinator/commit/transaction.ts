@@ -2,7 +2,7 @@
 import { observed, type AttemptFacts } from '../../host/observer.js';
 import type { Signal } from '../../host/cancellation.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
-import { isTransient } from './activity.js';
+import { isTransient } from './retry-state.js';
 import { Attempt } from './attempt.js';
 import { commit, type Committer, type DecisionLog } from './commit.js';
 import type { Use } from './protocol.js';

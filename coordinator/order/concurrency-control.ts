@@ -5,7 +5,7 @@
  */
 import type { OrderMode } from '../../values/modes.js';
 import type { Attempt } from '../commit/attempt.js';
-import type { Ledger } from '../commit/ledger.js';
+import type { Ledger } from '../state/attempt-table.js';
 import { Certifier, type LocalPosition } from './certifier.js';
 
 /** Asks every branch for its vote. Rejects at the first no. */

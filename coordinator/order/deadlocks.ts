@@ -13,7 +13,7 @@ import type { AgentReply } from '../../proto/services.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { AgentLink } from '../agents/link.js';
-import type { Context } from '../context.js';
+import type { Context } from '../runs/context.js';
 import { WaitsFor } from './waits-for.js';
 
 export interface Suspect {

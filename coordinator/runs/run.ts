@@ -2,9 +2,9 @@
 import { Trigger, type Signal } from '../../host/cancellation.js';
 import type { Plan } from '../../tasl-lang/plan.js';
 import { MongrelError } from '../../values/errors.js';
-import { Activity, Cancelled } from '../commit/activity.js';
+import { Activity, Cancelled } from '../commit/retry-state.js';
 import type { DecisionLog } from '../commit/commit.js';
-import type { Context } from '../context.js';
+import type { Context } from './context.js';
 import type {
   CompensationEntry,
   Decision,

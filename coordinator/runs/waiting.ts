@@ -6,7 +6,7 @@ import type { Clock } from '../../host/clock.js';
 import type { Signal } from '../../host/cancellation.js';
 import { limits } from '../../values/limits.js';
 import type { Parking } from '../state/store.js';
-import type { Queries, Subscription } from '../waits/queries.js';
+import type { Queries, Subscription } from './queries.js';
 
 export interface Wait {
   /** For a person. Absent for a watch, which does not hold the run up. */

@@ -3,7 +3,7 @@ import { MongrelError, invariant } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { placeholders, statement, type SqlValue, type Statement } from './driver.js';
 import { decisionOf, type Entry, type Exclusion } from './entries.js';
-import { Roll } from './roll.js';
+import { Roll } from './membership-table.js';
 import type { StateSession } from './session.js';
 import { digestOf, hasEnded } from './store.js';
 import type { HeldExclusions, NewRun, Parking, RunFilter, RunState, StateStore } from './store.js';

@@ -9,7 +9,7 @@ import { createHash } from 'node:crypto';
 import type { Plan } from '../../tasl-lang/plan.js';
 import type { RunStatus } from '../../values/statuses.js';
 import type { Entry, Exclusion } from './entries.js';
-import type { Roll } from './roll.js';
+import type { Roll } from './membership-table.js';
 
 export interface RunState {
   readonly status: RunStatus;

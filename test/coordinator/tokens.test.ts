@@ -1,4 +1,4 @@
-import { Tokens } from '../../coordinator/runs/tokens.js';
+import { Tokens } from '../../coordinator/interpreter/tokens.js';
 
 const arc = (from: string, to: string) => ({ from: [...from], to: [...to], body: [] });
 

@@ -1,5 +1,5 @@
 /** Random graphs, against a search of every order of firing and against the executor's tokens. */
-import { Tokens } from '../../coordinator/runs/tokens.js';
+import { Tokens } from '../../coordinator/interpreter/tokens.js';
 import { bit, followWays, type Edge } from '../../tasl-lang/patterns/reachability.js';
 import { seededRandom, testSeed } from '../support/random.js';
 

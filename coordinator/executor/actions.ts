@@ -1,0 +1,196 @@
+/** What people and programs do to a run. Each is called within the registry's `withRun`. */
+import type { SignalRequest } from '../../proto/services.js';
+import { fromJsonForm, fromText, toJsonForm } from '../../values/convert.js';
+import { MongrelError } from '../../values/errors.js';
+import { encodeJson, parseJson } from '../../values/json.js';
+import { limits } from '../../values/limits.js';
+import { suggestName } from '../../values/suggest.js';
+import { quoted } from '../../values/text.js';
+import { ownField, type Json } from '../../values/types.js';
+import { hasEnded, type StoredRun } from '../state/store.js';
+import { end } from './drive.js';
+import type { Found, Registry } from './registry.js';
+import { undoneByRetry } from '../interpreter/rewind.js';
+import type { Run } from '../runs/run.js';
+
+export async function abort(registry: Registry, found: Found): Promise<Found> {
+  const { status, parent } = found.stored;
+  if (status === 'aborted') return found;
+  if (status === 'committed') throw refusal(found.stored, 'has committed, and cannot be aborted');
+  if (parent !== null) throw refusal(found.stored, `belongs to run ${parent}, which has committed`);
+  const run = await registry.load(found);
+  if (run.journal.at('failure', '') === undefined) await run.requestAbort();
+  return found.live === undefined ? setGoing(registry, run) : found;
+}
+
+export async function retry(registry: Registry, found: Found, transaction: string): Promise<Found> {
+  if (transaction === '') return resolve(registry, found, 'retry', '');
+  const run = await loadUnfinished(registry, found, 'retried');
+  if (run.stored.status === 'paused') throw refusal(run.stored, 'is paused: resume it first');
+  undoneByRetry(run, transaction.normalize());
+  run.retryRequest = transaction.normalize();
+  run.poke();
+  run.stopWalk();
+  return setGoing(registry, run);
+}
+
+export async function signal(
+  registry: Registry,
+  found: Found,
+  request: SignalRequest,
+): Promise<Found> {
+  const run = await loadUnfinished(registry, found, 'signalled');
+  const name = request.name.normalize();
+  const value = signalValue(run, name, request);
+  if (run.journal.unreadSignals().length >= limits.unreadSignals) {
+    throw refusal(
+      run.stored,
+      `has ${limits.unreadSignals} signals that it has not taken, which is the limit`,
+    );
+  }
+  // The status first: after a crash in between, the run looks and finds nothing, which is harmless.
+  if (run.stored.status === 'waiting') await run.setState({ status: 'running', reason: '' });
+  await run.log({ kind: 'signal', name, value });
+  run.poke();
+  return registry.start(run);
+}
+
+function signalValue({ plan }: Run, name: string, { valueJson, valueText }: SignalRequest): Json {
+  const signals = plan.signals ?? {};
+  const type = ownField(signals, name);
+  if (type === undefined) {
+    const hint = suggestName(name, Object.keys(signals));
+    throw new MongrelError('bad-input', `${plan.name} waits for no signal ${quoted(name)}`, {
+      hint,
+    });
+  }
+  const place = `signal ${name}`;
+  if (type === null) {
+    if (valueText === undefined && (valueJson ?? 'null') === 'null') return null;
+    throw new MongrelError('bad-input', `${place} takes no value`);
+  }
+  const given = valueJson === undefined ? undefined : parseJson(valueJson);
+  const form = toJsonForm(
+    type,
+    valueText === undefined ? fromJsonForm(type, given, place) : fromText(type, valueText, place),
+  );
+  encodeJson(form);
+  return form;
+}
+
+export async function pause(registry: Registry, found: Found): Promise<Found> {
+  if (found.stored.status === 'paused') return found;
+  if (found.stored.status === 'attention')
+    throw refusal(found.stored, 'needs attention, and has stopped already');
+  const run = await loadUnfinished(registry, found, 'paused');
+  // In memory at once, so that the walk that is stopped here is not begun again.
+  run.stored = { ...run.stored, status: 'paused', reason: '' };
+  run.stopWalk();
+  await Promise.all([run.setState({}), run.log({ kind: 'paused', text: '' })]);
+  return registry.start(run);
+}
+
+export async function resume(registry: Registry, found: Found): Promise<Found> {
+  const { status } = found.stored;
+  if (status === 'running' || status === 'waiting') return found;
+  if (status !== 'paused') throw refusal(found.stored, `is ${status}, not paused`);
+  const run = await registry.load(found);
+  await run.log({ kind: 'resumed', text: '' });
+  return setGoing(registry, run);
+}
+
+const resolutions = ['retry', 'done', 'committed', 'aborted'];
+
+export async function resolve(
+  registry: Registry,
+  found: Found,
+  action: string,
+  note: string,
+): Promise<Found> {
+  if (!resolutions.includes(action)) {
+    throw new MongrelError('bad-input', `unknown way to resolve a run: ${quoted(action)}`, {
+      hint: suggestName(action, resolutions),
+    });
+  }
+  const { status } = found.stored;
+  if (status !== 'attention') throw refusal(found.stored, `is ${status}, and needs no attention`);
+  // Its driver's memory may hold a commit half done, which only a fresh load takes up properly.
+  if (found.live !== undefined) throw refusal(found.stored, 'is only just stopping', 'ask again');
+  const run = await registry.load(found);
+  const record = (text: string): Promise<number> =>
+    run.log({ kind: 'resolved', text: note === '' ? text : `${text}: ${note}` });
+  encodeJson(note);
+  if (action === 'committed' || action === 'aborted') {
+    requireEndable(run, action);
+    await record(`marked as ${action} by hand`);
+    // A database may not have heard all its outcomes, and only its entries tell them.
+    await run.durably(() => run.context.store.keep([run.id], true));
+    const deliveries = await end(run, {
+      status: action,
+      reason: action === 'aborted' ? 'resolved by hand' : '',
+    });
+    await registry.afterEnd(run, deliveries);
+    return registry.start(run);
+  }
+  const markDone = action === 'done' ? doneByHand(run) : undefined;
+  await record(markDone === undefined ? 'to be tried again' : 'marked as done by hand');
+  await markDone?.();
+  return setGoing(registry, run);
+}
+
+/** Checks that what the run is stuck at can be marked as done, and gives the way to do so. */
+function doneByHand(run: Run): () => Promise<unknown> {
+  const stuck = run.journal.all('attention').at(-1)?.stuck;
+  if (stuck?.kind === 'settlement') return () => Promise.resolve((run.settledByHand = true));
+  if (stuck?.kind === 'compensation') return () => run.log({ ...stuck, attempts: 0 });
+  if (stuck?.kind === 'transaction' && !stuck.hasResults) {
+    const { name, path, after } = stuck;
+    return () => run.log({ kind: 'transaction', name, path, after, calls: [], attempts: 0 });
+  }
+  const cause =
+    stuck === undefined
+      ? 'is stuck at nothing that can be done by hand'
+      : `needs the results of ${stuck.name} to go on`;
+  throw refusal(
+    run.stored,
+    cause,
+    'mend the cause and retry, or end the run as committed or aborted',
+  );
+}
+
+function requireEndable(run: Run, status: string): void {
+  const stuck = run.journal.all('attention').at(-1)?.stuck;
+  if (stuck?.kind === 'settlement' || run.inherited.some(({ pending }) => pending)) {
+    throw refusal(
+      run.stored,
+      'has a transaction that is not settled',
+      'resolve it with retry or done first',
+    );
+  }
+  if (status === 'aborted' && run.committing) {
+    throw refusal(run.stored, 'has committed its last transaction', 'resolve it with retry');
+  }
+  if (status === 'committed' && run.journal.at('failure', '') !== undefined) {
+    throw refusal(run.stored, 'is being undone, and cannot be marked as committed');
+  }
+}
+
+async function loadUnfinished(registry: Registry, found: Found, what: string): Promise<Run> {
+  const run = await registry.load(found);
+  const { status } = run.stored;
+  if (hasEnded(status)) throw refusal(run.stored, `has ended (${status}), and cannot be ${what}`);
+  if (run.committing || run.journal.at('failure', '') !== undefined)
+    throw refusal(run.stored, `is ending, and cannot be ${what}`);
+  return run;
+}
+
+async function setGoing(registry: Registry, run: Run): Promise<Found> {
+  const failure = run.journal.at('failure', '');
+  const status = failure === undefined ? 'running' : 'compensating';
+  if (run.stored.status !== status) await run.setState({ status, reason: failure?.reason ?? '' });
+  return registry.start(run);
+}
+
+function refusal({ id }: StoredRun, cause: string, hint?: string): MongrelError {
+  return new MongrelError('bad-input', `run ${id} ${cause}`, { hint });
+}

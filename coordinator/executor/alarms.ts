@@ -1,0 +1,103 @@
+/** Wakes parked runs: when their time comes, and when a query that they wait on changes. */
+import type { Cancel } from '../../host/clock.js';
+import { messageOf } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
+import type { Context } from '../runs/context.js';
+import type { Parking } from '../state/store.js';
+
+/** The store is looked at this often at least, in case the clock is put right. */
+const longestTimerMs = 60_000;
+
+export class Alarms {
+  readonly #context: Context;
+  /** Resolves when the run has come to rest again, or has had its share of time. */
+  readonly #wake: (id: string) => Promise<void>;
+  readonly #due = new Set<string>();
+  #workers = 0;
+  #timer: { readonly atMs: number; readonly cancel: Cancel } | undefined;
+  #on = false;
+  #isStopped = false;
+
+  constructor(context: Context, wake: (id: string) => Promise<void>) {
+    this.#context = context;
+    this.#wake = wake;
+  }
+
+  /** Whether some runs are yet to be woken. */
+  get busy(): boolean {
+    return this.#workers > 0;
+  }
+
+  /** Call again when runs have been inherited. */
+  async start(): Promise<void> {
+    const { queries, store } = this.#context;
+    if (this.#isStopped) return;
+    this.#on = true;
+    queries.onChange = (query, digest) => this.#wakeThose(() => store.runsUnawareOf(query, digest));
+    await queries.resume();
+    this.#ring();
+  }
+
+  stop(): void {
+    this.#on = false;
+    this.#isStopped = true;
+    this.#timer?.cancel();
+    this.#due.clear();
+  }
+
+  /** Call once the parking is stored. A change that came before that has found nobody to wake. */
+  noteParked(id: string, { wakeAtMs, subscriptions }: Parking): void {
+    if (wakeAtMs !== null) this.#setTimer(wakeAtMs);
+    if (subscriptions.some((each) => this.#context.queries.isOutdated(each))) this.#enqueue([id]);
+  }
+
+  #ring(): void {
+    const { store, host } = this.#context;
+    const nowMs = host.clock.now();
+    this.#timer?.cancel();
+    this.#timer = undefined;
+    this.#setTimer(nowMs + longestTimerMs);
+    this.#wakeThose(async () => {
+      this.#setTimer((await store.nextWakeMs(nowMs)) ?? Infinity);
+      return store.dueRuns(nowMs);
+    });
+  }
+
+  #setTimer(atMs: number): void {
+    if (!this.#on || atMs >= (this.#timer?.atMs ?? Infinity)) return;
+    const { clock } = this.#context.host;
+    this.#timer?.cancel();
+    const delayMs = Math.min(Math.max(atMs - clock.now(), 0), longestTimerMs);
+    this.#timer = { atMs, cancel: clock.after(delayMs, () => this.#ring()) };
+  }
+
+  /** Tried until the store answers, since nothing else would wake those runs. */
+  #wakeThose(find: () => Promise<string[]>): void {
+    if (!this.#on) return;
+    find().then(
+      (ids) => this.#enqueue(ids),
+      (error: unknown) => {
+        const { log, clock } = this.#context.host;
+        log.error({ cause: messageOf(error) }, 'cannot wake the runs that are due');
+        if (this.#on) clock.after(limits.sweepIntervalMs, () => this.#wakeThose(find));
+      },
+    );
+  }
+
+  #enqueue(ids: readonly string[]): void {
+    if (!this.#on) return;
+    for (const id of ids) this.#due.add(id);
+    while (this.#due.size > 0 && this.#workers < limits.wakeWidth) void this.#work();
+  }
+
+  async #work(): Promise<void> {
+    this.#workers += 1;
+    for (const id of this.#due) {
+      this.#due.delete(id);
+      await this.#wake(id).catch(() =>
+        this.#context.host.clock.after(limits.sweepIntervalMs, () => this.#enqueue([id])),
+      );
+    }
+    this.#workers -= 1;
+  }
+}

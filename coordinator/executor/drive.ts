@@ -1,0 +1,199 @@
+/** Takes a run from wherever its journal stands to its end, to `attention`, or to a rest. */
+import type { Signal } from '../../host/cancellation.js';
+import { callsOf } from '../../tasl-lang/plan.js';
+import { fromJsonForm } from '../../values/convert.js';
+import { explain } from '../../values/errors.js';
+import { decodeJson } from '../../values/json.js';
+import type { RecordValue } from '../../values/types.js';
+import { Cancelled, NeedsAttention } from '../commit/retry-state.js';
+import { resumeCommit } from '../commit/commit.js';
+import type { NewRun, RunState, StoredEntry } from '../state/store.js';
+import { gravest } from '../interpreter/alternatives.js';
+import { compensateUnder, giveUp } from '../interpreter/compensation.js';
+import { awaitTurnInLine, deliveriesOf } from '../interpreter/deliveries.js';
+import { Failure, asFailure } from '../interpreter/failure.js';
+import { resultJsonOf } from '../interpreter/final.js';
+import { runBlock } from '../interpreter/interpreter.js';
+import { isFinal, isPivot, undoableDatabases } from '../runs/journal.js';
+import { rewindForWatch, rewindOnRequest } from '../interpreter/rewind.js';
+import type { Run } from '../runs/run.js';
+import { Variables } from '../interpreter/variables.js';
+import { Watches } from '../interpreter/watches.js';
+
+/**
+ * Never rejects. Gives the deliveries, if the run has committed. Where the run rests, or the
+ * coordinator stops, it is simply left as the store has it.
+ */
+export async function drive(run: Run): Promise<readonly NewRun[]> {
+  try {
+    if (run.inherited.length > 0) await finishInheritedCommits(run);
+    const outcome = await runToOutcome(run);
+    return outcome === undefined ? [] : await end(run, outcome);
+  } catch (error) {
+    if (!run.halted.aborted && !run.isDecided)
+      await askForAttention(run, error).catch(() => undefined);
+    return [];
+  }
+}
+
+async function askForAttention(run: Run, error: unknown): Promise<void> {
+  const reason = explain(error);
+  const stuck = error instanceof NeedsAttention ? error.stuck : undefined;
+  const transaction = stuck !== undefined && 'name' in stuck ? stuck.name : undefined;
+  run.context.host.log.warn({ run: run.id, transaction, reason }, 'a run needs attention');
+  // The request's own change of status must not land after this one.
+  await run.abortRequest;
+  await run.log({ kind: 'attention', reason, stuck });
+  await run.setState({ status: 'attention', reason });
+}
+
+/** Attaching sets off a sweep, which rolls back what an earlier process prepared and never decided. */
+export function attachDatabasesOf({ plan, context }: Run): void {
+  for (const database of new Set(callsOf(plan.body).map((call) => call.database))) {
+    context.links
+      .get(database)
+      ?.attach()
+      .catch(() => undefined);
+  }
+}
+
+/** Nothing new may start before every earlier commit has taken effect everywhere. */
+async function finishInheritedCommits(run: Run): Promise<void> {
+  const results = await Promise.allSettled(
+    run.inherited.map((stored) => finishInherited(run, stored)),
+  );
+  for (const result of results) if (result.status === 'rejected') throw result.reason;
+  run.inherited = [];
+}
+
+async function finishInherited(run: Run, stored: StoredEntry): Promise<void> {
+  const { entry, pending } = stored;
+  if (
+    (entry.kind !== 'transaction' && entry.kind !== 'compensation') ||
+    entry.decision === undefined
+  )
+    return;
+  const { context, halted, settledByHand: byHand } = run;
+  const { decision } = entry;
+  await run.doing(
+    entry.kind === 'transaction' ? 'running' : 'compensating',
+    entry.name,
+    (activity) => {
+      const log = run.decisionLog(activity, entry);
+      return resumeCommit({ context, log, activity, halted, byHand }, decision, stored);
+    },
+  );
+  if (pending && isPivot(entry)) run.pivotsInFlight -= 1;
+}
+
+/** Undefined if the run is to rest: paused, or parked. */
+async function runToOutcome(run: Run): Promise<Partial<RunState> | undefined> {
+  while (true) {
+    await run.abortRequest;
+    const { retryRequest } = run;
+    if (retryRequest !== undefined) await rewindOnRequest(run, retryRequest);
+    if (run.retryRequest === retryRequest) run.retryRequest = undefined;
+    await compensateUnder(run, '');
+    if (run.journal.doomedUnder('').length > 0 || run.retryRequest !== undefined) continue;
+    const failure = run.journal.at('failure', '');
+    if (failure !== undefined) {
+      await run.abortRequest;
+      return { status: 'aborted', reason: failure.reason };
+    }
+    if (run.stored.status === 'paused') return undefined;
+    const resultJson = await walk(run);
+    if (resultJson !== undefined) return { status: 'committed', resultJson, reason: '' };
+    if (run.parking !== undefined) return undefined;
+  }
+}
+
+/** One walk through the plan. Gives the result, or else leaves in the journal why there is none. */
+async function walk(run: Run): Promise<string | undefined> {
+  const cancelled = run.beginWalk();
+  const watches = new Watches(cancelled);
+  try {
+    const resultJson = await runPlan(run, watches, cancelled);
+    await watches.close();
+    // From here an abort or a pause is refused, and up to here it is honoured.
+    cancelled.throwIfAborted();
+    run.committing = true;
+    return resultJson;
+  } catch (error) {
+    run.stopWalk();
+    await watches.disarmUnder('');
+    // A halt may have cut a commit short, which the journal then lacks. Nothing may be concluded from it.
+    run.halted.throwIfAborted();
+    const cause = gravest([asFailure(error), ...watches.errors]);
+    if (!(cause instanceof Cancelled || cause instanceof Failure)) throw cause;
+    if (watches.rewind !== undefined) await rewindForWatch(run, watches.rewind);
+    else if (cause instanceof Failure)
+      await giveUp({ run, watches }, { path: '', after: [] }, cause);
+    return undefined;
+  }
+}
+
+async function runPlan(run: Run, watches: Watches, cancelled: Signal): Promise<string> {
+  const { plan } = run;
+  if (run.stored.orderKey !== null) await awaitTurnInLine(run, cancelled);
+  const args = fromJsonForm(
+    plan.parameters,
+    decodeJson(run.stored.argsJson),
+    'args',
+  ) as RecordValue;
+  const variables = new Variables(Object.entries(args), []);
+  const flow = await runBlock(
+    { run, watches, variables, cancelled, runBlock, turns: 1 },
+    plan.body,
+    '',
+  );
+  return resultJsonOf(plan, flow);
+}
+
+export async function end(run: Run, outcome: Partial<RunState>): Promise<readonly NewRun[]> {
+  const { host, exclusions, store } = run.context;
+  const state = { ...outcome, endedAtMs: host.clock.now() };
+  const deliveries = outcome.status === 'committed' ? deliveriesOf(run) : [];
+  const isDecided = outcome.status === 'committed' && run.journal.entries.some(isFinal);
+  await (isDecided ? endDecided(run, state) : run.setState(state, deliveries));
+  await host.reach('coordinator.run-ended');
+  host.observer?.runEnded({
+    ...run.stored,
+    installation: store.installation,
+    run: run.id,
+    endedAtMs: state.endedAtMs,
+  });
+  if (exclusions.set(run.id, [])) run.announceExclusions();
+  forgetCompensations(run);
+  return deliveries;
+}
+
+/** Whoever waits is told at once: after a crash, a replay of the journal gives the same outcome. */
+async function endDecided(run: Run, state: Partial<RunState>): Promise<void> {
+  const { store, ledger } = run.context;
+  run.stored = { ...run.stored, ...state };
+  run.isDecided = true;
+  run.changed();
+  await store.endDecidedRun(run.id, run.stored, run.unsettledFinal);
+  if (run.unsettledFinal !== undefined) ledger.setUnsettled(run.unsettledFinal, false);
+}
+
+/** If this is lost, a sweep does the same. */
+function forgetCompensations({ id, journal, context }: Run): void {
+  const byDatabase = new Map<string, string[]>();
+  for (const entry of journal.all('transaction')) {
+    const { decision } = entry;
+    if (decision === undefined) continue;
+    for (const database of isFinal(entry) ? decision.early : undoableDatabases(entry)) {
+      const branches = byDatabase.get(database) ?? [];
+      branches.push(decision.attempt);
+      byDatabase.set(database, branches);
+    }
+  }
+  for (const [database, branches] of byDatabase) {
+    const request = { runs: [{ run: id, branches }] };
+    context.links
+      .get(database)
+      ?.call('forget', request)
+      .catch(() => undefined);
+  }
+}

@@ -1,0 +1,148 @@
+/** From source text to plans that fit the databases, and from the store back to plans. */
+import type { InteractionInfo, NamedType, SpecRequest } from '../../proto/services.js';
+import { SpecError, diagnosticAt, type Diagnostic } from '../../tasl-lang/diagnostic.js';
+import { callsOf, nodesOf, type Plan, type TransactionNode } from '../../tasl-lang/plan.js';
+import type { Catalog } from '../../values/catalog.js';
+import { MongrelError, hasCode } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
+import { suggestName } from '../../values/suggest.js';
+import { quoted } from '../../values/text.js';
+import { formatType, ownField, type RecordType } from '../../values/types.js';
+import { chooseRoles, type Abilities, type Roles } from '../commit/protocol.js';
+import { linkTo, type Context } from '../runs/context.js';
+import { usesOfTransaction } from '../interpreter/transaction-node.js';
+import { storable, type StoredPlan } from '../state/store.js';
+
+export interface CompiledSpec {
+  readonly plans: StoredPlan[];
+  readonly warnings: readonly Diagnostic[];
+}
+
+export class Plans {
+  readonly #context: Context;
+  readonly #cache = new Map<string, StoredPlan>();
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  /** Asks agents for their catalogs, and touches no database. */
+  async compile(spec: SpecRequest): Promise<CompiledSpec> {
+    // Loaded here, since a coordinator that only runs stored plans never needs the parser.
+    const { compile } = await import('../../tasl-lang/compile.js');
+    const { parse } = await import('../../tasl-lang/parse.js');
+    const catalogs = await this.#catalogsFor(spec.source).catch((error: unknown) => {
+      // A mistake in the text is the more useful thing to hear of.
+      parse(spec.source, fileOf(spec));
+      throw error;
+    });
+    const { plans, warnings } = compile(spec.source, fileOf(spec), catalogs);
+    return { plans: plans.map(storable), warnings };
+  }
+
+  /** Names each transaction's protocol, and throws a SpecError for one that cannot be atomic. */
+  async describe(plan: Plan, spec: SpecRequest): Promise<InteractionInfo> {
+    const transactions: InteractionInfo['transactions'] = [];
+    for (const node of nodesOf(plan.body)) {
+      if (node.kind !== 'transaction') continue;
+      const { protocol, decider = '' } = await this.#rolesOf(node, spec);
+      const databases = usesOfTransaction(node).map((use) => use.database);
+      transactions.push({ name: node.name, line: node.at.line, databases, protocol, decider });
+    }
+    const returns = plan.returns === undefined ? '' : formatType(plan.returns);
+    return { name: plan.name, parameters: namedTypes(plan.parameters), returns, transactions };
+  }
+
+  /** From the source if there is one, and else from those defined. */
+  async choose(name: string, spec: SpecRequest | null): Promise<StoredPlan> {
+    if (spec === null) return this.byName(name.normalize());
+    const { plans } = await this.compile(spec);
+    const names = plans.map(({ plan }) => plan.name);
+    const wanted = name === '' && names.length === 1 ? names[0] : name.normalize();
+    const stored = plans.find(({ plan }) => plan.name === wanted);
+    if (stored !== undefined) return stored;
+    const cause =
+      name === '' ? 'holds several interactions: name one' : `has no interaction ${quoted(name)}`;
+    throw new MongrelError('bad-input', `${spec.file || 'the spec'} ${cause}`, {
+      hint: suggestName(name, names),
+    });
+  }
+
+  async byName(name: string): Promise<StoredPlan> {
+    const { store } = this.#context;
+    const hash = await store.definition(name);
+    if (hash !== undefined) return this.byHash(hash);
+    throw new MongrelError('not-found', `no interaction ${quoted(name)} is defined`, {
+      hint: suggestName(name, await store.definitionNames()) ?? 'define its spec first',
+    });
+  }
+
+  async byHash(hash: string): Promise<StoredPlan> {
+    const stored = this.#cache.get(hash) ?? { hash, plan: await this.#context.store.plan(hash) };
+    if (this.#cache.size > limits.cachedPlans) this.#cache.clear();
+    this.#cache.set(hash, stored);
+    return stored;
+  }
+
+  /** Refuses a defined plan whose steps are known to have changed, before a run gets stuck on it. */
+  requireCurrent(plan: Plan): void {
+    for (const { database, step, signature } of callsOf(plan.body)) {
+      const { catalog } = linkTo(this.#context, database);
+      if (catalog === undefined || ownField(catalog, step)?.fingerprint === signature.fingerprint)
+        continue;
+      const cause = `${database}.${step} has changed since ${plan.name} was defined`;
+      throw new MongrelError('bad-input', cause, { hint: 'define its spec again' });
+    }
+  }
+
+  /** An agent that the text never mentions may be away without harm. */
+  async #catalogsFor(source: string): Promise<Map<string, Catalog>> {
+    const words = new Set(source.normalize().match(/\p{ID_Continue}+(?=\s*[./])/gu));
+    // A pattern may name a step without its database.
+    const needsAll = source.includes('START_PATTERN');
+    const entries = [...this.#context.links].map(
+      async ([name, link]): Promise<[string, Catalog]> => {
+        if (!needsAll && !words.has(name)) return [name, link.catalog ?? {}];
+        return [
+          name,
+          await link.describe().catch((error: unknown) => lastKnown(link.catalog, error)),
+        ];
+      },
+    );
+    return new Map(await Promise.all(entries));
+  }
+
+  async #rolesOf(node: TransactionNode, spec: SpecRequest): Promise<Roles> {
+    const uses = usesOfTransaction(node);
+    const abilities = new Map<string, Abilities>();
+    for (const { database } of uses.length > 1 ? uses : []) {
+      const link = linkTo(this.#context, database);
+      abilities.set(
+        database,
+        await link.attach().catch((error: unknown) => lastKnown(link.abilities, error)),
+      );
+    }
+    try {
+      return chooseRoles(uses, (database) => abilities.get(database) as Abilities);
+    } catch (error) {
+      if (!hasCode(error, 'mismatch')) throw error;
+      const message = `transaction ${node.name} cannot be atomic: ${error.message}`;
+      throw new SpecError([
+        diagnosticAt(spec.source, fileOf(spec), node.at, 'error', message, error.hint),
+      ]);
+    }
+  }
+}
+
+export function namedTypes({ fields }: RecordType): NamedType[] {
+  return Object.entries(fields).map(([name, type]) => ({ name, type: formatType(type) }));
+}
+
+function fileOf(spec: SpecRequest): string {
+  return spec.file === '' ? '<spec>' : spec.file;
+}
+
+function lastKnown<T>(known: T | undefined, error: unknown): T {
+  if (known !== undefined && hasCode(error, 'unreachable', 'outcome-unknown')) return known;
+  throw error;
+}

@@ -1,0 +1,351 @@
+/** The runs that this process drives. It sees to it that no run ever has two drivers. */
+import { sleep, withTimeout, type Cancel } from '../../host/clock.js';
+import { Trigger } from '../../host/cancellation.js';
+import { MongrelError, hasCode, messageOf } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
+import { quoted } from '../../values/text.js';
+import type { Context } from '../runs/context.js';
+import type { Plans } from './plans.js';
+import { hasEnded, type NewRun, type StoredRun } from '../state/store.js';
+import { Alarms } from './alarms.js';
+import { attachDatabasesOf, drive } from './drive.js';
+import { Run } from '../runs/run.js';
+
+/** A run as the store has it, and its driver if it has one here. */
+export interface Found {
+  readonly stored: StoredRun;
+  readonly live?: Run | undefined;
+}
+
+/** The run is for the coordinator that holds this epoch. */
+export class Elsewhere extends Error {
+  readonly epoch: number;
+
+  constructor(epoch: number) {
+    super('another coordinator drives this run');
+    this.epoch = epoch;
+  }
+}
+
+export class Registry {
+  readonly #context: Context;
+  readonly #plans: Plans;
+  readonly #alarms: Alarms;
+  readonly #maxRuns: number;
+  #drives: boolean;
+  #isHalted = false;
+  #takesNewRuns = true;
+  #creating = 0;
+  #cancelResumption: Cancel | undefined;
+  readonly #live = new Map<string, Run>();
+  /** Loaded for the turn that is under way, and not driven. */
+  readonly #visited = new Map<string, Run>();
+  readonly #turns = new Map<string, Promise<unknown>>();
+  /** By run that is not in memory: those who wait for something to happen to it. */
+  readonly #onlookers = new Map<string, (() => void)[]>();
+
+  constructor(
+    context: Context,
+    plans: Plans,
+    drives: boolean,
+    maxRuns: number = limits.defaultMaxRuns,
+  ) {
+    this.#context = context;
+    this.#plans = plans;
+    this.#drives = drives;
+    this.#maxRuns = maxRuns;
+    this.#alarms = new Alarms(context, (id) => this.#wakeAndGiveTime(id));
+  }
+
+  get drives(): boolean {
+    return this.#drives;
+  }
+
+  get inFlight(): number {
+    return this.#live.size;
+  }
+
+  live(id: string): Run | undefined {
+    return this.#live.get(id);
+  }
+
+  isElsewhere({ stored }: Found): boolean {
+    return !hasEnded(stored.status) && !this.#context.members.holds(stored.epoch);
+  }
+
+  /** Throws Elsewhere for an unfinished run that is not this coordinator's. */
+  requireHere(found: Found): Found {
+    if (this.isElsewhere(found)) throw new Elsewhere(found.stored.epoch);
+    return found;
+  }
+
+  /** Runs `act` while nobody else can create, take up or park the run with this id. */
+  async withRun<T>(id: string, act: (found: Found | undefined) => Promise<T>): Promise<T> {
+    const look = async (): Promise<T> => {
+      try {
+        return await act(await this.find(id));
+      } finally {
+        this.#visited.delete(id);
+      }
+    };
+    const turn = this.#turns.get(id)?.then(look, look) ?? look();
+    this.#turns.set(id, turn);
+    try {
+      return await turn;
+    } finally {
+      if (this.#turns.get(id) === turn) this.#turns.delete(id);
+    }
+  }
+
+  async find(id: string): Promise<Found | undefined> {
+    const live = this.#live.get(id);
+    const stored = live?.stored ?? (await this.#context.store.run(id));
+    return stored && { stored, live };
+  }
+
+  /** Throws if no new run may start now. */
+  requireRoom(): void {
+    if (!this.#takesNewRuns) throw new MongrelError('unreachable', 'the coordinator is stopping');
+    if (this.#live.size + this.#creating < this.#maxRuns) return;
+    throw new MongrelError(
+      'overloaded',
+      `${this.#maxRuns} runs are in flight, which is the limit`,
+      {
+        hint: 'try again in a moment, or raise coordinator.maxRuns',
+      },
+    );
+  }
+
+  /**
+   * Call within `withRun`. Resolves once the run is durable, or with undefined if the id has just been
+   * taken: by another coordinator, or by a write that was given up for lost.
+   */
+  async create(created: NewRun): Promise<Found | undefined> {
+    this.requireRoom();
+    this.#creating += 1;
+    try {
+      if (!(await this.#context.store.createRun(created))) return undefined;
+    } catch (error) {
+      if (hasCode(error, 'outcome-unknown')) this.resumeAllSoon();
+      throw error;
+    } finally {
+      this.#creating -= 1;
+    }
+    await this.#context.host.reach('coordinator.run-stored');
+    return this.start(new Run(this.#context, created.run, created.plan.plan, []));
+  }
+
+  /**
+   * Call within `withRun`, and only if nobody else writes to the store. The run starts at once, and
+   * is stored along with its first decision at the latest, so nothing commits without it.
+   */
+  createUnforced(created: NewRun): Found {
+    this.requireRoom();
+    const run = new Run(this.#context, created.run, created.plan.plan, []);
+    run.mayBeUnstored = true;
+    this.#context.store.createRun(created, true).catch(() => undefined);
+    return this.start(run);
+  }
+
+  /** Call within `withRun`. Drives a run that was left half way, unless it has a driver. */
+  async takeUp(found: Found): Promise<Found> {
+    if (found.live !== undefined || !isActive(found.stored)) return found;
+    if (!this.#drives || this.isElsewhere(found)) return found;
+    const run = await this.load(found);
+    attachDatabasesOf(run);
+    return this.start(run);
+  }
+
+  /** Call within `withRun`. The run with its journal, which `start` then has driven. */
+  async load({ stored, live }: Found): Promise<Run> {
+    if (live !== undefined) return live;
+    const { plan } = await this.#plans.byHash(stored.planHash);
+    const run = new Run(this.#context, stored, plan, await this.#context.store.entries(stored.id));
+    // A run is parked only when all its commits have been delivered.
+    if (stored.status === 'waiting') run.inherited = [];
+    this.#visited.set(stored.id, run);
+    if (this.#isHalted) run.halt();
+    return run;
+  }
+
+  /** Call within `withRun`. Tells whoever waits for the run, and drives it if it is not at rest. */
+  start(run: Run): Found {
+    const { id, stored } = run;
+    if (this.#drives && isActive(stored) && !this.#live.has(id)) {
+      this.#live.set(id, run);
+      run.finished = false;
+      void this.#supervise(run);
+    }
+    run.changed();
+    for (const wake of this.#onlookers.get(id) ?? []) wake();
+    this.#onlookers.delete(id);
+    return { stored, live: this.#live.get(id) };
+  }
+
+  /** Has a parked run look again at what it waits for. */
+  wake(id: string): Promise<Found | undefined> {
+    return this.withRun(id, async (found) => {
+      if (found !== undefined && this.isElsewhere(found)) return found;
+      if (found?.stored.status !== 'waiting' || !this.#drives) {
+        found?.live?.poke();
+        found?.live?.changed();
+        return found && this.takeUp(found);
+      }
+      const run = await this.load(found);
+      await run.setState({ status: 'running', reason: '' });
+      return this.start(run);
+    });
+  }
+
+  /** Starts what the end of a run lets go: its deliveries, or the next in its line. */
+  afterEnd(run: Run, deliveries: readonly NewRun[]): Promise<void> {
+    const { orderKey } = run.stored;
+    // Repeated, since nothing else would tell the next in line if it is another coordinator's.
+    return run.durably(async () => {
+      const next = orderKey === null ? undefined : await this.#context.store.firstInLine(orderKey);
+      const ids = [...deliveries.map((each) => each.run.id), ...(next === undefined ? [] : [next])];
+      for (const found of await Promise.all(ids.map((id) => this.wake(id)))) {
+        if (found === undefined || !this.isElsewhere(found)) continue;
+        this.#context.peers.tellAll('wake', { id: found.stored.id }).catch(() => undefined);
+      }
+    });
+  }
+
+  /** Resolves once something has happened to a run that was found not to be in memory. */
+  async nextChange(seen: StoredRun): Promise<Found> {
+    const { id } = seen;
+    let changed: Promise<void> | undefined;
+    await this.withRun(id, (found) => {
+      if (this.#drives && found?.live === undefined && found?.stored.status === seen.status) {
+        const onlookers = this.#onlookers.get(id) ?? [];
+        this.#onlookers.set(id, onlookers);
+        changed = new Promise((wake) => onlookers.push(wake));
+      }
+      return Promise.resolve();
+    });
+    await changed;
+    return this.#drives ? requireRun(id, await this.find(id)) : { stored: seen };
+  }
+
+  async resumeAll(): Promise<void> {
+    const ids = await this.#context.store.activeRuns();
+    const left = ids.values();
+    const waker = async (): Promise<void> => {
+      for (const id of left) await this.wake(id);
+    };
+    await Promise.all(Array.from({ length: Math.min(ids.length, limits.wakeWidth) }, waker));
+    if (ids.length > 0)
+      this.#context.host.log.info({ runs: ids.length }, 'resumed unfinished runs');
+    await this.#alarms.start();
+  }
+
+  /** For when the store may have runs that nobody drives. Tried until the store answers. */
+  resumeAllSoon(delayMs: number = limits.sweepIntervalMs): void {
+    if (!this.#drives || (this.#cancelResumption !== undefined && delayMs > 0)) return;
+    const { host, store } = this.#context;
+    this.#cancelResumption?.();
+    this.#cancelResumption = host.clock.after(delayMs, () => {
+      this.#cancelResumption = undefined;
+      const resumed = store.barrier().then(() => this.resumeAll());
+      resumed.catch((error: unknown) => {
+        host.log.debug({ cause: messageOf(error) }, 'cannot resume runs yet');
+        this.resumeAllSoon();
+      });
+    });
+  }
+
+  /** With `leavesParkedRuns`, those that come due are left to the next coordinator. */
+  refuseNewRuns(leavesParkedRuns: boolean): void {
+    this.#takesNewRuns = false;
+    if (leavesParkedRuns) this.#alarms.stop();
+  }
+
+  /** Gives the runs some time to end or to rest. One that others hold up is not waited for. */
+  async drain(timeMs: number): Promise<void> {
+    const { clock } = this.#context.host;
+    const over = new Trigger();
+    const quiet = async (): Promise<void> => {
+      while (!over.signal.aborted) {
+        const moving = [...this.#live.values()].find((run) => run.obstacle === undefined);
+        if (moving === undefined && !this.#alarms.busy) return;
+        await (moving?.nextChange() ?? sleep(clock, limits.deadlockSuspicionMs, over.signal));
+      }
+    };
+    await withTimeout(clock, timeMs, quiet(), () => new Error('some runs are left')).catch(() =>
+      over.abort(),
+    );
+  }
+
+  /** Nothing new starts. Commits that are under way go on, for as long as they meet no trouble. */
+  halt(): void {
+    this.#drives = false;
+    this.#isHalted = true;
+    this.#cancelResumption?.();
+    this.refuseNewRuns(true);
+    for (const run of [...this.#live.values(), ...this.#visited.values()]) run.halt();
+    for (const wake of [...this.#onlookers.values()].flat()) wake();
+  }
+
+  async #supervise(run: Run): Promise<void> {
+    try {
+      do {
+        const deliveries = await drive(run);
+        const leadsOn = deliveries.length > 0 || run.stored.orderKey !== null;
+        if (leadsOn && hasEnded(run.stored.status)) await this.afterEnd(run, deliveries);
+      } while (!(await this.#letGo(run)));
+    } catch (error) {
+      // The store has the run, and what it leads to.
+      if (!run.halted.aborted)
+        this.#context.host.log.error({ run: run.id, err: error }, 'lost hold of a run');
+      this.#forget(run);
+      this.resumeAllSoon();
+    }
+  }
+
+  /** False if something came up while the run was coming to rest. */
+  #letGo(run: Run): Promise<boolean> {
+    return this.withRun(run.id, async () => {
+      const { parking, stored, halted } = run;
+      if (isActive(stored) && parking === undefined && !halted.aborted) return false;
+      if (isActive(stored) && parking !== undefined) {
+        await run.durably(() => this.#context.store.park(run.id, parking));
+        run.stored = { ...stored, status: 'waiting', reason: parking.reason };
+        this.#alarms.noteParked(run.id, parking);
+      }
+      this.#forget(run);
+      return true;
+    });
+  }
+
+  #forget(run: Run): void {
+    this.#live.delete(run.id);
+    run.finished = true;
+    run.changed();
+  }
+
+  /** Woken runs may go past `maxRuns`, since those in flight may be queued behind them. */
+  async #wakeAndGiveTime(id: string): Promise<void> {
+    while (this.#drives && this.#live.size >= 2 * this.#maxRuns)
+      await sleep(this.#context.host.clock, limits.shortWaitMs);
+    const live = (await this.wake(id))?.live;
+    const rested = async (): Promise<void> => {
+      while (live?.finished === false) await live.nextChange();
+    };
+    await withTimeout(
+      this.#context.host.clock,
+      limits.shortWaitMs,
+      rested(),
+      () => new Error(),
+    ).catch(() => undefined);
+  }
+}
+
+/** Whether it has work to do, and so needs a driver. */
+function isActive({ status }: StoredRun): boolean {
+  return status === 'running' || status === 'compensating';
+}
+
+export function requireRun(id: string, found: Found | undefined): Found {
+  if (found !== undefined) return found;
+  throw new MongrelError('not-found', `there is no run ${quoted(id)}`);
+}

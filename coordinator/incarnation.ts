@@ -1,0 +1,190 @@
+/** A coordinator under one epoch: it puts the parts together, starts them, and stops them. */
+import { withTimeout } from '../host/clock.js';
+import { Trigger } from '../host/cancellation.js';
+import type { CoordinatorCalls } from '../proto/services.js';
+import { limits } from '../values/limits.js';
+import { defaultMode } from '../values/modes.js';
+import type { AgentLink } from './agents/link.js';
+import { Sweeper } from './agents/sweeper.js';
+import { routedCalls } from './api/router.js';
+import { SharedExclusions, type ExclusionNotice } from './runs/shared-exclusions.js';
+import { localFreeze, sharedFreeze } from './api/shared-freeze.js';
+import type { Context } from './runs/context.js';
+import { createContext } from './create-context.js';
+import { Freezer } from './api/freezer.js';
+import { actsUnasked, drivesRuns, type CoordinatorOptions } from './options.js';
+import { Outboxes } from './outbox/outboxes.js';
+import { Plans } from './executor/plans.js';
+import { keepPruning } from './executor/retention.js';
+import { Registry } from './executor/registry.js';
+import { createService } from './api/service.js';
+import { openStore } from './state/open.js';
+import type { StateStore } from './state/store.js';
+
+export interface Census {
+  /** In this process. */
+  readonly inFlight: number;
+  /** In the store. */
+  readonly unfinished: readonly { readonly status: string; readonly count: number }[];
+}
+
+export class Term {
+  readonly calls: CoordinatorCalls;
+  /** Resolves if the others find its lease lapsed. */
+  readonly evicted: Promise<void>;
+  readonly #options: CoordinatorOptions;
+  readonly #context: Context;
+  readonly #sweeper: Sweeper;
+  readonly #freezer: Freezer;
+  readonly #registry: Registry;
+  readonly #outboxes: Outboxes;
+  readonly #exclusions: SharedExclusions;
+  readonly #stopped = new Trigger();
+  #announceEviction: () => void = () => undefined;
+  #state: 'opening' | 'open' | 'evicted' = 'opening';
+  #closing: Promise<void> | undefined;
+
+  private constructor(options: CoordinatorOptions, store: StateStore) {
+    const context = createContext(options, store, setupOf(options), (link) => this.#tend(link));
+    const plans = new Plans(context);
+    this.#options = options;
+    this.#context = context;
+    this.#sweeper = new Sweeper(context);
+    this.#freezer = new Freezer(context, this.#sweeper);
+    this.#registry = new Registry(context, plans, drivesRuns(options.duty), options.maxRuns);
+    this.#outboxes = new Outboxes(context, plans, this.#registry);
+    this.#exclusions = new SharedExclusions(context);
+    this.evicted = new Promise((resolve) => (this.#announceEviction = resolve));
+
+    const routed = routedCalls(context, createService(context, plans, this.#registry));
+    const freezing = localFreeze(context, this.#freezer);
+    this.calls = { ...routed, ...sharedFreeze(context, freezing) };
+    context.peers.handlers = {
+      ...routed,
+      ...freezing,
+      exclusions: (notice: ExclusionNotice) => this.#exclusions.hear(notice),
+      queued: () => Promise.resolve(context.exclusions.queuedHolders()),
+      wake: ({ id }: { id: string }) => this.#registry.wake(id).then(() => ({})),
+    };
+  }
+
+  static async open(options: CoordinatorOptions): Promise<Term> {
+    const { state, host, duty, name = duty } = options;
+    const introduction = duty === 'look' ? undefined : { name, setup: setupOf(options) };
+    const term = new Term(options, await openStore(state, host, introduction));
+    try {
+      await term.#start();
+    } catch (error) {
+      await term.close();
+      throw error;
+    }
+    return term;
+  }
+
+  async attachAll(): Promise<void> {
+    const { links, members } = this.#context;
+    await Promise.all(
+      [...links.values()].map((link) => (members.isStandby ? link.describe() : link.attach())),
+    );
+  }
+
+  async census(): Promise<Census> {
+    const unfinished = await this.#context.store.countUnfinished();
+    return { inFlight: this.#registry.inFlight, unfinished };
+  }
+
+  async drain(timeMs = this.#options.drainMs ?? limits.defaultDrainMs): Promise<void> {
+    this.#context.members.isLeaving = true;
+    this.#registry.refuseNewRuns(this.#options.duty === 'serve');
+    await this.#outboxes.stop();
+    await this.#registry.drain(timeMs);
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close());
+  }
+
+  async #start(): Promise<void> {
+    const { store, members, peers } = this.#context;
+    const { duty, agents, retentionMs = limits.defaultRetentionMs } = this.#options;
+    const evicted = (): void => this.#noteEviction();
+    const whenOpen = (act: () => void) => (): void => (this.#state === 'open' ? act() : undefined);
+    const checkLetters = whenOpen(() => peers.check());
+    if (members.isClustered) store.roll.listen(checkLetters, evicted);
+    await this.#exclusions.load();
+    await members.join({
+      changing: () => this.#exclusions.reload(),
+      changed: whenOpen(() => this.#takeUpMore()),
+      beat: whenOpen(() => {
+        peers.check();
+        this.#exclusions.searchForDeadlocks();
+      }),
+      evicted,
+    });
+    if (this.#state === 'opening') this.#state = 'open';
+    this.#tendAgents();
+    if (!actsUnasked(duty)) return;
+    await this.#registry.resumeAll();
+    if (duty === 'embedded' && members.isLeader) await this.#outboxes.discover(agents);
+    void keepPruning(this.#context, retentionMs, this.#stopped.signal);
+  }
+
+  /** Another coordinator has come or gone. This one may have inherited runs, or the lead. */
+  #takeUpMore(): void {
+    this.#context.peers.check();
+    this.#tendAgents();
+    if (actsUnasked(this.#options.duty)) this.#registry.resumeAllSoon(0);
+  }
+
+  #tendAgents(): void {
+    const { links, members } = this.#context;
+    if (members.isStandby) return;
+    for (const link of links.values()) {
+      if (this.#options.duty === 'serve' || link.abilities !== undefined) this.#tend(link);
+    }
+  }
+
+  #tend(link: AgentLink): void {
+    this.#sweeper.tend(link);
+    if (actsUnasked(this.#options.duty) && this.#context.members.isLeader)
+      this.#outboxes.tend(link);
+  }
+
+  #noteEviction(): void {
+    if (this.#closing !== undefined) return;
+    this.#state = 'evicted';
+    this.#context.members.isLeaving = true;
+    this.#registry.halt();
+    this.#announceEviction();
+  }
+
+  async #close(): Promise<void> {
+    const { host, links, store, queries, members, peers } = this.#context;
+    const hasLease = this.#state !== 'evicted';
+    if (hasLease && this.#options.duty !== 'serve') await this.drain(limits.embeddedDrainMs);
+    members.isLeaving = true;
+    this.#stopped.abort();
+    this.#registry.halt();
+    queries.stop();
+    this.#freezer.lapse();
+    const quiet = Promise.all([
+      this.#registry.drain(limits.stopMs),
+      this.#sweeper.stop(),
+      this.#outboxes.stop(),
+    ]);
+    const inTime = (work: Promise<unknown>): Promise<unknown> =>
+      withTimeout(host.clock, limits.stopMs, work, () => new Error()).catch(() => undefined);
+    if (hasLease) await inTime(quiet);
+    for (const link of links.values()) link.close();
+    members.stop();
+    peers.stop();
+    // Spares the others the wait for its lease.
+    if (hasLease && members.isClustered) await inTime(store.roll.leave());
+    await store.close();
+  }
+}
+
+function setupOf({ duty, mode = defaultMode, agents }: CoordinatorOptions): string {
+  const databases = [...agents.keys()].sort().join(', ');
+  return drivesRuns(duty) ? `the mode ${mode} and the databases ${databases}` : '';
+}

@@ -1,0 +1,74 @@
+import { invariant } from '../../values/errors.js';
+import { NeedsAttention } from '../commit/retry-state.js';
+import { runTransaction } from '../commit/transaction.js';
+import type { Placed, TransactionEntry } from '../state/entries.js';
+import type { Failure } from './failure.js';
+import type { Frame } from './frame.js';
+import { undoableDatabases } from '../runs/journal.js';
+import type { Run } from '../runs/run.js';
+
+/**
+ * Gives up everything under a path, and gives the number of the entry that says so. That is stored
+ * first: otherwise a restart could run the same work forward again, and find half of it undone.
+ */
+export function giveUp(
+  { run, watches }: Pick<Frame, 'run' | 'watches'>,
+  { path, after }: Placed,
+  failure: Failure,
+): Promise<number> {
+  const known = run.journal.at('failure', path);
+  if (known !== undefined) return Promise.resolve(known.sequence);
+  return run.busyWith(async () => {
+    await watches.disarmUnder(path);
+    // The journal of a halted run may lack a commit that was in doubt.
+    run.halted.throwIfAborted();
+    const pivot = run.journal.pivotUnder(path);
+    if (pivot !== undefined) throw pastPivot(failure, pivot.name);
+    const given = await run.logFailure(path, after, failure.message, failure.transaction?.name);
+    await run.context.host.reach('coordinator.failure-logged');
+    await compensateUnder(run, path);
+    return given;
+  });
+}
+
+export function pastPivot(
+  { message, transaction }: Pick<Failure, 'message' | 'transaction'>,
+  pivot: string,
+): NeedsAttention {
+  return new NeedsAttention(`${message}; it cannot be undone past its pivot ${pivot}`, transaction);
+}
+
+/** Exclusions that were undone hold until what they covered has been compensated. */
+export async function compensateUnder(run: Run, path: string): Promise<void> {
+  for (const entry of run.journal.doomedUnder(path)) {
+    await compensate(run, entry).catch((error: unknown) => {
+      if (error instanceof NeedsAttention)
+        error.stuck ??= { kind: 'compensation', name: entry.name, undoes: entry.sequence };
+      throw error;
+    });
+  }
+  await run.publishExclusions();
+}
+
+/** A compensation is a global transaction like any other, whose steps the agents already know. */
+async function compensate(run: Run, entry: TransactionEntry): Promise<void> {
+  const { name, sequence, decision } = entry;
+  invariant(decision !== undefined, 'what was done by hand is never compensated');
+  const databases = undoableDatabases(entry).reverse();
+  await run.doing('compensating', name, (activity) =>
+    runTransaction({
+      context: run.context,
+      run: run.id,
+      uses: databases.map((database) => ({ database, writes: true })),
+      activity,
+      mustCommit: true,
+      cancelled: run.halted,
+      halted: run.halted,
+      async steps(attempt) {
+        for (const database of databases) await attempt.compensate(database, decision.attempt);
+      },
+      committing: (_, commit) =>
+        commit(run.decisionLog(activity, { kind: 'compensation', name, undoes: sequence })),
+    }),
+  );
+}

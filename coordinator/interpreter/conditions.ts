@@ -1,0 +1,66 @@
+import { unlessAborted } from '../../host/clock.js';
+import type { Signal } from '../../host/cancellation.js';
+import { fromFailure } from '../../proto/failure.js';
+import { evaluate } from '../../tasl-lang/evaluate.js';
+import type { CallNode, Condition } from '../../tasl-lang/plan.js';
+import { fromJsonForm, toJsonForm } from '../../values/convert.js';
+import { inContext } from '../../values/errors.js';
+import { decodeJson } from '../../values/json.js';
+import type { Json } from '../../values/types.js';
+import { Cancelled } from '../commit/retry-state.js';
+import { queryKey, type Subscription } from '../runs/queries.js';
+import type { Run } from '../runs/run.js';
+import type { Variables } from './variables.js';
+
+export type Reading = { readonly subscription: Subscription; readonly holds: boolean } & (
+  { readonly value: Json } | { readonly refusal: string }
+);
+
+/** Reads the condition's step afresh. A step that keeps failing needs attention in the end. */
+export function readCondition(
+  run: Run,
+  condition: Condition,
+  variables: Variables,
+  cancelled: Signal,
+): Promise<Reading> {
+  const { query: call } = condition;
+  const name = `${call.database}.${call.step}`;
+  const query = queryKey(
+    call,
+    toJsonForm(call.signature.args, evaluate(call.args, variables.values)),
+  );
+  const read = async (): Promise<Reading> => {
+    const { observation, subscription } = await unlessAborted(
+      run.context.queries.read(query),
+      cancelled,
+    );
+    const { failure, resultJson } = observation;
+    if (failure?.code === 'refused')
+      return { subscription, holds: false, refusal: failure.message };
+    if (failure !== null) throw inContext(name, fromFailure(failure));
+    return { subscription, holds: false, value: decodeJson(resultJson) };
+  };
+  return run.doing('running', `reading ${name}`, async (activity) => {
+    while (true) {
+      const reading = await read().catch(async (error: unknown) => {
+        if (error instanceof Cancelled) throw error;
+        await activity.backOff(error, cancelled);
+      });
+      if (reading === undefined) continue;
+      if ('refusal' in reading) return reading;
+      const scope = bindResult(variables.fork(), call, reading.value);
+      return { ...reading, holds: evaluate(condition.holds, scope.values) === true };
+    }
+  });
+}
+
+export function bindResult(
+  variables: Variables,
+  { variable, signature }: CallNode,
+  result: Json,
+): Variables {
+  if (variable !== undefined && signature.returns !== undefined) {
+    variables.set(variable, fromJsonForm(signature.returns, result, 'result'));
+  }
+  return variables;
+}

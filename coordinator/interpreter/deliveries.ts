@@ -1,0 +1,81 @@
+/**
+ * `eventually`. Each call that stands when its run commits becomes a run of one transaction, stored
+ * in the same write as that commit. From there, exactly once is what any run gives.
+ */
+import type { Signal } from '../../host/cancellation.js';
+import { evaluate } from '../../tasl-lang/evaluate.js';
+import { nodesOf, planVersion, type EventuallyNode, type Plan } from '../../tasl-lang/plan.js';
+import { toJsonForm } from '../../values/convert.js';
+import { invariant } from '../../values/errors.js';
+import { encodeJson } from '../../values/json.js';
+import { digestOf, newRun, storable, type NewRun } from '../state/store.js';
+import { once, type Flow, type Frame } from './frame.js';
+import type { Run } from '../runs/run.js';
+
+function eventualNodes({ body }: Plan): EventuallyNode[] {
+  return [...nodesOf(body)].filter((node) => node.kind === 'eventually');
+}
+
+export async function noteDelivery(
+  frame: Frame,
+  node: EventuallyNode,
+  path: string,
+): Promise<Flow> {
+  const { values } = frame.variables;
+  await once(frame, 'noted', path, () => {
+    const args = toJsonForm(node.call.signature.args, evaluate(node.call.args, values));
+    // Too large a value must fail the run now, while it can still be undone.
+    encodeJson(args);
+    const orderKey = node.orderKey && (evaluate(node.orderKey, values) as string);
+    return { call: eventualNodes(frame.run.plan).indexOf(node), args, orderKey };
+  });
+  return undefined;
+}
+
+export function deliveriesOf(run: Run): NewRun[] {
+  const noted = run.journal.standing('noted');
+  const nodes = noted.length === 0 ? [] : eventualNodes(run.plan);
+  return noted.map(({ call, args, orderKey }) => {
+    const node = nodes[call];
+    invariant(node !== undefined, 'a noted call is in the plan');
+    const { host, store } = run.context;
+    const particulars = {
+      id: `eventually-${host.uniqueId()}`,
+      epoch: store.epoch,
+      parent: run.id,
+      orderKey: orderKey === undefined ? null : digestOf(orderKey),
+      argsJson: encodeJson(args),
+      startedAtMs: host.clock.now(),
+    };
+    return newRun(storable(planOf(node)), particulars);
+  });
+}
+
+function planOf({ call, at }: EventuallyNode): Plan {
+  const name = `${call.database}.${call.step}`;
+  const parameters = call.signature.args;
+  const fields = Object.keys(parameters.fields).map((field) => ({
+    name: field,
+    value: { kind: 'variable', name: field } as const,
+  }));
+  const body = [{ ...call, args: { kind: 'record', fields, at } as const }];
+  return {
+    version: planVersion,
+    name,
+    parameters,
+    body: [{ kind: 'transaction', name, at, body }],
+  };
+}
+
+/** A delivery with a key waits for the earlier ones with that key. The last of them to end wakes it. */
+export async function awaitTurnInLine(run: Run, cancelled: Signal): Promise<void> {
+  const { orderKey } = run.stored;
+  if (orderKey === null) return;
+  while (true) {
+    const { revision } = run;
+    const first = await run.durably(() => run.context.store.firstInLine(orderKey));
+    if (first === run.id) return;
+    if (run.revision !== revision) continue;
+    await run.waiting.wait({ text: `waiting for its turn after run ${first ?? ''}` }, cancelled);
+  }
+}

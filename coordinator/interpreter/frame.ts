@@ -1,0 +1,68 @@
+import { Trigger, type Signal } from '../../host/cancellation.js';
+import type { Block, CallNode } from '../../tasl-lang/plan.js';
+import type { Json, Value } from '../../values/types.js';
+import { Cancelled } from '../commit/retry-state.js';
+import type { Draft, EntryOf, Placed, PlacedEntry, Stamp } from '../state/entries.js';
+import type { Run } from '../runs/run.js';
+import type { Variables } from './variables.js';
+import type { Watches } from './watches.js';
+
+/** Undefined where the walk goes on; otherwise a `return` was met. */
+export type Flow = { readonly returned: Value } | undefined;
+
+/** One strand of a walk through a plan. */
+export interface Frame {
+  readonly run: Run;
+  readonly watches: Watches;
+  readonly variables: Variables;
+  readonly cancelled: Signal;
+  /** How many times over the loops around it run this place. */
+  readonly turns: number;
+  /** The interpreter, for the nodes that hold blocks. */
+  readonly runBlock: (frame: Frame, block: Block, path: string) => Promise<Flow>;
+  /** Present inside a transaction. Takes and gives JSON forms. */
+  readonly callStep?: (call: CallNode, args: Json) => Promise<Json>;
+}
+
+type Content<E> = Omit<E, 'kind' | keyof Placed | keyof Stamp>;
+
+/**
+ * Gives the entry of that kind at the path: the one that stands, or else a new one from `make`.
+ * What follows on this strand depends on it.
+ */
+export async function once<Kind extends PlacedEntry['kind']>(
+  { run, variables, cancelled }: Frame,
+  kind: Kind,
+  path: string,
+  make: () => Content<EntryOf<Kind>>,
+): Promise<EntryOf<Kind>> {
+  let entry = run.journal.at(kind, path);
+  if (entry === undefined) {
+    cancelled.throwIfAborted();
+    const logged = run.log({ ...make(), kind, path, after: variables.after } as unknown as Draft);
+    entry = run.journal.at(kind, path);
+    await logged;
+  }
+  // Only an abort can undo an entry as soon as it is made.
+  if (entry === undefined) throw new Cancelled();
+  variables.after = [entry.sequence];
+  return entry;
+}
+
+export interface Scope {
+  readonly cancelled: Signal;
+  readonly stop: () => void;
+}
+
+/** Runs strands that can be stopped together, and that stop with the strand they come from. */
+export async function inScope<T>(parent: Signal, work: (scope: Scope) => Promise<T>): Promise<T> {
+  parent.throwIfAborted();
+  const controller = new Trigger();
+  const stop = (): void => controller.abort(new Cancelled());
+  parent.addEventListener('abort', stop);
+  try {
+    return await work({ cancelled: controller.signal, stop });
+  } finally {
+    parent.removeEventListener('abort', stop);
+  }
+}

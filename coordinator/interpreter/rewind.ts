@@ -1,0 +1,92 @@
+/** Re-planning: takes entries out of the journal's standing, so that the next walk does them anew. */
+import { MongrelError } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
+import { suggestName } from '../../values/suggest.js';
+import { quoted } from '../../values/text.js';
+import type { Draft, EntryOf, PlacedEntry, RewindEntry } from '../state/entries.js';
+import { pastPivot } from './compensation.js';
+import { isPivot, isUnder } from '../runs/journal.js';
+import type { Run } from '../runs/run.js';
+
+/** What a watch asks for: that a transaction be run again, or that the watch's place fail. */
+export interface Rewind {
+  readonly armed: EntryOf<'armed'>;
+  readonly reason: string;
+  readonly retry?: {
+    readonly name: string;
+    readonly sequence: number | null;
+    readonly handlerPath: string;
+  };
+  readonly failure?: string;
+}
+
+/** The walk has stopped. The caller compensates what this dooms. */
+export async function rewindForWatch(
+  run: Run,
+  { armed, reason, retry, failure }: Rewind,
+): Promise<void> {
+  const { path, after } = armed;
+  // Its alternative may have failed while the walk was stopping.
+  if (run.journal.at('armed', path) !== armed) return;
+  const replans = run.journal
+    .all('rewind')
+    .filter((entry) => entry.path === path && entry.name !== undefined);
+  if (retry !== undefined && replans.length < limits.replans) {
+    const dependents = run.journal.withDependents([
+      armed.sequence,
+      retry.sequence ?? armed.sequence,
+    ]);
+    const undone = dependents.filter((entry) => !isUnder(entry, retry.handlerPath));
+    return rewind(run, undone, { path, after, reason, name: retry.name });
+  }
+  const cause = failure ?? `${reason}, after ${limits.replans} re-plans`;
+  return rewind(run, run.journal.withDependents([armed.sequence]), {
+    path,
+    after,
+    reason,
+    failure: cause,
+  });
+}
+
+/** What `retry ID TRANSACTION` would undo. Throws `bad-input` if that cannot be done. */
+export function undoneByRetry(run: Run, name: string): PlacedEntry[] {
+  const standing = run.journal.standing('transaction');
+  const target = standing.findLast((entry) => entry.name === name);
+  if (target === undefined) {
+    const hint = suggestName(name, new Set(standing.map((entry) => entry.name)));
+    throw new MongrelError(
+      'bad-input',
+      `run ${run.id} has no committed transaction ${quoted(name)}`,
+      { hint },
+    );
+  }
+  const undone = run.journal.withDependents([target.sequence]);
+  run.requireUndoable(
+    `retried from ${name}`,
+    undone.filter((entry) => entry.kind === 'transaction').find(isPivot),
+  );
+  return undone;
+}
+
+export async function rewindOnRequest(run: Run, name: string): Promise<void> {
+  const target = run.journal.standing('transaction').findLast((entry) => entry.name === name);
+  if (target === undefined) return;
+  await rewind(run, run.journal.withDependents([target.sequence]), {
+    path: target.path,
+    after: [],
+    reason: 'on request',
+    name,
+  });
+}
+
+async function rewind(
+  run: Run,
+  undone: PlacedEntry[],
+  details: Omit<Draft<RewindEntry>, 'kind' | 'undoes'>,
+): Promise<void> {
+  const pivot = undone.filter((entry) => entry.kind === 'transaction').find(isPivot);
+  if (pivot !== undefined)
+    throw pastPivot({ message: details.reason, transaction: undefined }, pivot.name);
+  await run.log({ kind: 'rewind', undoes: undone.map(({ sequence }) => sequence), ...details });
+  await run.context.host.reach('coordinator.rewind-logged');
+}

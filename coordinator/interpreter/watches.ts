@@ -1,0 +1,160 @@
+/**
+ * The watches of one walk. Each is a strand of its own, which reads its condition whenever the
+ * activator reports a change, and runs its handler once the condition stops holding.
+ */
+import type { Signal } from '../../host/cancellation.js';
+import type { WatchNode } from '../../tasl-lang/plan.js';
+import { Cancelled } from '../commit/retry-state.js';
+import type { EntryOf } from '../state/entries.js';
+import { bindResult, readCondition, type Reading } from './conditions.js';
+import { Failure, asFailure } from './failure.js';
+import { inScope, once, type Flow, type Frame } from './frame.js';
+import { isUnder } from '../runs/journal.js';
+import type { Rewind } from './rewind.js';
+import { entryVariable } from './variables.js';
+
+/** Thrown by `retry NAME`, up to its watch. */
+export class RetryRequest extends Error {
+  readonly transaction: string;
+
+  constructor(transaction: string) {
+    super(`retry ${transaction}`);
+    this.transaction = transaction;
+  }
+}
+
+class Watch {
+  readonly path: string;
+  /** Never rejects. */
+  done: Promise<void> = Promise.resolve();
+  stop: () => void = () => undefined;
+  readonly #node: WatchNode;
+  readonly #armed: EntryOf<'armed'>;
+  /** The run is at its end: one more reading that holds, and the watch is over. */
+  #closing = false;
+  #interruptWait: () => void = () => undefined;
+
+  constructor(node: WatchNode, armed: EntryOf<'armed'>) {
+    this.path = armed.path;
+    this.#node = node;
+    this.#armed = armed;
+  }
+
+  close(): void {
+    this.#closing = true;
+    this.#interruptWait();
+  }
+
+  /** Gives what is to be undone, if the handler asks for that or fails. */
+  async run(frame: Frame): Promise<Rewind | undefined> {
+    let violation = frame.run.journal.at('violated', this.path);
+    try {
+      violation ??= await this.#awaitViolation(frame);
+      if (violation !== undefined) await this.#handle(frame, violation);
+      return undefined;
+    } catch (error) {
+      const cause = asFailure(error);
+      if (!(cause instanceof RetryRequest || cause instanceof Failure)) throw cause;
+      const rewind = { armed: this.#armed, reason: violation?.reason ?? cause.message };
+      if (cause instanceof Failure) return { ...rewind, failure: cause.message };
+      const sequence = frame.variables.values.get(entryVariable(cause.transaction)) as
+        number | null;
+      return {
+        ...rewind,
+        retry: { name: cause.transaction, sequence, handlerPath: this.#handlerPath(violation) },
+      };
+    }
+  }
+
+  async #awaitViolation(frame: Frame): Promise<EntryOf<'violated'> | undefined> {
+    const { run, variables, cancelled } = frame;
+    while (true) {
+      // Only a reading that began after the run's last step counts as the last one.
+      const isLast = this.#closing;
+      const reading = await readCondition(run, this.#node, variables, cancelled);
+      if (!reading.holds) return once(frame, 'violated', this.path, () => this.#violation(reading));
+      if (isLast) return undefined;
+      if (!this.#closing) await this.#awaitChange(frame, reading);
+    }
+  }
+
+  async #awaitChange({ run, cancelled }: Frame, { subscription }: Reading): Promise<void> {
+    try {
+      await inScope(cancelled, (scope) => {
+        this.#interruptWait = scope.stop;
+        return run.waiting.wait({ subscription }, scope.cancelled);
+      });
+    } catch {
+      cancelled.throwIfAborted();
+    }
+  }
+
+  #violation(reading: Reading): Pick<EntryOf<'violated'>, 'reason' | 'value'> {
+    const { query, text } = this.#node;
+    if ('value' in reading) return { reason: `${text} no longer holds`, value: reading.value };
+    return { reason: `${query.database}.${query.step} refused: ${reading.refusal}` };
+  }
+
+  async #handle(frame: Frame, violation: EntryOf<'violated'>): Promise<void> {
+    const { query, handler, handlerReadsResult } = this.#node;
+    if (violation.value !== undefined) bindResult(frame.variables, query, violation.value);
+    else if (handlerReadsResult) throw new Failure(violation.reason);
+    frame.variables.after = [violation.sequence];
+    await frame.runBlock(frame, handler, this.#handlerPath(violation));
+  }
+
+  /** Each violation has its own, since a handler's work outlasts the re-plan that it asks for. */
+  #handlerPath(violation: EntryOf<'violated'> | undefined): string {
+    return `${this.path}!${violation?.sequence ?? 0}`;
+  }
+}
+
+export class Watches {
+  /** The first that a watch has asked for. The others will ask again, if they still stand. */
+  rewind: Rewind | undefined;
+  readonly errors: unknown[] = [];
+  readonly #walk: Signal;
+  readonly #watches = new Set<Watch>();
+
+  constructor(walk: Signal) {
+    this.#walk = walk;
+  }
+
+  async arm(frame: Frame, node: WatchNode, path: string): Promise<Flow> {
+    const failure = frame.run.journal.at('rewind', path)?.failure;
+    if (failure !== undefined) throw new Failure(failure);
+    const watch = new Watch(node, await once(frame, 'armed', path, () => ({})));
+    const variables = frame.variables.fork();
+    // It outlives the strand that armed it, and so belongs to the whole walk.
+    const watching = inScope(this.#walk, async ({ cancelled, stop }) => {
+      watch.stop = stop;
+      const rewind = await watch.run({ ...frame, variables, cancelled });
+      if (rewind === undefined || cancelled.aborted) return;
+      this.rewind ??= rewind;
+      frame.run.stopWalk();
+    });
+    watch.done = watching.catch((error: unknown) => {
+      if (error instanceof Cancelled) return;
+      this.errors.push(error);
+      frame.run.stopWalk();
+    });
+    this.#watches.add(watch);
+    return undefined;
+  }
+
+  /** Resolves once those watches, and their handlers, have stopped. */
+  async disarmUnder(path: string): Promise<void> {
+    const inside = [...this.#watches].filter((watch) => isUnder(watch, path));
+    for (const watch of inside) {
+      this.#watches.delete(watch);
+      watch.stop();
+    }
+    await Promise.all(inside.map(({ done }) => done));
+  }
+
+  /** The check before the commit: every watch reads once more, and every handler runs to its end. */
+  async close(): Promise<void> {
+    for (const watch of this.#watches) watch.close();
+    await Promise.all([...this.#watches].map(({ done }) => done));
+  }
+}

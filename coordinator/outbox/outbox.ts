@@ -1,0 +1,118 @@
+/**
+ * Drains one database's outbox, in rounds:
+ *
+ *     take a batch ──► submit each row under its id ──► remove the rows
+ *
+ * A row is removed only once its run is durable. A crash anywhere leaves the row to be taken again,
+ * and the intake then finds the run that already has its id. So each row starts one run.
+ * Retention leaves a run alone until its row is known to be gone.
+ */
+import { unlessAborted } from '../../host/clock.js';
+import type { Signal } from '../../host/cancellation.js';
+import { fromFailure } from '../../proto/failure.js';
+import type { AgentReply, AgentRequest, RunRequest } from '../../proto/services.js';
+import { explain, hasCode } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
+import type { AgentLink, Attachment } from '../agents/link.js';
+import type { Context } from '../runs/context.js';
+import type { Intake } from '../executor/intake.js';
+import type { Registry } from '../executor/registry.js';
+
+type OutboxRow = AgentReply<'takeOutbox'>['rows'][number];
+type Verdict = AgentRequest<'settleOutbox'>['verdicts'][number];
+
+export interface OutboxParts {
+  readonly context: Context;
+  readonly intake: Intake;
+  readonly registry: Registry;
+  readonly stopped: Signal;
+}
+
+/** How soon to look again whether some of a backlog's runs have ended. */
+const crowdedPauseMs = 20;
+
+export class Outbox {
+  readonly #parts: OutboxParts;
+  readonly #link: AgentLink;
+  /** The ids of the runs that it has started, and that may still be in memory. */
+  #started: string[] = [];
+
+  constructor(parts: OutboxParts, link: AgentLink) {
+    this.#parts = parts;
+    this.#link = link;
+  }
+
+  /** Gives the pause before the next round, or undefined if the database has no outbox. */
+  async round(): Promise<number | undefined> {
+    const { registry, stopped } = this.#parts;
+    this.#started = this.#started.filter((id) => registry.live(id) !== undefined);
+    if (this.#started.length >= limits.outboxLiveRuns) return crowdedPauseMs;
+    const attachment = await unlessAborted(this.#link.attach(), stopped);
+    const peek = this.#link.call('peekOutbox', {}, attachment);
+    const { waiting, pollMs } = await unlessAborted(peek, stopped);
+    if (pollMs === 0) return undefined;
+    if (!waiting) return pollMs;
+    const take = (): Promise<AgentReply<'takeOutbox'>> =>
+      this.#link.call('takeOutbox', {}, attachment);
+    const { rows } = await this.#inSlot(attachment, take, stopped);
+    if (rows.length === 0 || stopped.aborted) return pollMs;
+    await this.#deliver(rows, attachment);
+    return 0;
+  }
+
+  /** A row that met passing trouble gets no verdict, and keeps no other row from its own. */
+  async #deliver(rows: readonly OutboxRow[], attachment: Attachment): Promise<void> {
+    const results = await Promise.allSettled(rows.map((row) => this.#submit(row)));
+    await this.#parts.context.host.reach('coordinator.outbox-submitted');
+    const verdicts = results.flatMap((result) => ('value' in result ? [result.value] : []));
+    await this.#inSlot(attachment, () => this.#link.call('settleOutbox', { verdicts }, attachment));
+    const removed = rows.filter(({ id }) =>
+      verdicts.some((each) => each.id === id && !each.reason),
+    );
+    await this.#parts.context.store.keep(
+      removed.map(({ runId }) => runId),
+      false,
+    );
+    for (const result of results) if (result.status === 'rejected') throw result.reason;
+  }
+
+  /** The run's databases are not asked: it waits for them, as any submitted run does. */
+  async #submit(row: OutboxRow): Promise<Verdict> {
+    const { context, intake } = this.#parts;
+    const { id, token } = row;
+    try {
+      if (row.failure !== null) throw fromFailure(row.failure);
+      await intake.accept(requestOf(row), { reachability: 'unchecked', caller: 'outbox' });
+      this.#started.push(row.runId);
+      return { id, token, reason: '' };
+    } catch (error) {
+      if (!hasCode(error, 'bad-input', 'not-found', 'mismatch')) throw error;
+      // The reason quotes the row's data, so it stays out of the log.
+      const facts = { database: this.#link.database, row: id, code: error.code };
+      context.host.log.warn(facts, 'setting a row of mongrel_outbox aside; see its reason');
+      return { id, token, reason: explain(error) };
+    }
+  }
+
+  /**
+   * A backup holds every slot while it copies. A row that was removed meanwhile could be missing
+   * from the copy of the state too, and so be lost by a restore.
+   */
+  async #inSlot<T>({ slots }: Attachment, call: () => Promise<T>, signal?: Signal): Promise<T> {
+    const age = this.#parts.context.ledger.nextStamp();
+    const leave = await slots.enter({ age, exclusive: false }, signal);
+    return unlessAborted(call().finally(leave), signal);
+  }
+}
+
+function requestOf({ runId, interaction, argsJson }: OutboxRow): RunRequest {
+  return {
+    id: runId,
+    name: interaction,
+    argsJson,
+    textArgs: {},
+    spec: null,
+    onConflict: '',
+    requireReachable: false,
+  };
+}

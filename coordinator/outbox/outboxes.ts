@@ -1,0 +1,103 @@
+/** Keeps every database's outbox being drained, through outages and restarts of its agent. */
+import { backoffMs } from '../../host/backoff.js';
+import { sleep, withTimeout } from '../../host/clock.js';
+import { Trigger, type Signal } from '../../host/cancellation.js';
+import type { AgentCalls, Connector } from '../../proto/services.js';
+import { explain, hasCode } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
+import type { AgentLink } from '../agents/link.js';
+import { linkTo, type Context } from '../runs/context.js';
+import { Intake } from '../executor/intake.js';
+import { Outbox, type OutboxParts } from './outbox.js';
+import type { Plans } from '../executor/plans.js';
+import type { Registry } from '../executor/registry.js';
+
+const troubleBackoff = { firstMs: 50, longestMs: limits.sweepIntervalMs };
+
+export class Outboxes {
+  readonly #parts: OutboxParts;
+  readonly #stopped = new Trigger();
+  readonly #wakers = new Map<AgentLink, Trigger>();
+  readonly #loops: Promise<void>[] = [];
+  /** The last cause of trouble at each database, so that the log tells of changes only. */
+  readonly #trouble = new Map<AgentLink, string>();
+
+  constructor(context: Context, plans: Plans, registry: Registry) {
+    const intake = new Intake(context, plans, registry);
+    this.#parts = { context, intake, registry, stopped: this.#stopped.signal };
+  }
+
+  /** Call at each attachment: an agent that has restarted may have gained an outbox. */
+  tend(link: AgentLink): void {
+    const waker = this.#wakers.get(link);
+    if (waker === undefined) this.#loops.push(this.#loop(link));
+    else waker.abort();
+  }
+
+  /**
+   * For a coordinator that attaches only where it has to. Once this resolves, each outbox whose
+   * database answered has its table. No other database has been opened.
+   */
+  async discover(agents: ReadonlyMap<string, Connector<AgentCalls>>): Promise<void> {
+    const visits = [...agents].map(async ([database, connect]) => {
+      // An agent that is away may have one.
+      if (!(await hasOutbox(database, connect).catch(() => true))) return;
+      const link = linkTo(this.#parts.context, database);
+      await link.attach().catch(() => this.tend(link));
+    });
+    await Promise.all(visits);
+  }
+
+  /** Takes no more rows, and gives those that it has submitted a moment to be removed. */
+  async stop(): Promise<void> {
+    this.#stopped.abort();
+    for (const waker of this.#wakers.values()) waker.abort();
+    const { clock } = this.#parts.context.host;
+    const ended = Promise.all(this.#loops);
+    await withTimeout(clock, limits.stopMs, ended, () => new Error()).catch(() => undefined);
+  }
+
+  async #loop(link: AgentLink): Promise<void> {
+    const { host } = this.#parts.context;
+    const outbox = new Outbox(this.#parts, link);
+    let failures = 0;
+    while (!this.#stopped.signal.aborted) {
+      const waker = new Trigger();
+      this.#wakers.set(link, waker);
+      let pauseMs: number | undefined;
+      try {
+        pauseMs = await outbox.round();
+        failures = 0;
+        this.#report(link, '');
+      } catch (error) {
+        pauseMs = backoffMs(host, troubleBackoff, ++failures);
+        // The sweeper tells of an outage.
+        if (!hasCode(error, 'unreachable', 'outcome-unknown')) this.#report(link, explain(error));
+      }
+      if (pauseMs === undefined) await untilFired(waker.signal);
+      else await sleep(host.clock, pauseMs, waker.signal);
+    }
+  }
+
+  #report(link: AgentLink, cause: string): void {
+    if (this.#stopped.signal.aborted || cause === (this.#trouble.get(link) ?? '')) return;
+    this.#trouble.set(link, cause);
+    const { log } = this.#parts.context.host;
+    if (cause === '') log.info({ database: link.database }, 'the outbox is being drained again');
+    else log.warn({ database: link.database, cause }, 'cannot drain the outbox');
+  }
+}
+
+async function hasOutbox(database: string, connect: Connector<AgentCalls>): Promise<boolean> {
+  const connection = await connect();
+  try {
+    return (await connection.calls.describe({ database })).hasOutbox;
+  } finally {
+    connection.close();
+  }
+}
+
+function untilFired(signal: Signal): Promise<void> {
+  if (signal.aborted) return Promise.resolve();
+  return new Promise((resolve) => signal.addEventListener('abort', () => resolve()));
+}

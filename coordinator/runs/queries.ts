@@ -1,0 +1,211 @@
+/**
+ * The coordinator's side of the activators: which queries the agents poll, and what they last saw.
+ * A report only wakes the runs concerned. Each then reads afresh, and acts on that.
+ */
+import { createHash } from 'node:crypto';
+import { sleep, type Cancel } from '../../host/clock.js';
+import type { Host } from '../../host/host.js';
+import { Trigger } from '../../host/cancellation.js';
+import type { Observation, Query } from '../../proto/services.js';
+import type { CallNode } from '../../tasl-lang/plan.js';
+import { messageOf } from '../../values/errors.js';
+import { canonicalJson } from '../../values/json.js';
+import { limits } from '../../values/limits.js';
+import type { Json } from '../../values/types.js';
+import type { AgentLink, Attachment } from '../agents/link.js';
+import { linkTo } from './context.js';
+import type { StateStore } from '../state/store.js';
+
+export interface Subscription {
+  readonly query: string;
+  /** A digest of the result that was last seen. */
+  readonly seen: string;
+}
+
+interface Known {
+  readonly database: string;
+  readonly listeners: Set<() => void>;
+  latest?: { readonly generation: number; readonly version: number; readonly digest: string };
+  /** Reads under way. */
+  readers: number;
+}
+
+type Key = [database: string, step: string, fingerprint: string, args: Json];
+
+export function queryKey({ database, step, signature }: CallNode, args: Json): string {
+  return canonicalJson([database, step, signature.fingerprint, args] satisfies Key);
+}
+
+/** Queries in one request to an agent. */
+const observedAtOnce = 500;
+
+export class Queries {
+  /** Told of each new result, to wake the runs that are parked on the query. */
+  onChange: (query: string, digest: string) => void = () => undefined;
+  readonly #host: Host;
+  readonly #links: ReadonlyMap<string, AgentLink>;
+  readonly #store: StateStore;
+  readonly #known = new Map<string, Known>();
+  readonly #followed = new Set<string>();
+  /** Somebody has stopped listening to these, and may have been the last. */
+  readonly #doubtful = new Set<string>();
+  readonly #stopped = new Trigger();
+
+  constructor(host: Host, links: ReadonlyMap<string, AgentLink>, store: StateStore) {
+    this.#host = host;
+    this.#links = links;
+    this.#store = store;
+  }
+
+  /** Has the queries of parked runs polled. The first reports show what changed meanwhile. */
+  async resume(): Promise<void> {
+    const unheard = new Map<string, string[]>();
+    for (const query of await this.#store.subscribedQueries()) {
+      const { database, latest } = this.#know(query);
+      if (latest !== undefined) this.onChange(query, latest.digest);
+      else if (unheard.has(database)) unheard.get(database)?.push(query);
+      else unheard.set(database, [query]);
+    }
+    for (const [database, queries] of unheard) {
+      const link = this.#links.get(database);
+      // If this is lost, so is the session, and the next one is told of all that are known.
+      if (link && this.#followed.has(database)) observe(link, queries).catch(() => undefined);
+      this.#follow(database);
+    }
+  }
+
+  async read(query: string): Promise<{ observation: Observation; subscription: Subscription }> {
+    const known = this.#know(query);
+    known.readers += 1;
+    try {
+      const attachment = await linkTo({ links: this.#links }, known.database).attach();
+      this.#follow(known.database);
+      const observation = await attachment.link.call('read', toWire(query), attachment);
+      return { observation, subscription: { query, seen: this.#note(observation, attachment) } };
+    } finally {
+      known.readers -= 1;
+      this.#doubt(query);
+    }
+  }
+
+  isOutdated({ query, seen }: Subscription): boolean {
+    return this.#known.get(query)?.latest?.digest !== seen;
+  }
+
+  listen(subscription: Subscription, wake: () => void): Cancel {
+    const { listeners } = this.#know(subscription.query);
+    listeners.add(wake);
+    if (this.isOutdated(subscription)) wake();
+    return () => {
+      listeners.delete(wake);
+      this.#doubt(subscription.query);
+    };
+  }
+
+  stop(): void {
+    this.#stopped.abort();
+  }
+
+  /** The query is dropped in a while, unless it then turns out to be wanted. */
+  #doubt(query: string): void {
+    if (this.#doubtful.size === 0) void this.#dropUnwanted();
+    this.#doubtful.add(query);
+  }
+
+  #know(query: string): Known {
+    const known = this.#known.get(query) ?? {
+      database: (JSON.parse(query) as Key)[0],
+      listeners: new Set(),
+      readers: 0,
+    };
+    this.#known.set(query, known);
+    return known;
+  }
+
+  /** Replies may overtake each other, so only a newer version counts. Gives the digest. */
+  #note({ key, version, resultJson, failure }: Observation, { generation }: Attachment): string {
+    const digest = createHash('sha256')
+      .update(JSON.stringify([resultJson, failure?.message]))
+      .digest('base64url')
+      .slice(0, 22);
+    const known = this.#known.get(key);
+    const { latest } = known ?? {};
+    if (
+      known === undefined ||
+      (latest && (latest.generation - generation || latest.version - version) >= 0)
+    )
+      return digest;
+    known.latest = { generation, version, digest };
+    if (latest?.digest === digest) return digest;
+    for (const wake of known.listeners) wake();
+    this.onChange(key, digest);
+    return digest;
+  }
+
+  #follow(database: string): void {
+    const link = this.#links.get(database);
+    if (link === undefined || this.#followed.has(database)) return;
+    this.#followed.add(database);
+    void this.#followSessions(link);
+  }
+
+  async #followSessions(link: AgentLink): Promise<void> {
+    const { signal } = this.#stopped;
+    while (!signal.aborted) {
+      await this.#followSession(link).catch((error: unknown) => {
+        this.#host.log.debug(
+          { cause: messageOf(error) },
+          'watches are out of touch with their agent',
+        );
+      });
+      await sleep(this.#host.clock, limits.defaultPollMs / 2, signal);
+    }
+  }
+
+  async #followSession(link: AgentLink): Promise<void> {
+    const attachment = await link.attach();
+    const wanted = [...this.#known].filter(([, { database }]) => database === link.database);
+    await observe(
+      link,
+      wanted.map(([query]) => query),
+      attachment,
+    );
+    while (!this.#stopped.signal.aborted) {
+      const { changes } = await link.call('changes', {}, attachment);
+      for (const observation of changes) this.#note(observation, attachment);
+    }
+  }
+
+  /** A run that is being parked just now finds its query unknown, so outdated, and is woken. */
+  async #dropUnwanted(): Promise<void> {
+    await sleep(this.#host.clock, limits.sweepIntervalMs, this.#stopped.signal);
+    const doubtful = [...this.#doubtful];
+    this.#doubtful.clear();
+    for (const query of doubtful) {
+      if (
+        this.#stopped.signal.aborted ||
+        (await this.#store.hasSubscribers(query).catch(() => true))
+      )
+        continue;
+      const known = this.#known.get(query);
+      if (known === undefined || known.readers > 0 || known.listeners.size > 0) continue;
+      this.#known.delete(query);
+      this.#links
+        .get(known.database)
+        ?.call('observe', { start: [], stop: [query] })
+        .catch(() => undefined);
+    }
+  }
+}
+
+async function observe(link: AgentLink, queries: string[], attachment?: Attachment): Promise<void> {
+  for (let sent = 0; sent < queries.length; sent += observedAtOnce) {
+    const start = queries.slice(sent, sent + observedAtOnce).map(toWire);
+    await link.call('observe', { start, stop: [] }, attachment);
+  }
+}
+
+function toWire(key: string): Query {
+  const [, step, fingerprint, args] = JSON.parse(key) as Key;
+  return { key, step, fingerprint, argsJson: JSON.stringify(args) };
+}

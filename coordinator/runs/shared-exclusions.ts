@@ -1,0 +1,80 @@
+/**
+ * Makes exclusions hold across coordinators. Each keeps all of them in memory, so that a step call
+ * costs no read. A run stores its own, and then has every other coordinator read them before it goes
+ * on. One that joins meanwhile is either told, or finds them when it first reads the store.
+ */
+import { messageOf } from '../../values/errors.js';
+import type { Context } from './context.js';
+import type { Exclusion } from '../state/entries.js';
+import type { QueuedUse } from './exclusions.js';
+
+type Parts = Pick<Context, 'store' | 'members' | 'peers' | 'exclusions' | 'host'>;
+
+export interface ExclusionNotice {
+  readonly run: string;
+  /** If given, the answer waits for the matching calls that are under way. */
+  readonly exclusion?: Exclusion;
+}
+
+export class SharedExclusions {
+  readonly #parts: Parts;
+  /** The epochs of the runs whose exclusions came from the store. */
+  readonly #copied = new Map<string, number>();
+  #reading: Promise<unknown> = Promise.resolve();
+  #isSearching = false;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** For the start, when not even this coordinator's own runs have theirs in memory. */
+  async load(): Promise<void> {
+    await this.#inTurn(undefined, () => false);
+  }
+
+  /** A coordinator that died may have left some news untold. */
+  reload(): Promise<void> {
+    return this.#inTurn(undefined, (epoch) => this.#parts.members.holds(epoch));
+  }
+
+  async hear({ run, exclusion }: ExclusionNotice): Promise<object> {
+    await this.#inTurn(run, (epoch) => this.#parts.members.holds(epoch));
+    if (exclusion !== undefined) await this.#parts.exclusions.callsEnded(run, exclusion, undefined);
+    return {};
+  }
+
+  /** Call at every beat. A cycle of queued runs may pass through other coordinators. */
+  searchForDeadlocks(): void {
+    const { exclusions, members, peers, host } = this.#parts;
+    if (this.#isSearching || exclusions.queuedHolders().length === 0) return;
+    this.#isSearching = true;
+    Promise.all(members.others.map((epoch) => peers.call<QueuedUse[]>(epoch, 'queued', {})))
+      .then((answers) => exclusions.review(answers.flat()))
+      .catch((error: unknown) => host.log.debug({ cause: messageOf(error) }, 'no word of queues'))
+      .finally(() => (this.#isSearching = false));
+  }
+
+  /** One read at a time, so that an older one never overwrites a newer. */
+  #inTurn(run: string | undefined, isOwn: (epoch: number) => boolean): Promise<void> {
+    const read = this.#reading.then(() => this.#read(run, isOwn));
+    this.#reading = read.catch(() => undefined);
+    return read;
+  }
+
+  /** For this coordinator's own runs, its memory is ahead of the store. */
+  async #read(only: string | undefined, isOwn: (epoch: number) => boolean): Promise<void> {
+    const { store, exclusions } = this.#parts;
+    const stored = await store.exclusions(only);
+    const holders = new Set(stored.map(({ run }) => run));
+    for (const run of only === undefined ? [...this.#copied.keys()] : [only]) {
+      const epoch = this.#copied.get(run);
+      if (epoch === undefined || holders.has(run)) continue;
+      this.#copied.delete(run);
+      if (!isOwn(epoch)) exclusions.set(run, []);
+    }
+    for (const held of stored.filter(({ epoch }) => !isOwn(epoch))) {
+      if (store.isShared) this.#copied.set(held.run, held.epoch);
+      exclusions.set(held.run, held.exclusions);
+    }
+  }
+}
