@@ -46,6 +46,6 @@ export function open<Interactions extends Described<Interactions> = never>(
 ): Promise<ClientOf<Interactions>>;
 export function open(configFile?: string): Promise<Mongrel>;
 export async function open(configFile = 'mongrel.yaml'): Promise<Mongrel> {
-  const { openProject } = await import('./cli/project/open.js');
+  const { openProject } = await import('./runtime/open.js');
   return openProject(configFile);
 }

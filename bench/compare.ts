@@ -3,7 +3,7 @@
  * it measures everything and writes docs/performance.svg; arguments name the parts to measure.
  */
 import { writeFileSync } from 'node:fs';
-import { Cleanup } from '../cli/project/cleanup.js';
+import { Cleanup } from '../host/cleanup.js';
 import { startMariadb, startPostgres } from '../test/support/servers.js';
 import { barChart, type Panel } from './chart.js';
 import { Contender, accounts, type Entry } from './compare/contender.js';

@@ -1,7 +1,7 @@
 /** `bench/failover.ts [ROUNDS [MODE]]`: kill -9 of one coordinator in three, until its runs have ended. */
 import { randomInt } from 'node:crypto';
 import { setTimeout as pause } from 'node:timers/promises';
-import { Cleanup } from '../cli/project/cleanup.js';
+import { Cleanup } from '../host/cleanup.js';
 import type { Mongrel, RunDetails } from '../client/types.js';
 import type { Session } from '../test/support/databases-sessions.js';
 import { until } from '../test/support/wait.js';

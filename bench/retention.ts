@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Cleanup } from '../cli/project/cleanup.js';
+import { Cleanup } from '../host/cleanup.js';
 import type { Mongrel } from '../client/types.js';
 import { connectTo, freeAddress, residentBytes, startServer, type Server } from './processes.js';
 import { diskBytes, raisePeaks, trendsOf, warmUpTenths } from './retention/gauges.js';

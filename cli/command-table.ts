@@ -142,7 +142,7 @@ export const commands: readonly CommandDefinition[] = [
       new Option('--check', 'write nothing, and exit with 2 unless that file is up to date'),
     ],
     run: async ([files]: [string[]], options) =>
-      (await import('./types/command.js')).types(files, options),
+      (await import('./commands/types.js')).types(files, options),
   },
   {
     usage: 'run <file> [name]',
@@ -185,7 +185,7 @@ export const commands: readonly CommandDefinition[] = [
     usage: 'doctor',
     summary: 'check the project and its databases, and say how to mend what is wrong',
     example: 'mongrel doctor',
-    run: async (_operands, options) => (await import('./doctor/doctor.js')).doctor(options),
+    run: async (_operands, options) => (await import('./commands/doctor.js')).doctor(options),
   },
   {
     usage: 'health [name]',
@@ -199,7 +199,8 @@ export const commands: readonly CommandDefinition[] = [
     summary: "print the log of a database's agent",
     example: 'mongrel log east --run order-17',
     options: [new Option('--run <id>', 'only the records of this run').argParser(once)],
-    run: async ([name]: [string], options) => (await import('./log/log.js')).log(name, options),
+    run: async ([name]: [string], options) =>
+      (await import('./commands/log.js')).log(name, options),
   },
   {
     usage: 'signal <id> <name> [value]',
@@ -254,7 +255,7 @@ export const commands: readonly CommandDefinition[] = [
     summary: "copy the coordinator's state, the agents' logs and the native databases",
     example: 'mongrel backup backups/monday',
     run: async ([directory]: [string?], options) =>
-      (await import('./backup/backup.js')).backup(directory, options),
+      (await import('./commands/backup.js')).backup(directory, options),
   },
   {
     usage: 'relink <name>',
@@ -262,7 +263,7 @@ export const commands: readonly CommandDefinition[] = [
     example: 'mongrel relink east --apply',
     options: [new Option('--apply', 'settle its branches, and bind it to a fresh log')],
     run: async ([name]: [string], options) =>
-      (await import('./relink/command.js')).relinkCommand(name, options),
+      (await import('./commands/relink.js')).relinkCommand(name, options),
   },
   {
     usage: 'up',

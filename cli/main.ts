@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { MongrelError } from '../values/errors.js';
-import { guardProcess } from './guard/process.js';
+import { guardProcess } from '../runtime/guard/process.js';
 import { runCommandLine } from './program.js';
 import { exitCodeOfError, exitCodes, type ExitCode } from './terminal/exit-codes.js';
 import { flushOutput, printError, setUpOutput } from './terminal/output.js';

@@ -4,10 +4,10 @@ import { Command, CommanderError } from 'commander';
 import { MongrelError } from '../values/errors.js';
 import { commands, once, type CommandDefinition, type Options } from './command-table.js';
 import { packagePath } from './package-root.js';
-import { chooseCoordinators } from './project/chosen.js';
+import { chooseCoordinators } from './connect/chosen.js';
 import { exitCodes, type ExitCode } from './terminal/exit-codes.js';
 import { note, printResult, printsJson } from './terminal/output.js';
-import { suggestWithConfig } from './terminal/shell.js';
+import { suggestWithConfig } from '../values/shell.js';
 
 const afterHelp = `
 Exit codes:

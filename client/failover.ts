@@ -11,7 +11,7 @@ import type { CoordinatorSession } from '../proto/dial.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { MongrelError, asMongrelError, hasCode } from '../values/errors.js';
 import { limits } from '../values/limits.js';
-import { Line } from './line.js';
+import { Line } from './monitored-session.js';
 
 export type Dial = (timeoutMs: number) => Promise<CoordinatorSession>;
 

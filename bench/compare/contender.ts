@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Cleanup } from '../../cli/project/cleanup.js';
+import { Cleanup } from '../../host/cleanup.js';
 import { createOnServer } from '../../test/support/databases-create.js';
 import { createBank, totalOf } from '../accounts.js';
 import { freeAddress, startServer } from '../processes.js';

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { Cleanup } from '../../cli/project/cleanup.js';
+import type { Cleanup } from '../../host/cleanup.js';
 import type { Mongrel } from '../../client/types.js';
 import { createOnServer } from '../../test/support/databases-create.js';
 import { openSession, type Session } from '../../test/support/databases-sessions.js';

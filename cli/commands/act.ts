@@ -2,11 +2,11 @@
 import type { Resolution, Run } from '../../client/types.js';
 import { MongrelError } from '../../values/errors.js';
 import type { Options } from '../command-table.js';
-import type { Contact } from '../project/contact.js';
+import type { Contact } from '../../runtime/project/coordinator-handle.js';
 import { exitCodeOfStatus, exitCodes, type ExitCode } from '../terminal/exit-codes.js';
-import { carryOn } from './carry-on.js';
+import { carryOn } from './drive-until-idle.js';
 import { readWord } from './inputs.js';
-import { seeThrough } from './see-through.js';
+import { seeThrough } from './run-and-wait.js';
 
 function act(
   id: string,

@@ -2,7 +2,7 @@ import type { CheckedInteraction, CheckedSpec, Mongrel } from '../../client/type
 import type { SpecRequest } from '../../proto/services.js';
 import { formatDiagnostic } from '../../tasl-lang/diagnostic.js';
 import type { Options } from '../command-table.js';
-import { withCoordinator } from '../project/reach.js';
+import { withCoordinator } from '../connect/reach.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { note, printResult, printsJson } from '../terminal/output.js';
 import { describeSignature } from '../terminal/signature.js';

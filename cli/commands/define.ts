@@ -1,6 +1,6 @@
 import { MongrelError } from '../../values/errors.js';
 import type { Options } from '../command-table.js';
-import { withCoordinator } from '../project/reach.js';
+import { withCoordinator } from '../connect/reach.js';
 import type { ExitCode } from '../terminal/exit-codes.js';
 import { describeSignature } from '../terminal/signature.js';
 import { checkSpecs, reportFiles, type CheckedFile } from './check.js';

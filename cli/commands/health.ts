@@ -4,9 +4,9 @@ import { askHealth } from '../../proto/health.js';
 import type { CallerTls } from '../../proto/security.js';
 import { MongrelError } from '../../values/errors.js';
 import type { Options } from '../command-table.js';
-import { Config } from '../config/config.js';
-import { defaultListen } from '../config/settings.js';
-import { readLiveRecords } from '../project/address-record.js';
+import { Config } from '../../runtime/config/config.js';
+import { defaultListen } from '../../runtime/config/settings.js';
+import { readLiveRecords } from '../../runtime/project/address-record.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';
 

@@ -5,7 +5,7 @@ import { runStatuses } from '../../values/statuses.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
 import type { Options } from '../command-table.js';
-import { stateOnly, withCoordinator } from '../project/reach.js';
+import { stateOnly, withCoordinator } from '../connect/reach.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';
 import { describeSignature } from '../terminal/signature.js';

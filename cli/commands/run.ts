@@ -3,15 +3,15 @@ import type { InlineOptions } from '../../client/client.js';
 import type { Run, RunDetails, SubmitOptions } from '../../client/types.js';
 import { messageOf } from '../../values/errors.js';
 import type { Options } from '../command-table.js';
-import type { Contact } from '../project/contact.js';
-import { withCoordinator } from '../project/reach.js';
+import type { Contact } from '../../runtime/project/coordinator-handle.js';
+import { withCoordinator } from '../connect/reach.js';
 import { exitCodeOfStatus, type ExitCode } from '../terminal/exit-codes.js';
 import { note, printsJson } from '../terminal/output.js';
 import { Progress } from '../terminal/progress.js';
 import { hasStopped, printRun } from '../terminal/runs.js';
-import { commandLine } from '../terminal/shell.js';
+import { commandLine } from '../../values/shell.js';
 import { readSpec, readTextArgs, readWord } from './inputs.js';
-import { reportUnknownOutcome, seeThrough } from './see-through.js';
+import { reportUnknownOutcome, seeThrough } from './run-and-wait.js';
 
 export function run(file: string, name: string | undefined, options: Options): Promise<ExitCode> {
   const request = readRequest(file, options);

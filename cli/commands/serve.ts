@@ -2,30 +2,30 @@
 import { systemHost, type Host } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import type { Options } from '../command-table.js';
-import { Config } from '../config/config.js';
-import { keepHeapTight } from '../servers/heap.js';
-import type { ListenFlags, Server } from '../servers/server.js';
+import { Config } from '../../runtime/config/config.js';
+import { keepHeapTight } from '../../runtime/servers/heap.js';
+import type { ListenFlags, Server } from '../../runtime/servers/server.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';
 import { listenForStop } from '../terminal/signals.js';
 
 export function up(options: Options): Promise<ExitCode> {
   return serve(options, async (config, host, flags) => {
-    const { startCluster } = await import('../servers/cluster.js');
+    const { startCluster } = await import('../../runtime/servers/cluster.js');
     return startCluster(config, host, flags);
   });
 }
 
 export function coordinator(options: Options): Promise<ExitCode> {
   return serve(options, async (config, host, flags) => {
-    const { startLoneCoordinator } = await import('../servers/coordinator.js');
+    const { startLoneCoordinator } = await import('../../runtime/servers/coordinator.js');
     return startLoneCoordinator(config, host, flags);
   });
 }
 
 export function agent(name: string, options: Options): Promise<ExitCode> {
   return serve(options, async (config, host, flags) => {
-    const { startLoneAgent } = await import('../servers/agent.js');
+    const { startLoneAgent } = await import('../../runtime/servers/agent.js');
     return startLoneAgent(config, name.normalize(), host, flags);
   });
 }

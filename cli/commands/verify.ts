@@ -8,16 +8,16 @@ import { defaultMode, orderModes, type OrderMode } from '../../values/modes.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
 import type { Options } from '../command-table.js';
-import { Config } from '../config/config.js';
-import { shownPath } from '../config/paths.js';
+import { Config } from '../../runtime/config/config.js';
+import { shownPath } from '../../runtime/config/paths.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { note, printResult } from '../terminal/output.js';
 import { listenForStop } from '../terminal/signals.js';
-import { describeReport } from '../verify/report.js';
-import type { ScratchDatabase, Target } from '../verify/scratch/database.js';
-import { outsideLevels, type OutsideLevel } from '../verify/scratch/levels.js';
-import { defaultLoad, verifyDatabases, type Verification } from '../verify/verify.js';
-import type { Load } from '../verify/workload/load.js';
+import { describeReport } from '../../admin/verify/report.js';
+import type { ScratchDatabase, Target } from '../../admin/verify/scratch/database.js';
+import { outsideLevels, type OutsideLevel } from '../../admin/verify/scratch/levels.js';
+import { defaultLoad, verifyDatabases, type Verification } from '../../admin/verify/verify.js';
+import type { Load } from '../../admin/verify/workload/load.js';
 
 type Count = Exclude<keyof Load, 'levels'>;
 

@@ -6,7 +6,7 @@ import { printText } from '../terminal/output.js';
 import { Progress } from '../terminal/progress.js';
 import { describeEvent, describeState, hasStopped } from '../terminal/runs.js';
 import { cancelFlight } from './databases.js';
-import { describeWish, flightsBooked, verdict, type Trip } from './narration.js';
+import { describeWish, flightsBooked, verdict, type Trip } from './output.js';
 
 const trips: readonly Trip[] = [
   { customer: 'Ann Example', city: 'Lisbon', nights: 3, budget: '900.00' },

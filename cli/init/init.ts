@@ -4,7 +4,7 @@ import Database from 'better-sqlite3';
 import { MongrelError, inContext } from '../../values/errors.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';
-import { shellWord } from '../terminal/shell.js';
+import { shellWord } from '../../values/shell.js';
 import { invocationIn, schemaFrom } from './this-copy.js';
 import { databaseFiles, firstCommands, gitignore, schema, textFiles } from './templates.js';
 

@@ -1,9 +1,9 @@
 /** How a new project finds the copy of Mongrel that made it. */
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { fileIdentity } from '../config/paths.js';
+import { fileIdentity } from '../../runtime/config/paths.js';
 import { packagePath } from '../package-root.js';
-import { shellWord } from '../terminal/shell.js';
+import { shellWord } from '../../values/shell.js';
 
 /** What to type in that folder to start this very copy of Mongrel. */
 export function invocationIn(directory: string): string {

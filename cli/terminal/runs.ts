@@ -2,7 +2,7 @@
 import type { Run, RunEvent } from '../../client/types.js';
 import type { JsonObject } from '../../values/types.js';
 import { printResult } from './output.js';
-import { commandLine } from './shell.js';
+import { commandLine } from '../../values/shell.js';
 
 export function hasStopped({ status }: Run): boolean {
   return status === 'committed' || status === 'aborted' || status === 'attention';

@@ -1,5 +1,5 @@
 /** The guarantees, as checks on the evidence. Each gives a sentence for every breach. */
-import { checkHistory } from '../../cli/verify/checker/check.js';
+import { checkHistory } from '../../admin/verify/checker/check.js';
 import type { Run } from '../../client/types.js';
 import { bankTotal } from './bank.js';
 import type { Evidence } from './evidence.js';

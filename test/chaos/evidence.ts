@@ -1,5 +1,5 @@
 /** All that a trial is judged by, as plain data. */
-import type { Transaction } from '../../cli/verify/checker/history.js';
+import type { Transaction } from '../../admin/verify/checker/history.js';
 import type { Run } from '../../client/types.js';
 import { hasCode } from '../../values/errors.js';
 import { until } from '../support/wait.js';

@@ -1,6 +1,6 @@
 /** Puts the list-append runs and the outside transactions into the form that the checker takes. */
-import type { History, Operation, Transaction } from '../../cli/verify/checker/history.js';
-import { keyName } from '../../cli/verify/workload/recorder.js';
+import type { History, Operation, Transaction } from '../../admin/verify/checker/history.js';
+import { keyName } from '../../admin/verify/workload/recorder.js';
 import type { Evidence, RunRecord } from './evidence.js';
 import { valueSpan } from './lists.js';
 import type { ListCall } from './orders.js';

@@ -1,8 +1,8 @@
 /** List-append transactions. Steps run in other processes, so each run returns what it saw and wrote. */
-import { Dice } from '../../cli/verify/workload/dice.js';
-import { HotKeys } from '../../cli/verify/workload/hot-keys.js';
-import { drawShapes, isMeantToCommit, onPurpose } from '../../cli/verify/workload/shapes.js';
-import type { Call, Shape } from '../../cli/verify/workload/shapes.js';
+import { Dice } from '../../admin/verify/workload/random.js';
+import { HotKeys } from '../../admin/verify/workload/hot-keys.js';
+import { drawShapes, isMeantToCommit, onPurpose } from '../../admin/verify/workload/shapes.js';
+import type { Call, Shape } from '../../admin/verify/workload/shapes.js';
 import type { Order } from './orders.js';
 import { earlySites, listsPerSite, preparingSites, sites, type Site } from './sites.js';
 

@@ -1,9 +1,9 @@
 /** Clients that keep all the workloads going, and write down what they were told. */
 import { setTimeout as pause } from 'node:timers/promises';
-import { Dice } from '../../cli/verify/workload/dice.js';
-import { runOutsideClient } from '../../cli/verify/workload/outside.js';
-import { Recorder } from '../../cli/verify/workload/recorder.js';
-import { Turns } from '../../cli/verify/workload/turns.js';
+import { Dice } from '../../admin/verify/workload/random.js';
+import { runOutsideClient } from '../../admin/verify/workload/outside.js';
+import { Recorder } from '../../admin/verify/workload/recorder.js';
+import { Turns } from '../../admin/verify/workload/permits.js';
 import { connect } from '../../client/connect.js';
 import type { Mongrel, Run } from '../../client/types.js';
 import { explain, hasCode } from '../../values/errors.js';

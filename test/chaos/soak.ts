@@ -1,5 +1,5 @@
 /** `npm run soak:chaos [FAULTS [STATE [MODE]]]`: faults on real processes, over every layout. */
-import { checkHistory } from '../../cli/verify/checker/check.js';
+import { checkHistory } from '../../admin/verify/checker/check.js';
 import { explain } from '../../values/errors.js';
 import { orderModes } from '../../values/modes.js';
 import { testSeed } from '../support/random.js';

@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { Cleanup } from '../../cli/project/cleanup.js';
+import type { Cleanup } from '../../host/cleanup.js';
 import type { OrderMode } from '../../values/modes.js';
 import { createOnServer, createSqliteFile } from '../support/databases-create.js';
 import type { CreatedDatabase } from '../support/databases-create.js';

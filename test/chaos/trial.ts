@@ -2,7 +2,7 @@
 import { appendFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Cleanup } from '../../cli/project/cleanup.js';
+import { Cleanup } from '../../host/cleanup.js';
 import { inContext } from '../../values/errors.js';
 import { seededRandom } from '../support/random.js';
 import { judge, type Breach } from './checks.js';

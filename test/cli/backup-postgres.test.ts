@@ -2,8 +2,8 @@
 import { spawnSync } from 'node:child_process';
 import { cpSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { Config } from '../../cli/config/config.js';
-import { relink } from '../../cli/relink/relink.js';
+import { Config } from '../../runtime/config/config.js';
+import { relink } from '../../admin/relink/relink.js';
 import { connect } from '../../client/connect.js';
 import { openStore } from '../../coordinator/state/open.js';
 import { examine, findingsOf, follow, projectOf, troubles } from '../doctor/support.js';

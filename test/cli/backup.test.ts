@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readFileSync, readdirSync, rmSync } from 'node:f
 import { statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
-import { whileFrozen } from '../../cli/backup/freeze.js';
+import { whileFrozen } from '../../admin/backup/freeze.js';
 import { systemClock } from '../../host/clock.js';
 import { MongrelError } from '../../values/errors.js';
 import { runCliJson, spawnCli, startServer, writeProject } from '../support/cli.js';

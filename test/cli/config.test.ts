@@ -1,6 +1,6 @@
 import { linkSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { Config } from '../../cli/config/config.js';
+import { Config } from '../../runtime/config/config.js';
 import { writeProject } from '../support/cli.js';
 
 const east = 'databases:\n  east:\n    url: sqlite:east.db\n    steps: ./steps.mjs\n';

@@ -1,8 +1,8 @@
 /** The procedure of docs/recovery.md, after a crash at each point that leaves something to settle. */
 import { existsSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { Config } from '../../cli/config/config.js';
-import { relink } from '../../cli/relink/relink.js';
+import { Config } from '../../runtime/config/config.js';
+import { relink } from '../../admin/relink/relink.js';
 import type { NamedPoint } from '../../host/points.js';
 import { freeAddresses, runCli, runCliJson, spawnCli } from '../support/cli.js';
 import { startServer, writeProject } from '../support/cli.js';

@@ -1,7 +1,7 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { diagnose } from '../../cli/doctor/doctor.js';
-import type { Finding } from '../../cli/doctor/findings.js';
+import { diagnose } from '../../cli/commands/doctor.js';
+import type { Finding } from '../../admin/doctor/findings.js';
 import { systemClock, type Clock } from '../../host/clock.js';
 import { limits } from '../../values/limits.js';
 import { writeProject } from '../support/cli.js';

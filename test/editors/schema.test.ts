@@ -1,11 +1,11 @@
-/** editors/mongrel.schema.json against the loader in cli/config. */
+/** editors/mongrel.schema.json against the loader in runtime/config. */
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { jest } from '@jest/globals';
 import { Ajv } from 'ajv';
 import { parse, stringify } from 'yaml';
 import { z } from 'zod/v3';
-import { Config } from '../../cli/config/config.js';
+import { Config } from '../../runtime/config/config.js';
 import { textFiles } from '../../cli/init/templates.js';
 import { orderModes, waitPolicies } from '../../values/modes.js';
 import { packageRoot, writeProject } from '../support/cli.js';

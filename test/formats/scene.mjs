@@ -2,8 +2,8 @@
 // dies there. write.ts runs it.
 import { readFileSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
-import { Config } from '../../dist/cli/config/config.js';
-import { openEmbedded, planAgents } from '../../dist/cli/project/embedded.js';
+import { Config } from '../../dist/runtime/config/config.js';
+import { openEmbedded, planAgents } from '../../dist/runtime/embedded.js';
 import { Client } from '../../dist/client/client.js';
 import { systemHost } from '../../dist/host/host.js';
 import { createLog } from '../../dist/host/log.js';

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { cpSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { openEngine } from '../../engines/registry.js';
-import { openProject } from '../../cli/project/open.js';
+import { openProject } from '../../runtime/open.js';
 import type { Mongrel } from '../../client/types.js';
 import { formatVersion } from '../../coordinator/state/schema.js';
 import { systemHost } from '../../host/host.js';

@@ -2,8 +2,8 @@
 // each under its own name as the id, and prints how they ended.
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
-import { guardLibrary } from '../../dist/cli/guard/library.js';
-import { guardProcess } from '../../dist/cli/guard/process.js';
+import { guardLibrary } from '../../dist/runtime/guard/library.js';
+import { guardProcess } from '../../dist/runtime/guard/process.js';
 import { createAgent } from '../../dist/agent/open.js';
 import { Client } from '../../dist/client/client.js';
 import { openCoordinator } from '../../dist/coordinator/open.js';

@@ -1,7 +1,7 @@
 /** Whatever a step's code does, it fails its own transaction at most. */
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { StuckCalls, recordStuckCall } from '../../cli/guard/stuck-calls.js';
+import { StuckCalls, recordStuckCall } from '../../runtime/guard/stuck-calls.js';
 import { systemClock, type Clock } from '../../host/clock.js';
 import { limits } from '../../values/limits.js';
 import { packageRoot, spawnProcess } from '../support/cli.js';

@@ -1,6 +1,6 @@
 /** TLS to real servers, from the URL in a configuration file. */
 import { join } from 'node:path';
-import { Config } from '../../cli/config/config.js';
+import { Config } from '../../runtime/config/config.js';
 import { describeEach, open } from '../engines/harness.js';
 import { writeProject } from '../support/cli.js';
 import { makeCertificates } from './certificates.js';

@@ -1,6 +1,6 @@
 /** The security keys of the configuration. Nothing here opens a connection. */
 import { join } from 'node:path';
-import { Config } from '../../cli/config/config.js';
+import { Config } from '../../runtime/config/config.js';
 import { refuseTokenInClear } from '../../proto/security.js';
 import { writeProject } from '../support/cli.js';
 import { makeCertificates } from './certificates.js';

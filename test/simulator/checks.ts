@@ -1,5 +1,5 @@
 /** The rules about whole runs and about the end. Those about single commits are in witness.ts. */
-import { checkHistory } from '../../cli/verify/checker/check.js';
+import { checkHistory } from '../../admin/verify/checker/check.js';
 import type { RunOutcome } from '../../proto/services.js';
 import type { AgentMachine } from './agent-machine.js';
 import type { Order } from './client.js';

@@ -3,7 +3,7 @@
  * every commit. Each writing step leaves an effect under a key of its own, so a step that lands
  * twice, or is undone twice, cannot hide.
  */
-import type { History, Operation, Transaction } from '../../cli/verify/checker/history.js';
+import type { History, Operation, Transaction } from '../../admin/verify/checker/history.js';
 import type { BranchRole } from '../../proto/services.js';
 import type { Contents } from './inspect.js';
 import type { Simulation } from './simulation.js';

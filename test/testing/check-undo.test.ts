@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openEngine } from '../../engines/registry.js';
-import { checkUndo } from '../../client/testing/index.js';
+import { checkUndo } from '../../testing/index.js';
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import bank from '../../step-libraries/bank.js';

@@ -1,6 +1,6 @@
 /** The checker against the definition: some serial order gives every read and every final list. */
-import { checkHistory } from '../../cli/verify/checker/check.js';
-import type { History, Operation } from '../../cli/verify/checker/history.js';
+import { checkHistory } from '../../admin/verify/checker/check.js';
+import type { History, Operation } from '../../admin/verify/checker/history.js';
 import { isExhaustive, seededRandom, testSeed } from '../support/random.js';
 import { aborted, append, committed, historyOf, read, unknown } from './histories.js';
 import type { Unnamed } from './histories.js';

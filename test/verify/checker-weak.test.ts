@@ -1,6 +1,6 @@
 /** The checker beside outside transactions below SERIALIZABLE, rewritten tables and late commits. */
-import { checkHistory } from '../../cli/verify/checker/check.js';
-import type { History } from '../../cli/verify/checker/history.js';
+import { checkHistory } from '../../admin/verify/checker/check.js';
+import type { History } from '../../admin/verify/checker/history.js';
 import { aborted, append, committed, early, historyOf, outside } from './histories.js';
 import { read, weak, type Unnamed } from './histories.js';
 

@@ -1,5 +1,5 @@
-import { checkHistory } from '../../cli/verify/checker/check.js';
-import type { History } from '../../cli/verify/checker/history.js';
+import { checkHistory } from '../../admin/verify/checker/check.js';
+import type { History } from '../../admin/verify/checker/history.js';
 import { aborted, append, committed, early, historyOf, outside } from './histories.js';
 import { read, unknown, type Unnamed } from './histories.js';
 

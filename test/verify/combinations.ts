@@ -2,8 +2,8 @@
 import { writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Target } from '../../cli/verify/scratch/database.js';
-import type { Verification } from '../../cli/verify/verify.js';
+import type { Target } from '../../admin/verify/scratch/database.js';
+import type { Verification } from '../../admin/verify/verify.js';
 import { orderModes, type OrderMode } from '../../values/modes.js';
 import type { EngineKind } from '../support/databases.js';
 

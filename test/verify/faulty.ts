@@ -1,6 +1,6 @@
 /** A run of `verify` whose agents reach their servers over bad networks. Nothing here needs jest. */
-import { verifyDatabases } from '../../cli/verify/verify.js';
-import type { Verification, VerifyOptions } from '../../cli/verify/verify.js';
+import { verifyDatabases } from '../../admin/verify/verify.js';
+import type { Verification, VerifyOptions } from '../../admin/verify/verify.js';
 import { seededRandom } from '../support/random.js';
 import { Network, type Fault } from './network.js';
 

@@ -1,6 +1,6 @@
 /** Short ways to write a history by hand. */
-import type { Append, History, Operation, Read } from '../../cli/verify/checker/history.js';
-import type { Outcome, Transaction } from '../../cli/verify/checker/history.js';
+import type { Append, History, Operation, Read } from '../../admin/verify/checker/history.js';
+import type { Outcome, Transaction } from '../../admin/verify/checker/history.js';
 
 export const append = (key: string, value: number): Append => ({ kind: 'append', key, value });
 

@@ -3,7 +3,7 @@ import { orderModes } from '../../values/modes.js';
 import { createDatabase, testOn } from '../support/databases.js';
 import { testHost } from '../support/host.js';
 import { everyNth, testSeed } from '../support/random.js';
-import { defaultLoad } from '../../cli/verify/verify.js';
+import { defaultLoad } from '../../admin/verify/verify.js';
 import { createTargets, serverKinds, type Member } from './combinations.js';
 import { verifyWithFaults } from './faulty.js';
 import type { Fault } from './network.js';

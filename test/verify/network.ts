@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
 import { openEngine } from '../../engines/registry.js';
-import type { Target } from '../../cli/verify/scratch/database.js';
+import type { Target } from '../../admin/verify/scratch/database.js';
 import { Link } from '../chaos/link.js';
 import type { Random } from '../support/random.js';
 

@@ -1,8 +1,8 @@
 /** Turns the soak's command line into the runs that it makes. */
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
-import { outsideLevels, type OutsideLevel } from '../../cli/verify/scratch/levels.js';
-import type { Load } from '../../cli/verify/workload/load.js';
+import { outsideLevels, type OutsideLevel } from '../../admin/verify/scratch/levels.js';
+import type { Load } from '../../admin/verify/workload/load.js';
 import { orderModes } from '../../values/modes.js';
 import { combinations, type Combination } from './combinations.js';
 

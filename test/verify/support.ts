@@ -1,7 +1,7 @@
-import { describeReport } from '../../cli/verify/report.js';
-import type { Target } from '../../cli/verify/scratch/database.js';
-import { defaultLoad, verifyDatabases } from '../../cli/verify/verify.js';
-import type { Verification, VerifyOptions } from '../../cli/verify/verify.js';
+import { describeReport } from '../../admin/verify/report.js';
+import type { Target } from '../../admin/verify/scratch/database.js';
+import { defaultLoad, verifyDatabases } from '../../admin/verify/verify.js';
+import type { Verification, VerifyOptions } from '../../admin/verify/verify.js';
 import type { TestDatabase } from '../support/databases.js';
 import { testHost } from '../support/host.js';
 import { keepEvidence } from './combinations.js';

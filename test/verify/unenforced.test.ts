@@ -1,9 +1,9 @@
 /** A checker that finds nothing proves something only if it does find what is there. */
 import type { OpenEngine } from '../../engines/engine.js';
 import { openEngine } from '../../engines/registry.js';
-import type { Finding } from '../../cli/verify/checker/history.js';
-import { overriding } from '../../cli/verify/scratch/database.js';
-import type { OutsideLevel } from '../../cli/verify/scratch/levels.js';
+import type { Finding } from '../../admin/verify/checker/history.js';
+import { overriding } from '../../admin/verify/scratch/database.js';
+import type { OutsideLevel } from '../../admin/verify/scratch/levels.js';
 import { createDatabase, testOn } from '../support/databases.js';
 import { everyNth, testSeed } from '../support/random.js';
 import { createTargets, serverKinds, type Member } from './combinations.js';

@@ -1,0 +1,105 @@
+/** All the checks of one database, its step library, its agent and its log. */
+import { remark, type Examiner, type Remark } from '../../engines/shared/diagnostics.js';
+import { examine } from '../../engines/examine.js';
+import { catalogOf, type Library } from '../../step-libraries/library.js';
+import { hasCode } from '../../values/errors.js';
+import type { DatabaseSettings } from '../../runtime/config/config.js';
+import { loadSteps } from '../../runtime/config/steps-source.js';
+import { isListening } from '../../runtime/project/probe.js';
+import { commandLine } from '../../values/shell.js';
+import { answerOf } from './coordinator.js';
+import { Findings } from './findings.js';
+import { checkInDoubt } from './in-doubt.js';
+import { checkPairing, readLog } from '../inspect/log-binding.js';
+import { engineOptionsOf, type Project } from '../inspect/project.js';
+
+export async function examineDatabase(project: Project, name: string): Promise<Findings> {
+  const findings = new Findings(`database ${name}`);
+  const settings = await findings.attempt('configuration', 'correct it', () =>
+    project.config.database(name),
+  );
+  const library = await findings.attempt('steps', 'correct the step library', () =>
+    settings === undefined ? undefined : loadSteps(settings.steps),
+  );
+  if (library !== undefined) findings.add('steps', remark('ok', `${library.size} steps load`));
+  await findings.run('agent', () => checkAgent(project, name, library));
+  if (settings === undefined) return findings;
+
+  const advice = 'start the server, or correct url';
+  const examiner = await findings.attempt('reachable', advice, () => reach(project, settings));
+  try {
+    await examineData(findings, project, settings, examiner);
+  } finally {
+    if (examiner !== 'absent') examiner?.close();
+  }
+  return findings;
+}
+
+function reach(project: Project, settings: DatabaseSettings): Promise<Examiner | 'absent'> {
+  return examine(engineOptionsOf(project, settings)).catch((error: unknown) => {
+    if (hasCode(error, 'not-found')) return 'absent';
+    throw error;
+  });
+}
+
+async function examineData(
+  findings: Findings,
+  project: Project,
+  settings: DatabaseSettings,
+  found: Examiner | 'absent' | undefined,
+): Promise<void> {
+  const isAgentUp = findings.passed('agent');
+  const examiner = found === 'absent' ? undefined : found;
+  if (found === 'absent') {
+    findings.add('reachable', remark('note', 'it does not exist here; first use creates it'));
+  }
+  if (examiner !== undefined) findings.add('reachable', remark('ok', examiner.description));
+  for (const [check, work] of Object.entries(examiner?.checks ?? {})) {
+    await findings.run(check, work);
+  }
+
+  const contents = examiner?.contents;
+  const owners =
+    found === 'absent'
+      ? []
+      : await findings.attempt('owners', 'see to the privileges', () => contents?.owners());
+  const restore = 'restore the log, or move its folder aside and see docs/recovery.md';
+  const log = await findings.attempt('log', restore, () => readLog(settings.directory));
+  const logged = typeof log === 'object' ? log.identity?.installation : undefined;
+  const installation = project.state?.installation ?? logged;
+  if (log !== undefined) {
+    const isNative = examiner !== undefined && contents === undefined;
+    findings.add('log', checkPairing({ project, settings, log, owners, isAgentUp, isNative }));
+  }
+  if (contents === undefined || owners === undefined) return;
+  const logId = typeof log === 'object' ? log.id : undefined;
+  const site = { project, name: settings.name, contents, owners, installation, logId };
+  await findings.run('in-doubt', () => checkInDoubt(site));
+}
+
+/** Asks only for its steps. To attach would take the agent from its coordinator. */
+async function checkAgent(
+  { config, isRunning }: Project,
+  name: string,
+  library: Library | undefined,
+): Promise<Remark[]> {
+  const address = config.agentAddress(name);
+  if (address === undefined || address.endsWith(':0')) return [];
+  if (!(await isListening(address))) {
+    const start = commandLine('agent', name);
+    return [remark(isRunning ? 'error' : 'note', `no agent listens at ${address}`, start)];
+  }
+  const { dialAgent } = await import('../../proto/dial.js');
+  const session = await dialAgent(address, config.agentCredentials(name));
+  try {
+    const describing = session.calls.describe({ database: name });
+    const { catalogJson } = await answerOf(`its agent at ${address}`, describing);
+    const answers = remark('ok', `its agent answers at ${address}`);
+    if (library === undefined || catalogJson === JSON.stringify(catalogOf(library)))
+      return [answers];
+    const stale = 'its agent serves other steps than the library now has';
+    return [answers, remark('warning', stale, '-- restart the agent')];
+  } finally {
+    session.close();
+  }
+}

@@ -1,0 +1,114 @@
+/** Prepared transactions that linger: whose they are, and what is to become of ours. */
+import { orElseWell, remark } from '../../engines/shared/diagnostics.js';
+import { examine } from '../../engines/examine.js';
+import type {
+  Contents,
+  FoundPrepared,
+  OwnerRow,
+  Remark,
+} from '../../engines/shared/diagnostics.js';
+import { sleep } from '../../host/clock.js';
+import { messageOf } from '../../values/errors.js';
+import { outcomeOfAttempt } from '../inspect/outcome.js';
+import { commandLine } from '../../values/shell.js';
+import { ownerIn } from '../inspect/log-binding.js';
+import { engineOptionsOf, type Project } from '../inspect/project.js';
+
+export interface InDoubtSite {
+  readonly project: Project;
+  readonly name: string;
+  readonly contents: Contents;
+  readonly owners: readonly OwnerRow[];
+  /** Ours, if that is known. */
+  readonly installation: string | undefined;
+  /** Of the log that is in this database's folder. */
+  readonly logId: string | undefined;
+}
+
+export async function checkInDoubt(site: InDoubtSite): Promise<Remark[]> {
+  const remarks: Remark[] = [];
+  for (const prepared of await lingering(site)) remarks.push(...(await judge(site, prepared)));
+  return orElseWell(remarks, 'no branch is in doubt');
+}
+
+/** MySQL does not tell a branch's age, so the list is taken twice. */
+async function lingering({ project, contents }: InDoubtSite): Promise<FoundPrepared[]> {
+  const first = new Set((await contents.prepared()).map(({ name }) => name));
+  if (first.size === 0) return [];
+  await sleep(project.host.clock, project.patienceMs);
+  return (await contents.prepared()).filter(({ name }) => first.has(name));
+}
+
+async function judge(site: InDoubtSite, prepared: FoundPrepared): Promise<Remark[]> {
+  const { name, owner, ageSeconds } = prepared;
+  const what = `${name} ${ageSeconds === undefined ? 'is prepared' : `has been prepared for ${ageSeconds} s`}`;
+  if (owner === undefined) {
+    const advice = '-- Mongrel leaves it alone; whoever prepared it must end it';
+    return [remark('warning', `${what}, and is not Mongrel's`, advice)];
+  }
+  const row = site.owners.find((each) => each.owner === owner);
+  if (row === undefined) {
+    const { committed, aborted } = prepared.statements;
+    const mend = ['-- see what its other databases did, and then run one of', committed, aborted];
+    return [remark('warning', `${what}, by a log that mongrel_owners does not name`, ...mend)];
+  }
+  if (row.installation !== site.installation) {
+    const whose = `the installation ${row.installation}, as its database ${row.database}`;
+    const advice = "-- this project leaves it alone; start that installation's coordinator";
+    return [remark('warning', `${what}, by ${whose}`, advice)];
+  }
+  // Two of the project's names may be one database. Each reports its own.
+  const isOfOther =
+    row.database !== site.name && site.project.config.databaseNames.includes(row.database);
+  return isOfOther ? [] : [await judgeOurs(site, prepared, what)];
+}
+
+async function judgeOurs(
+  site: InDoubtSite,
+  prepared: FoundPrepared,
+  what: string,
+): Promise<Remark> {
+  const { project, name, logId } = site;
+  const { branch, owner, statements } = prepared;
+  const hasLog = logId === owner;
+  const start = hasLog ? commandLine('up') : commandLine('relink', name);
+  const mend = project.isRunning ? '-- see to whatever the coordinator cannot reach' : start;
+  if (branch === undefined) {
+    return remark('warning', `${what}: a sentinel, which ends after its branches`, mend);
+  }
+  const { state } = project;
+  if (state === undefined)
+    return remark('error', `${what}, and the state is not here to ask`, mend);
+  try {
+    const outcome = await outcomeOfAttempt(state, branch, (decider) =>
+      hasCommittedAt(project, decider, branch),
+    );
+    const verdict =
+      outcome === 'committed'
+        ? 'its transaction committed'
+        : `its transaction has not committed${project.isRunning ? ' so far' : ', and is aborted'}`;
+    // A commit is final. An abort is not, until the coordinator or relink has fenced the decider.
+    const byHand = outcome === 'committed' ? ['-- or by hand:', statements.committed] : [];
+    return remark('error', `${what}; ${verdict}`, mend, ...byHand);
+  } catch (error) {
+    return remark('error', `${what}; its outcome cannot be read: ${messageOf(error)}`, mend);
+  }
+}
+
+/** Reads the marker, and fences nothing. Undefined on the native engine. */
+async function hasCommittedAt(
+  project: Pick<Project, 'config' | 'host' | 'state'>,
+  database: string,
+  branch: string,
+): Promise<boolean | undefined> {
+  const examiner = await examine(engineOptionsOf(project, project.config.database(database)));
+  try {
+    const { contents } = examiner;
+    if (contents === undefined) return undefined;
+    const owner = ownerIn(await contents.owners(), project.state?.installation, database);
+    if (owner === undefined) throw new Error(`${database} names no log of this project`);
+    return (await contents.committedMarkers(owner, branch)).includes(branch);
+  } finally {
+    examiner.close();
+  }
+}

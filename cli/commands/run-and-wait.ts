@@ -1,0 +1,96 @@
+/** Waits for a run on behalf of `run` or a command that acts on it, and says what became of it. */
+import type { Client } from '../../client/client.js';
+import type { Run } from '../../client/types.js';
+import { systemClock, withTimeout } from '../../host/clock.js';
+import { MongrelError, hasCode, messageOf } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
+import type { Contact } from '../../runtime/project/coordinator-handle.js';
+import { closeQuietly, stateOnly, withCoordinator } from '../connect/reach.js';
+import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
+import { note, printError } from '../terminal/output.js';
+import { hasStopped, printRun } from '../terminal/runs.js';
+import { commandLine } from '../../values/shell.js';
+import { listenForStop } from '../terminal/signals.js';
+
+export interface Errand {
+  readonly configFile: string | undefined;
+  readonly id: string;
+  /** With no coordinator up. An abort must reach its run before anything resumes that run. */
+  readonly duty: 'embedded' | 'on-request';
+  readonly start: (contact: Contact) => Promise<Run>;
+  /** For the run that `start` gives, or one that has stopped by the time of an interruption. */
+  readonly exitCodeOf: (run: Run) => ExitCode;
+  /** The command line that takes the errand up again after an interruption. */
+  readonly again?: string;
+}
+
+export function seeThrough(errand: Errand): Promise<ExitCode> {
+  const { signal, requested } = listenForStop();
+  return withCoordinator(errand.configFile, { duty: errand.duty, signal }, async (contact) => {
+    signal.throwIfAborted();
+    try {
+      const outcome = await Promise.race([errand.start(contact), requested]);
+      if (outcome !== 'stop') return report(errand, outcome, contact);
+      const run = await afterInterruption(errand, contact);
+      return hasStopped(run) ? report(errand, run, contact) : reportLeft(errand, run, contact);
+    } catch (error) {
+      return reportUnknownOutcome(error, errand.id);
+    }
+  });
+}
+
+/** A script needs the id to find out more. Any other error is thrown on. */
+export function reportUnknownOutcome(error: unknown, id: string): ExitCode {
+  if (!hasCode(error, 'outcome-unknown')) throw error;
+  printError(error, { id });
+  return exitCodes.unavailable;
+}
+
+function report({ exitCodeOf }: Errand, run: Run, { isEmbedded }: Contact): ExitCode {
+  const exitCode = exitCodeOf(run);
+  printRun(run);
+  if (isEmbedded && !hasStopped(run) && run.status !== 'paused') {
+    note(`No coordinator is up. "${commandLine('up')}" keeps the run's timers and watches going.`);
+  }
+  return exitCode;
+}
+
+function reportLeft({ id, again }: Errand, run: Run, { isEmbedded }: Contact): ExitCode {
+  printRun(run);
+  note(
+    isEmbedded
+      ? 'The run has not ended. It is stored: "mongrel up" or the next "mongrel run" resumes it.'
+      : 'The run has not ended. The coordinator is carrying it on.',
+    ...(again === undefined ? [] : [`  to carry on:   ${again}`]),
+    `  to look at it: ${commandLine('status', id)}`,
+    `  to undo it:    ${commandLine('abort', id)}`,
+  );
+  return exitCodes.unavailable;
+}
+
+async function afterInterruption({ configFile, id }: Errand, contact: Contact): Promise<Run> {
+  try {
+    if (!contact.isEmbedded) return await statusSoon(contact.client, id);
+    note(`interrupted: letting run ${id} end or come to rest; interrupt again to leave at once`);
+    await closeQuietly(contact.client);
+    return await storedStatus(configFile, id);
+  } catch (error) {
+    if (contact.isEmbedded && hasCode(error, 'not-found')) {
+      throw new MongrelError('unreachable', `interrupted before run ${id} was started`);
+    }
+    // A coordinator elsewhere that does not know the run may still be about to store it.
+    const message = `interrupted, and the outcome of run ${id} is unknown: ${messageOf(error)}`;
+    const hint = 'ask for its status, or repeat the request with the same id';
+    throw new MongrelError('outcome-unknown', message, { hint });
+  }
+}
+
+/** For a command that has closed its own coordinator. */
+export function storedStatus(configFile: string | undefined, id: string): Promise<Run> {
+  return withCoordinator(configFile, stateOnly, ({ client }) => statusSoon(client, id));
+}
+
+function statusSoon(client: Client, id: string): Promise<Run> {
+  const silence = (): Error => new MongrelError('unreachable', 'the coordinator does not answer');
+  return withTimeout(systemClock, limits.connectTimeoutMs, client.status(id), silence);
+}

@@ -1,0 +1,56 @@
+/** The process that a Supervisor starts for an agent. It never outlives its parent for long. */
+import { once } from 'node:events';
+import { systemHost } from '../../host/host.js';
+import { createLog } from '../../host/log.js';
+import { toFailure } from '../../proto/failure.js';
+import { loadSteps } from '../config/steps-source.js';
+import { guardProcess } from '../guard/process.js';
+import { retryWhileInUse } from '../project/lock.js';
+import { exitCodes } from '../../cli/terminal/exit-codes.js';
+import { startAgent, type AgentOrders } from './agent.js';
+import { keepHeapTight } from './heap.js';
+import type { Server } from './server.js';
+import type { AgentReport } from './supervisor.js';
+
+const closeGraceMs = 3000;
+/** The agent of an `up` that was killed may hold the log and the port while it closes. */
+const patienceMs = closeGraceMs + 1000;
+
+let server: Server | undefined;
+let isLeaving = false;
+
+function leave(): void {
+  if (isLeaving) return;
+  isLeaving = true;
+  const exit = (): never => process.exit(exitCodes.done);
+  setTimeout(exit, closeGraceMs);
+  stop().then(exit, exit);
+}
+
+async function stop(): Promise<void> {
+  if (process.connected) await server?.drain(closeGraceMs / 2);
+  await server?.close();
+}
+
+function report(message: AgentReport): Promise<unknown> {
+  return new Promise((resolve) => process.send?.(message, undefined, undefined, resolve));
+}
+
+// The operating system closes the channel however the parent ends, kill -9 included.
+process.on('disconnect', leave).on('SIGTERM', leave);
+// A terminal sends Ctrl-C to the parent too, which stops the coordinator before the agents.
+process.on('SIGINT', () => undefined);
+if (!process.connected) leave();
+guardProcess();
+keepHeapTight();
+
+try {
+  const [orders] = (await once(process, 'message')) as [AgentOrders];
+  const host = systemHost(createLog('info'));
+  const library = await loadSteps(orders.settings.steps);
+  server = await retryWhileInUse(patienceMs, () => startAgent(orders, library, host));
+  await report({ address: server.address });
+} catch (error) {
+  await report({ failure: toFailure(error) });
+  process.exit(exitCodes.unavailable);
+}

@@ -1,0 +1,68 @@
+/** What `up` runs: a coordinator in this process, and a child process for each agent. */
+import type { Host } from '../../host/host.js';
+import { randomToken } from '../../proto/access.js';
+import { localAddress } from '../../proto/address.js';
+import { protectionOf, type Credentials } from '../../proto/security.js';
+import type { Config } from '../config/config.js';
+import { anyLoopbackPort, hasFixedPort } from '../config/settings.js';
+import { loadSteps } from '../config/steps-source.js';
+import { opening } from '../../host/cleanup.js';
+import { agentOrders } from './agent.js';
+import { agentAddresses, coordinatorOrders, holdTurn, startCoordinator } from './coordinator.js';
+import type { AgentContact } from './coordinator.js';
+import type { AgentProcessInfo, ListenFlags, Server } from './server.js';
+import { Supervisor } from './supervisor.js';
+
+interface Child {
+  readonly supervisor: Supervisor;
+  readonly credentials: Credentials;
+}
+
+export async function startCluster(
+  config: Config,
+  host: Host,
+  flags: ListenFlags = {},
+): Promise<Server> {
+  // Finds every mistake in the settings and the step libraries before any agent starts.
+  const orders = coordinatorOrders(config, flags);
+  const children: Child[] = [];
+  for (const name of agentAddresses(config, orders.listen).keys()) {
+    children.push(await prepareChild(config, name, host));
+  }
+  return opening(async (cleanup) => {
+    await holdTurn(config, cleanup);
+    cleanup.add(async () => {
+      await Promise.all(children.map(({ supervisor }) => supervisor.stop()));
+    });
+    const started = await Promise.all(children.map(startChild));
+    const agents = new Map(started.map(([{ database }, contact]) => [database, contact]));
+    const coordinator = await startCoordinator({ config, orders, agents, host, slot: 0 }, cleanup);
+    await coordinator.attachAll();
+    // The agents must serve until the coordinator has drained. Each drains when it is stopped.
+    return { ...coordinator, agents: started.map(([info]) => info) };
+  });
+}
+
+async function prepareChild(config: Config, name: string, host: Host): Promise<Child> {
+  const orders = agentOrders(config, name, config.agentListen(name) ?? anyLoopbackPort);
+  await loadSteps(orders.settings.steps);
+  let { guard } = orders;
+  let credentials = config.agentCredentials(name);
+  // Others may dial an agent on a fixed port, with what the configuration says. No other can be.
+  if (!hasFixedPort(orders.listen) && !protectionOf(guard).hasCredentials) {
+    const token = randomToken();
+    guard = { ...guard, tokens: [token] };
+    credentials = { ...credentials, token };
+  }
+  // Its own child has the port. The certificate bears the name that other machines use.
+  const tls = credentials.tls && { ...credentials.tls, acceptsAnyName: true };
+  return {
+    supervisor: new Supervisor({ ...orders, guard }, host),
+    credentials: { ...credentials, tls },
+  };
+}
+
+async function startChild(child: Child): Promise<[AgentProcessInfo, AgentContact]> {
+  const info = await child.supervisor.start();
+  return [info, { address: localAddress(info.address), credentials: child.credentials }];
+}

@@ -1,0 +1,190 @@
+import { hostname } from 'node:os';
+import { openCoordinator, type Coordinator } from '../../coordinator/open.js';
+import type { Host } from '../../host/host.js';
+import { localAddress, parseAddress } from '../../proto/address.js';
+import { dialAgent } from '../../proto/dial.js';
+import type { Credentials, Guard } from '../../proto/security.js';
+import { serveCoordinator } from '../../proto/serve.js';
+import type { AgentCalls, Connector } from '../../proto/services.js';
+import { explain } from '../../values/errors.js';
+import type { Config, CoordinatorSettings } from '../config/config.js';
+import type { TracingSettings } from '../config/monitoring.js';
+import { defaultListen, hasFixedPort } from '../config/settings.js';
+import { recordAddress } from '../project/address-record.js';
+import { opening, type Cleanup } from '../../host/cleanup.js';
+import { takeFreeSlot, waitForTurn } from '../project/lock.js';
+import type { Reading } from '../telemetry/metrics.js';
+import { coordinatorReadings } from '../telemetry/readings.js';
+import { startTelemetry } from '../telemetry/telemetry.js';
+import { startMetrics, type MetricsListen } from './metrics.js';
+import { readListenFlag, urlOf, type ListenFlags, type Server } from './server.js';
+
+/** Lets commands that are running embedded finish. */
+const patienceMs = 10_000;
+
+export async function holdTurn(config: Config, cleanup: Cleanup): Promise<void> {
+  const turn = await waitForTurn(config, patienceMs);
+  cleanup.add(() => turn.release());
+}
+
+/** Coordinators that share a state in PostgreSQL need not wait for each other. */
+async function holdSlot(config: Config, cleanup: Cleanup): Promise<number> {
+  if (config.stateFile() !== undefined) {
+    await holdTurn(config, cleanup);
+    return 0;
+  }
+  const { slot, turn } = takeFreeSlot(config);
+  cleanup.add(() => turn.release());
+  return slot;
+}
+
+interface CoordinatorOrders {
+  readonly settings: CoordinatorSettings;
+  readonly listen: string;
+  readonly guard: Guard;
+  readonly console: { readonly address: string; readonly hosts: string[] } | undefined;
+  readonly metrics: MetricsListen | undefined;
+  readonly tracing: TracingSettings | undefined;
+}
+
+/** Finds every mistake in the settings before anything starts. */
+export function coordinatorOrders(config: Config, flags: ListenFlags): CoordinatorOrders {
+  const [listen = defaultListen, page, metrics] = (['listen', 'console', 'metrics'] as const).map(
+    (key) =>
+      readListenFlag(flags, key, config.coordinatorSecurity) ?? config.coordinatorListen(key),
+  );
+  const guard = config.coordinatorSecurity.guard();
+  return {
+    settings: config.coordinator(),
+    listen,
+    guard,
+    console: page === undefined ? undefined : { address: page, hosts: config.consoleHosts() },
+    metrics: metrics === undefined ? undefined : { address: metrics, guard },
+    tracing: config.tracing(),
+  };
+}
+
+/** Each database's `agent` address, where it has one. No two listeners may share an address. */
+export function agentAddresses(config: Config, listen: string): Map<string, string | undefined> {
+  const users = new Map([[listen, 'the coordinator']]);
+  const addresses = new Map<string, string | undefined>();
+  for (const name of config.databaseNames) {
+    const address = config.agentAddress(name);
+    addresses.set(name, address);
+    if (address === undefined || !hasFixedPort(address)) continue;
+    const rival = users.get(address);
+    if (rival !== undefined) {
+      const cause = `${address} is also the address of ${rival}`;
+      throw config.agentError(name, cause, 'give each a port of its own');
+    }
+    users.set(address, `the agent of ${name}`);
+  }
+  return addresses;
+}
+
+export function startLoneCoordinator(
+  config: Config,
+  host: Host,
+  flags: ListenFlags = {},
+): Promise<Server> {
+  const orders = coordinatorOrders(config, flags);
+  const agents = new Map<string, AgentContact>();
+  for (const [name, address] of agentAddresses(config, orders.listen)) {
+    if (address === undefined || !hasFixedPort(address)) {
+      const cause = `the coordinator needs an "agent" address for ${name}, with a port other than 0`;
+      const hint = 'add a line such as "agent: 127.0.0.1:7401", or use "mongrel up"';
+      throw config.agentError(name, cause, hint);
+    }
+    agents.set(name, { address, credentials: config.agentCredentials(name) });
+  }
+  return opening(async (cleanup) => {
+    const slot = await holdSlot(config, cleanup);
+    return startCoordinator({ config, orders, agents, host, slot }, cleanup);
+  });
+}
+
+export interface AgentContact {
+  readonly address: string;
+  readonly credentials: Credentials;
+}
+
+interface CoordinatorOptions {
+  readonly config: Config;
+  readonly orders: CoordinatorOrders;
+  /** By database. */
+  readonly agents: ReadonlyMap<string, AgentContact>;
+  readonly host: Host;
+  /** The caller holds its turn. */
+  readonly slot: number;
+}
+
+export async function startCoordinator(
+  { config, orders, agents, host, slot }: CoordinatorOptions,
+  cleanup: Cleanup,
+): Promise<Server & Pick<Coordinator, 'attachAll'>> {
+  const { settings, listen, guard, metrics, tracing } = orders;
+  const wanted = { service: 'mongrel-coordinator', tracing, hasMetrics: metrics !== undefined };
+  const telemetry = await startTelemetry(host, wanted, cleanup);
+  const coordinator = await openCoordinator({
+    ...settings,
+    agents: new Map([...agents].map(([name, contact]) => [name, connector(name, contact, host)])),
+    host: telemetry.host,
+    duty: 'serve',
+    name: nameOf(listen),
+  });
+  cleanup.add(() => coordinator.close());
+  const isServing = (): boolean => coordinator.isServing();
+  const listener = await serveCoordinator(listen, coordinator.calls, guard, isServing);
+  cleanup.add(() => listener.close());
+  const { address } = listener;
+  cleanup.add(recordAddress(config, { address: localAddress(address) }, host, slot));
+  host.log.info({ address }, 'coordinator is listening');
+  const read = (): Promise<Reading[]> => coordinatorReadings(coordinator);
+  return {
+    address,
+    console: await startConsole(orders, coordinator, host, cleanup),
+    metrics: await startMetrics(metrics, telemetry, read, cleanup),
+    attachAll: () => coordinator.attachAll(),
+    drain: () => coordinator.drain(),
+    close: cleanup.run,
+  };
+}
+
+/** Gives the URL, if it is served. */
+async function startConsole(
+  { console: page, guard }: CoordinatorOrders,
+  { calls }: Coordinator,
+  host: Host,
+  cleanup: Cleanup,
+): Promise<string | undefined> {
+  if (page === undefined) return undefined;
+  const { serveConsole } = await import('../../console/server.js');
+  const listener = await serveConsole(page.address, calls, guard, page.hosts);
+  cleanup.add(() => listener.close());
+  const url = urlOf(listener, guard, '/');
+  host.log.info({ url }, 'serving the console');
+  return url;
+}
+
+/** Machines may all listen on the same address, and processes on one may all ask for port 0. */
+function nameOf(listen: string): string {
+  const { port } = parseAddress(listen);
+  return port === 0 ? `${hostname()} (process ${process.pid})` : `${hostname()}:${port}`;
+}
+
+/** Logs each new cause of failure once, since wrong credentials do not pass by themselves. */
+function connector(database: string, contact: AgentContact, host: Host): Connector<AgentCalls> {
+  let lastCause: string | undefined;
+  return async () => {
+    try {
+      const connection = await dialAgent(contact.address, contact.credentials);
+      lastCause = undefined;
+      return connection;
+    } catch (error) {
+      const cause = explain(error);
+      if (cause !== lastCause) host.log.warn({ database, cause }, 'cannot connect to the agent');
+      lastCause = cause;
+      throw error;
+    }
+  };
+}
