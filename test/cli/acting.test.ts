@@ -2,7 +2,7 @@
 import { runCliJson, spawnCli } from '../support/cli.js';
 import { balances, query, release, untilHeld } from './bank-project.js';
 import { runInProcess } from './in-process.js';
-import { lastingProject, startWaiting } from './lasting-project.js';
+import { lastingProject, startWaiting } from './long-running-project.js';
 
 async function projectWithWaiting(name: string): Promise<string> {
   const cwd = lastingProject();

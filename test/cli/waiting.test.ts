@@ -3,7 +3,7 @@ import { killAll, runCli, runCliJson, spawnCli } from '../support/cli.js';
 import { until } from '../support/wait.js';
 import { balances, release, transfer, untilHeld } from './bank-project.js';
 import { runInProcess } from './in-process.js';
-import { addressRecords, lastingProject, startWaiting } from './lasting-project.js';
+import { addressRecords, lastingProject, startWaiting } from './long-running-project.js';
 
 afterEach(() => killAll());
 

@@ -4,7 +4,7 @@ import { serveConsole } from '../../dist/console/server.js';
 import { dialCoordinator } from '../../dist/proto/dial.js';
 import { serveCoordinator } from '../../proto/serve.js';
 import { MongrelError } from '../../values/errors.js';
-import { setUp } from '../lasting/support.js';
+import { setUp } from '../coordinator/long-running/support.js';
 import { spawnCli, spawnProcess } from '../support/cli.js';
 import { testOn } from '../support/databases.js';
 import { temporaryFolder } from '../support/folders.js';

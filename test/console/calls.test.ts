@@ -2,8 +2,8 @@
 import { layOut } from '../../console/page/layout.js';
 import type { CoordinatorCalls, RunChart } from '../../proto/services.js';
 import { MongrelError } from '../../values/errors.js';
-import { setUp as setUpTwo } from '../cluster/support.js';
-import { act, setUp, watch } from '../lasting/support.js';
+import { setUp as setUpTwo } from '../coordinator/cluster/support.js';
+import { act, setUp, watch } from '../coordinator/long-running/support.js';
 import { testOn } from '../support/databases.js';
 import { transferSpec } from '../support/ledger.js';
 import { until } from '../support/wait.js';

@@ -4,7 +4,7 @@ import * as https from 'node:https';
 import { serveConsole } from '../../console/server.js';
 import type { Listener } from '../../proto/serve.js';
 import { limits } from '../../values/limits.js';
-import { makeCertificates } from '../security/certificates.js';
+import { makeCertificates } from '../system/security/certificates.js';
 import { full, reader, tokens } from './support.js';
 
 const outcome = { id: 'r', status: 'paused', resultJson: 'null', reason: '' };

@@ -1,7 +1,7 @@
 /** Overload, long loops and long transactions; retention; and a drain. */
 import { systemClock } from '../../host/clock.js';
 import { limits } from '../../values/limits.js';
-import { setUp } from '../lasting/support.js';
+import { setUp } from './long-running/support.js';
 import { latch } from '../support/cluster.js';
 import { until } from '../support/wait.js';
 

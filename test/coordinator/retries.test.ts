@@ -2,7 +2,7 @@
 import { systemClock } from '../../host/clock.js';
 import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import { setUp } from '../lasting/support.js';
+import { setUp } from './long-running/support.js';
 import { latch } from '../support/cluster.js';
 import { testOn } from '../support/databases.js';
 import { until } from '../support/wait.js';

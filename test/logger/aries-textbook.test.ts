@@ -11,7 +11,7 @@ import { analyse } from '../../logger/aries/restart.js';
 import type { Transaction } from '../../logger/aries/transaction.js';
 import { readMaster } from '../../logger/master.js';
 import { WalReader } from '../../logger/wal-reader.js';
-import { watchingLog } from '../native-store/log-watch.js';
+import { watchingLog } from '../engines/native-store/log-watch.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 import { directory, host } from './support.js';
 

@@ -1,0 +1,171 @@
+/** What every state store must do, and what only a shared one can. */
+import { join } from 'node:path';
+import { openStore } from '../../../coordinator/state/open.js';
+import { newRun, storable, type StateStore } from '../../../coordinator/state/store.js';
+import { planVersion } from '../../../tasl-lang/plan.js';
+import { startRelay } from '../../engines/relay.js';
+import { createDatabase, describeOn, type TestDatabase } from '../../support/databases.js';
+import { temporaryFolder } from '../../support/folders.js';
+import { testHost } from '../../support/host.js';
+
+const parameters = { kind: 'record', fields: {} } as const;
+const plan = storable({ version: planVersion, name: 'go', parameters, body: [] });
+const ended = (endedAtMs: number) =>
+  ({ status: 'committed', resultJson: '1', reason: '', endedAtMs }) as const;
+const opened: StateStore[] = [];
+let database: Promise<TestDatabase> | undefined;
+let schemas = 0;
+
+afterEach(() => Promise.all(opened.splice(0).map((store) => store.close())));
+
+async function newState(kind: 'sqlite' | 'postgres') {
+  if (kind === 'sqlite') return `sqlite:${join(temporaryFolder(), 'state.db')}`;
+  return `${(await (database ??= createDatabase('postgres'))).url}?schema=s${schemas++}`;
+}
+
+async function open(state: string, writable = true) {
+  const as = writable ? { name: 'test', setup: 'some' } : undefined;
+  const store = await openStore(state, testHost(), as);
+  opened.push(store);
+  return store;
+}
+
+const runOf = (store: StateStore, id: string, more = {}) =>
+  newRun(plan, { id, epoch: store.epoch, argsJson: '{}', startedAtMs: 5, ...more });
+
+function entry(attempt: string, sequence = 1, text = '') {
+  const decision = { attempt, protocol: 'two-phase', prepared: [], early: [] } as const;
+  const place = { path: '/0', after: [], sequence, atMs: 1 };
+  return { kind: 'transaction', name: text, attempts: 1, calls: [], decision, ...place } as const;
+}
+
+for (const kind of ['sqlite', 'postgres'] as const) {
+  describeOn(kind)(kind, () => {
+    test('keeps runs, plans and entries for the next opener, whatever text they hold', async () => {
+      const state = await newState(kind);
+      const store = await open(state);
+      const [id, text] = [
+        `'; DROP TABLE runs; -- ? $1 é😀`,
+        `\0 \ud800 ? \\ ${'x'.repeat(20_000)}`,
+      ];
+      await store.define([plan]);
+      expect(await store.createRun(runOf(store, id))).toBe(true);
+      expect(await store.createRun(runOf(store, id))).toBe(false);
+      for (let again = 0; again < 2; again++)
+        await store.append(id, { entry: entry('a', 1, text), pending: true });
+      await store.close();
+
+      const next = await open(state);
+      expect([next.installation, next.epoch > store.epoch]).toEqual([store.installation, true]);
+      expect(await next.run(id)).toEqual(runOf(store, id).run);
+      expect(await next.run('a\0')).toBeUndefined();
+      expect(await next.plan((await next.definition('go'))!)).toEqual(plan.plan);
+      expect(await next.unsettledAttempts()).toEqual(['a']);
+      await next.settle('a', true);
+      await next.settle('a', false);
+      expect(await next.entries(id)).toEqual([{ entry: entry('a', 1, text), pending: false }]);
+    });
+
+    test('wakes parked runs by time and by query, and forgets both when they go on', async () => {
+      const store = await open(await newState(kind));
+      const query = JSON.stringify(Array.from({ length: 3000 }, Math.random));
+      await store.createRun(runOf(store, 'r'));
+      await store.park('r', { reason: 'w', wakeAtMs: 90, subscriptions: [{ query, seen: '1' }] });
+      expect([await store.dueRuns(89), await store.dueRuns(90)]).toEqual([[], ['r']]);
+      expect([await store.nextWakeMs(0), await store.nextWakeMs(90)]).toEqual([90, undefined]);
+      expect(await store.subscribedQueries()).toEqual([query]);
+      expect(await store.runsUnawareOf(query, '1')).toEqual([]);
+      expect(await store.runsUnawareOf(query, '2')).toEqual(['r']);
+      await store.updateRun('r', { ...ended(0), status: 'running', endedAtMs: null });
+      expect([await store.hasSubscribers(query), await store.dueRuns(90)]).toEqual([false, []]);
+      expect(await store.activeRuns()).toEqual(['r']);
+    });
+
+    test('lists newest first, by filter and by page, deferred ends included', async () => {
+      const store = await open(await newState(kind));
+      for (const id of ['a', 'b', 'c']) await store.createRun(runOf(store, id));
+      void store.endDecidedRun('b', ended(9), undefined);
+      const all = { statuses: undefined, interaction: undefined, before: undefined, limit: 9 };
+      const ids = async (filter = {}) => (await store.runs({ ...all, ...filter })).map((r) => r.id);
+      expect(await ids({ statuses: ['running'] })).toEqual(['c', 'a']);
+      expect(await ids({ before: 'c', limit: 1 })).toEqual(['b']);
+      expect(await ids({ interaction: 'other' })).toEqual([]);
+    });
+
+    test('prunes what ended long ago, unless it is kept or has a delivery to make', async () => {
+      const store = await open(await newState(kind));
+      for (const id of ['old', 'new', 'open', 'kept', 'parent']) {
+        await store.createRun(runOf(store, id));
+        await store.append(id, { entry: entry(id), pending: false });
+      }
+      await store.keep(['kept'], true);
+      for (const id of ['old', 'kept']) await store.updateRun(id, ended(10));
+      await store.updateRun('new', ended(30));
+      await store.updateRun('parent', ended(10), [runOf(store, 'child', { parent: 'parent' })]);
+      expect([await store.prune(20), await store.prune(20)]).toEqual([1, 0]);
+      expect([await store.run('old'), await store.entryOfAttempt('old')]).toEqual([
+        undefined,
+        undefined,
+      ]);
+      await store.updateRun('child', ended(30));
+      await store.keep(['kept'], false);
+      expect(await store.prune(20)).toBe(2);
+    });
+
+    test('a reader finds a missing store empty, and creates nothing', async () => {
+      const state = await newState(kind);
+      const { installation } = await open(state, false);
+      expect(await opened[0].definitionNames()).toEqual([]);
+      expect((await open(state, false)).installation).not.toBe(installation);
+    });
+  });
+}
+
+describeOn('postgres')('a shared store', () => {
+  test('is created once by coordinators that start together, each with its own epoch', async () => {
+    const state = await newState('postgres');
+    const stores = await Promise.all([open(state), open(state), open(state)]);
+    expect(new Set(stores.map(({ installation }) => installation)).size).toBe(1);
+    expect(new Set(stores.map(({ epoch }) => epoch)).size).toBe(3);
+  });
+
+  test('takes no write from an evicted coordinator, and evicts none that has written since', async () => {
+    const state = await newState('postgres');
+    const [old, heir] = [await open(state), await open(state)];
+    const [stale] = await heir.roll.entries();
+    await old.createRun(runOf(old, 'r'));
+    await heir.roll.evict(stale);
+    await old.barrier();
+    expect(await heir.activeRuns()).toEqual([]);
+
+    await heir.roll.evict((await heir.roll.entries())[0]);
+    await expect(old.append('r', { entry: entry('a'), pending: false })).rejects.toMatchObject({
+      code: 'in-use',
+    });
+    await heir.roll.inherit(0);
+    expect([await heir.activeRuns(), await heir.entries('r')]).toEqual([['r'], []]);
+  });
+
+  test('calls a write whose answer is lost unknown, and carries on', async () => {
+    const relay = await startRelay(await newState('postgres'));
+    const store = await open(relay.url);
+    relay.loseAnswerTo('unlucky');
+    await expect(store.createRun(runOf(store, 'unlucky'))).rejects.toMatchObject({
+      code: 'outcome-unknown',
+    });
+    expect(await store.createRun(runOf(store, 'unlucky'))).toBe(false);
+  });
+
+  test('refuses a schema with other tables, a later format, and shows no password', async () => {
+    const state = await newState('postgres');
+    await (await open(state)).close();
+    const { query, url } = await database!;
+    await query(`UPDATE s${schemas - 1}.installation SET format = 9`);
+    await expect(open(state)).rejects.toThrow(/format 9/);
+    await query('CREATE TABLE mine (id int)');
+    await expect(open(`${url}?schema=public`)).rejects.toThrow(/holds other tables/);
+    await expect(open(`${url}?schema=a"b`)).rejects.toMatchObject({ code: 'bad-input' });
+    const wrong = Object.assign(new URL(url), { username: 'nobody', password: 'hunter2' });
+    await expect(open(wrong.href)).rejects.toThrow(/^the state store at (?!.*hunter2)/);
+  });
+});
