@@ -3,15 +3,15 @@
  * results that have changed. However many runs watch one query, it is polled once.
  */
 import { sleep } from '../host/clock.js';
-import { Trigger, type Signal } from '../host/cancellation.js';
+import { CancelSource, type CancelToken } from '../host/cancellation.js';
 import { toFailure } from '../proto/failure.js';
 import type { Observation, Query } from '../proto/services.js';
 import { MongrelError, hasCode, messageOf } from '../values/errors.js';
 import { decodeJson } from '../values/json.js';
 import { limits } from '../values/limits.js';
 import type { LocalTransaction } from '../engines/engine.js';
-import type { Site } from './branches/context.js';
-import { Work, leavesBranchReadable } from './branches/step-executor.js';
+import type { AgentContext } from './branches/context.js';
+import { StepExecutor, leavesBranchReadable } from './branches/step-executor.js';
 
 interface Polled {
   readonly query: Query;
@@ -23,21 +23,21 @@ interface Polled {
 }
 
 export class Activator {
-  readonly #site: Site;
+  readonly #context: AgentContext;
   readonly #pollMs: number;
   readonly #polled = new Map<string, Polled>();
   readonly #untold = new Map<string, Observation>();
-  readonly #ended = new Trigger();
+  readonly #ended = new CancelSource();
   #listeners: (() => void)[] = [];
-  #polling: Trigger | undefined;
+  #polling: CancelSource | undefined;
   #count = 0;
   /** Tells its polls from those of other sessions. */
   readonly #name: string;
 
-  constructor(site: Site, pollMs: number) {
-    this.#site = site;
+  constructor(context: AgentContext, pollMs: number) {
+    this.#context = context;
     this.#pollMs = pollMs;
-    this.#name = `poll-${site.host.uniqueId().slice(-12)}`;
+    this.#name = `poll-${context.host.uniqueId().slice(-12)}`;
   }
 
   /** The answer comes from a poll that began after this call. Callers share it where they can. */
@@ -82,15 +82,15 @@ export class Activator {
     const polled = this.#polled.get(query.key) ?? { query, running: Promise.resolve() };
     this.#polled.set(query.key, polled);
     if (this.#polling === undefined) {
-      this.#polling = new Trigger();
+      this.#polling = new CancelSource();
       void this.#pollAtIntervals(this.#polling.signal);
     }
     return polled;
   }
 
   /** A round that outlasts the interval is followed by the next at once. */
-  async #pollAtIntervals(stopped: Signal): Promise<void> {
-    const { clock, log } = this.#site.host;
+  async #pollAtIntervals(stopped: CancelToken): Promise<void> {
+    const { clock, log } = this.#context.host;
     while (!stopped.aborted) {
       const pause = sleep(clock, this.#pollMs, stopped);
       const round = [...this.#polled.values()].values();
@@ -138,17 +138,17 @@ export class Activator {
     fingerprint,
     argsJson,
   }: Query): Promise<Pick<Observation, 'resultJson' | 'failure'>> {
-    const { gate, engine, daemon, library } = this.#site;
-    const wounded = new Trigger();
+    const { admission, engine, daemon, library } = this.#context;
+    const wounded = new CancelSource();
     const wound = (): boolean => {
       wounded.abort(new MongrelError('conflict', 'a poll gave way to a transaction'));
       return true;
     };
     const claim = { age: Number.MAX_SAFE_INTEGER, exclusive: false, wound };
     // A branch in doubt holds the gate past the agent's end, and the reader must still be answered.
-    const leave = await gate.enter(claim, this.#ended.signal);
-    const work = new Work(
-      this.#site,
+    const leave = await admission.enter(claim, this.#ended.signal);
+    const work = new StepExecutor(
+      this.#context,
       `${this.#name}-${(++this.#count).toString(36)}`,
       '',
       wounded.signal,
@@ -172,7 +172,10 @@ export class Activator {
 }
 
 /** Neither a result nor a refusal counts if a table may only have looked empty. */
-async function executeAndCheck(work: Work, ...args: Parameters<Work['execute']>): Promise<string> {
+async function executeAndCheck(
+  work: StepExecutor,
+  ...args: Parameters<StepExecutor['execute']>
+): Promise<string> {
   const [local] = args;
   const resultJson = await work.execute(...args).catch(async (error: unknown) => {
     if (leavesBranchReadable(work, error)) await local.checkTables();

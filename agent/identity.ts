@@ -6,7 +6,7 @@ import { MongrelError } from '../values/errors.js';
 import type { CompensationDaemon } from './compensation/daemon.js';
 import type { Engine } from '../engines/engine.js';
 
-export interface Pairing {
+export interface LogBinding {
   readonly database: string;
   /** Of the log, for messages. */
   readonly directory: string;
@@ -15,12 +15,12 @@ export interface Pairing {
 }
 
 /** Refuses a log that has been bound to anything but this database. */
-export async function verifyPairing({
+export async function verifyLogBinding({
   database,
   directory,
   daemon,
   engine,
-}: Pairing): Promise<void> {
+}: LogBinding): Promise<void> {
   const { identity } = daemon;
   if (identity === undefined) return;
   if (identity.database !== database) {
@@ -38,8 +38,8 @@ export async function verifyPairing({
 }
 
 /** Binds a new log to its database and coordinator. A crash at any point is safe to repeat from. */
-export async function bindPairing(pairing: Pairing, installation: string): Promise<void> {
-  const { database, directory, daemon, engine } = pairing;
+export async function bindLog(binding: LogBinding, installation: string): Promise<void> {
+  const { database, directory, daemon, engine } = binding;
   if (daemon.identity !== undefined) {
     if (daemon.identity.installation === installation) return;
     const cause = `the log in ${directory} belongs to a coordinator with another state store`;

@@ -1,7 +1,7 @@
 /** An agent: one database, its step library and its log, served to the coordinators of one store. */
 import { sleep } from '../host/clock.js';
 import { systemDisk, type Disk } from '../host/disk.js';
-import { Gate } from '../host/admission-queue.js';
+import { AdmissionQueue } from '../host/admission-queue.js';
 import type { Host } from '../host/host.js';
 import { Wal } from '../logger/wal.js';
 import type { AgentCalls, Connection } from '../proto/services.js';
@@ -13,8 +13,8 @@ import { CompensationDaemon } from './compensation/daemon.js';
 import { createEnforcer, type OrderSettings } from './enforcers/choose.js';
 import type { Engine, OpenEngine } from '../engines/engine.js';
 import { openEngine } from '../engines/registry.js';
-import { Housekeeper } from './branches/recovery.js';
-import { verifyPairing, type Pairing } from './identity.js';
+import { Recovery } from './branches/recovery.js';
+import { verifyLogBinding, type LogBinding } from './identity.js';
 import { AgentManager } from './branches/manager.js';
 import { observeCalls } from './sessions/observed-calls.js';
 import { Outbox } from './outbox.js';
@@ -46,16 +46,16 @@ export interface Agent {
   /** Whether it takes new branches, and its database answers. */
   isServing(): Promise<boolean>;
   /** Counts its branches. */
-  census(): Promise<{ open: number; inDoubt: number }>;
+  stats(): Promise<{ open: number; inDoubt: number }>;
   /** Refuses new branches, and gives those that are open some time to end. */
   drain(timeMs?: number): Promise<void>;
   close(): Promise<void>;
 }
 
 export interface OpenAgent {
-  readonly pairing: Pairing;
+  readonly binding: LogBinding;
   readonly manager: AgentManager;
-  readonly housekeeper: Housekeeper;
+  readonly recovery: Recovery;
   readonly pollMs: number;
   readonly outbox: Outbox;
 }
@@ -82,9 +82,9 @@ export function createAgent(options: AgentOptions): Agent {
   const close = async (): Promise<void> => {
     sessions.closeAll();
     const opened = await opening?.catch(() => undefined);
-    await opened?.manager.site.enforcer.close();
-    await opened?.pairing.engine.close();
-    await opened?.pairing.daemon.close();
+    await opened?.manager.context.enforcer.close();
+    await opened?.binding.engine.close();
+    await opened?.binding.daemon.close();
   };
   return {
     connect() {
@@ -95,12 +95,12 @@ export function createAgent(options: AgentOptions): Agent {
     async isServing() {
       const manager = await managerIfOpen();
       if (manager === undefined || manager.isDraining) return false;
-      return manager.site.engine.ping().then(
+      return manager.context.engine.ping().then(
         () => true,
         () => false,
       );
     },
-    async census() {
+    async stats() {
       const branches = (await managerIfOpen())?.branches() ?? [];
       return { open: branches.length, inDoubt: branches.filter(({ inDoubt }) => inDoubt).length };
     },
@@ -130,21 +130,29 @@ async function openAgent(options: AgentOptions): Promise<OpenAgent> {
   try {
     const daemon = new CompensationDaemon(wal, { directory, disk, host });
     engine = await (options.openEngine ?? openEngine)({ url, poolSize, lockTimeoutMs, host, disk });
-    const pairing = { database: name, directory, daemon, engine };
-    await verifyPairing(pairing);
+    const binding = { database: name, directory, daemon, engine };
+    await verifyLogBinding(binding);
     const enforcer = createEnforcer(options, { engine, owner: daemon.id, host, lockTimeoutMs });
-    const gate = new Gate(enforcer.oneAtATime ? 1 : engine.traits.maxBranches);
+    const admission = new AdmissionQueue(enforcer.oneAtATime ? 1 : engine.traits.maxBranches);
     const stamps = new Stamps(daemon);
-    const manager = new AgentManager({ host, library, engine, daemon, enforcer, stamps, gate });
+    const manager = new AgentManager({
+      host,
+      library,
+      engine,
+      daemon,
+      enforcer,
+      stamps,
+      admission,
+    });
     const pollMs = options.pollMs ?? limits.defaultPollMs;
-    const outbox = await Outbox.open(manager.site, options.outbox === true, pollMs);
-    const housekeeper = new Housekeeper(manager);
-    await housekeeper.restart();
+    const outbox = await Outbox.open(manager.context, options.outbox === true, pollMs);
+    const recovery = new Recovery(manager);
+    await recovery.restart();
     host.log.info(
       { ...engine.traits, enforcer: enforcer.name, inDoubt: manager.branches().length },
       'database open',
     );
-    return { pairing, manager, housekeeper, pollMs, outbox };
+    return { binding, manager, recovery, pollMs, outbox };
   } catch (error) {
     await engine?.close();
     await wal.close().catch(() => undefined);

@@ -1,12 +1,12 @@
 /** The agent's end of the outbox: it hands over the rows that are there to stay. */
-import type { Signal } from '../host/cancellation.js';
+import type { CancelToken } from '../host/cancellation.js';
 import { toFailure } from '../proto/failure.js';
 import type { AgentReply } from '../proto/services.js';
 import { MongrelError, invariant } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import { printable } from '../values/text.js';
 import type { OutboxTable, TakenRow, Verdict } from '../engines/shared/outbox.js';
-import type { Site } from './branches/context.js';
+import type { AgentContext } from './branches/context.js';
 
 type OutboxRow = AgentReply<'takeOutbox'>['rows'][number];
 
@@ -14,25 +14,25 @@ type OutboxRow = AgentReply<'takeOutbox'>['rows'][number];
 const claimKey = ['mongrel_outbox', ''] as const;
 
 export class Outbox {
-  readonly #site: Site;
+  readonly #context: AgentContext;
   /** Undefined if the database is not set to have an outbox. */
   readonly #table: OutboxTable | undefined;
   readonly #pollMs: number;
 
-  private constructor(site: Site, table: OutboxTable | undefined, pollMs: number) {
-    this.#site = site;
+  private constructor(context: AgentContext, table: OutboxTable | undefined, pollMs: number) {
+    this.#context = context;
     this.#table = table;
     this.#pollMs = pollMs;
   }
 
-  static async open(site: Site, isWanted: boolean, pollMs: number): Promise<Outbox> {
-    if (!isWanted) return new Outbox(site, undefined, pollMs);
-    const { outbox: table, traits } = site.engine;
+  static async open(context: AgentContext, isWanted: boolean, pollMs: number): Promise<Outbox> {
+    if (!isWanted) return new Outbox(context, undefined, pollMs);
+    const { outbox: table, traits } = context.engine;
     if (table === undefined) {
       throw new MongrelError('bad-input', `a ${traits.name} database cannot have an outbox`);
     }
     await table.create();
-    return new Outbox(site, table, pollMs);
+    return new Outbox(context, table, pollMs);
   }
 
   async peek(): Promise<AgentReply<'peekOutbox'>> {
@@ -45,24 +45,24 @@ export class Outbox {
    * It passes the gate like a branch. A branch that has committed early holds the gate until its
    * outcome, so a row that its undo may yet delete is never seen.
    */
-  async take(sessionEnded: Signal): Promise<OutboxRow[]> {
+  async take(sessionEnded: CancelToken): Promise<OutboxRow[]> {
     const table = this.#table;
     if (table === undefined) return [];
     const claim = { age: Number.MAX_SAFE_INTEGER, exclusive: false };
-    const leave = await this.#site.gate.enter(claim, sessionEnded);
+    const leave = await this.#context.admission.enter(claim, sessionEnded);
     const rows = await table.take().finally(leave);
-    if (rows.length > 0) await this.#site.host.reach('agent.outbox-taken');
+    if (rows.length > 0) await this.#context.host.reach('agent.outbox-taken');
     return rows.map(toWire);
   }
 
   async settle(verdicts: readonly Verdict[]): Promise<void> {
-    await this.#site.host.reach('agent.before-outbox-removal');
+    await this.#context.host.reach('agent.before-outbox-removal');
     await this.#table?.settle(verdicts.map(withStorableReason));
   }
 
   /** Only a state store knows which rows have their runs, so a second one would start them again. */
   async #requireClaim(): Promise<void> {
-    const { engine, daemon } = this.#site;
+    const { engine, daemon } = this.#context;
     const installation = daemon.identity?.installation;
     invariant(installation !== undefined, 'an agent that is attached knows its installation');
     const holder =

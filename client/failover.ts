@@ -11,7 +11,7 @@ import type { CoordinatorSession } from '../proto/dial.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { MongrelError, asMongrelError, hasCode } from '../values/errors.js';
 import { limits } from '../values/limits.js';
-import { Line } from './monitored-session.js';
+import { MonitoredSession } from './monitored-session.js';
 
 export type Dial = (timeoutMs: number) => Promise<CoordinatorSession>;
 
@@ -62,7 +62,7 @@ export async function connectToAny(
 
 class Failover {
   readonly #patienceMs: number;
-  readonly #lines = new Map<Dial, Promise<Line>>();
+  readonly #lines = new Map<Dial, Promise<MonitoredSession>>();
   #isClosed = false;
   /** The one in use comes first. Shuffled, which spreads clients, also after a failure. */
   #order: readonly Dial[];
@@ -82,7 +82,7 @@ class Failover {
       misses = [];
       for (const dial of this.#order) {
         try {
-          return (await this.#lineTo(dial, timeoutMs)).kinds;
+          return (await this.#sessionTo(dial, timeoutMs)).kinds;
         } catch (error) {
           if (!hasCode(error, 'unreachable', 'unauthenticated')) throw error;
           misses.push({ error, isAway: error.code === 'unreachable' });
@@ -131,9 +131,9 @@ class Failover {
   async #attempt(errand: Errand, dial: Dial, timeoutMs: number): Promise<Miss | undefined> {
     const { kind, request, succeed } = errand;
     const start = performance.now();
-    let line: Line | undefined;
+    let line: MonitoredSession | undefined;
     try {
-      line = await this.#lineTo(dial, timeoutMs);
+      line = await this.#sessionTo(dial, timeoutMs);
       if (!isRepeatable(kind)) await line.confirm();
       if (errand.isAnswered) return undefined;
       const reply = line.send(kind, request).then(succeed);
@@ -151,11 +151,11 @@ class Failover {
     }
   }
 
-  #lineTo(dial: Dial, timeoutMs: number): Promise<Line> {
+  #sessionTo(dial: Dial, timeoutMs: number): Promise<MonitoredSession> {
     if (this.#isClosed) throw new MongrelError('unreachable', 'the client is closed');
     const known = this.#lines.get(dial);
     if (known !== undefined) return known;
-    const line = dial(timeoutMs).then((session) => new Line(session));
+    const line = dial(timeoutMs).then((session) => new MonitoredSession(session));
     const forget = (): boolean => this.#lines.delete(dial);
     line.then(({ closed }) => closed).then(forget, forget);
     this.#lines.set(dial, line);

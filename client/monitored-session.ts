@@ -7,7 +7,7 @@ import { limits } from '../values/limits.js';
 
 type Kind = keyof CoordinatorCalls;
 
-export class Line {
+export class MonitoredSession {
   readonly kinds: Kind[];
   readonly closed: Promise<void>;
   readonly #session: CoordinatorSession;

@@ -1,10 +1,10 @@
 import { limits } from '../values/limits.js';
 import { defaultMode } from '../values/modes.js';
-import { bulletinOf } from './agents/recovery-watermarks.js';
+import { recoveryWatermarksOf } from './agents/recovery-watermarks.js';
 import { AgentLink } from './agents/link.js';
 import { Members } from './cluster/members.js';
 import { Peers } from './cluster/peers.js';
-import { Ledger } from './state/attempt-table.js';
+import { AttemptTable } from './state/attempt-table.js';
 import type { Context } from './runs/context.js';
 import type { CoordinatorOptions } from './options.js';
 import { createConcurrencyControl } from './order/concurrency-control.js';
@@ -21,17 +21,18 @@ export function createContext(
 ): Context {
   const { host, mode = defaultMode, waitPolicy = 'wound-wait' } = options;
   const { leaseMs = limits.defaultLeaseMs } = options;
-  const ledger = new Ledger(store.epoch, host.clock);
+  const attemptTable = new AttemptTable(store.epoch, host.clock);
   const needsLeader = mode !== 'normal-commit';
   const members = new Members({ store, host, leaseMs, setup, needsLeader });
-  const bulletin = (): ReturnType<typeof bulletinOf> => bulletinOf({ store, ledger, members });
+  const bulletin = (): ReturnType<typeof recoveryWatermarksOf> =>
+    recoveryWatermarksOf({ store, attemptTable, members });
   const links = new Map<string, AgentLink>();
   for (const [database, connect] of options.agents) {
     const link = new AgentLink({
       database,
       connect,
       store,
-      ledger,
+      attemptTable,
       clock: host.clock,
       mode,
       bulletin,
@@ -42,13 +43,13 @@ export function createContext(
   return {
     host,
     store,
-    ledger,
+    attemptTable,
     links,
     members,
     waitPolicy,
-    peers: new Peers(store.roll, members, host),
-    order: createConcurrencyControl(mode, ledger),
-    deadlocks: new DeadlockDetector({ host, links, members, ledger }),
+    peers: new Peers(store.membership, members, host),
+    order: createConcurrencyControl(mode, attemptTable),
+    deadlocks: new DeadlockDetector({ host, links, members, attemptTable }),
     exclusions: new Exclusions(),
     queries: new Queries(host, links, store),
   };

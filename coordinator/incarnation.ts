@@ -1,6 +1,6 @@
 /** A coordinator under one epoch: it puts the parts together, starts them, and stops them. */
 import { withTimeout } from '../host/clock.js';
-import { Trigger } from '../host/cancellation.js';
+import { CancelSource } from '../host/cancellation.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { limits } from '../values/limits.js';
 import { defaultMode } from '../values/modes.js';
@@ -21,14 +21,14 @@ import { createService } from './api/service.js';
 import { openStore } from './state/open.js';
 import type { StateStore } from './state/store.js';
 
-export interface Census {
+export interface Stats {
   /** In this process. */
   readonly inFlight: number;
   /** In the store. */
   readonly unfinished: readonly { readonly status: string; readonly count: number }[];
 }
 
-export class Term {
+export class Incarnation {
   readonly calls: CoordinatorCalls;
   /** Resolves if the others find its lease lapsed. */
   readonly evicted: Promise<void>;
@@ -39,19 +39,21 @@ export class Term {
   readonly #registry: Registry;
   readonly #outboxes: Outboxes;
   readonly #exclusions: SharedExclusions;
-  readonly #stopped = new Trigger();
+  readonly #stopped = new CancelSource();
   #announceEviction: () => void = () => undefined;
   #state: 'opening' | 'open' | 'evicted' = 'opening';
   #closing: Promise<void> | undefined;
 
   private constructor(options: CoordinatorOptions, store: StateStore) {
-    const context = createContext(options, store, setupOf(options), (link) => this.#tend(link));
+    const context = createContext(options, store, configFingerprintOf(options), (link) =>
+      this.#supervise(link),
+    );
     const plans = new Plans(context);
     this.#options = options;
     this.#context = context;
     this.#sweeper = new Sweeper(context);
     this.#freezer = new Freezer(context, this.#sweeper);
-    this.#registry = new Registry(context, plans, drivesRuns(options.duty), options.maxRuns);
+    this.#registry = new Registry(context, plans, drivesRuns(options.role), options.maxRuns);
     this.#outboxes = new Outboxes(context, plans, this.#registry);
     this.#exclusions = new SharedExclusions(context);
     this.evicted = new Promise((resolve) => (this.#announceEviction = resolve));
@@ -68,17 +70,18 @@ export class Term {
     };
   }
 
-  static async open(options: CoordinatorOptions): Promise<Term> {
-    const { state, host, duty, name = duty } = options;
-    const introduction = duty === 'look' ? undefined : { name, setup: setupOf(options) };
-    const term = new Term(options, await openStore(state, host, introduction));
+  static async open(options: CoordinatorOptions): Promise<Incarnation> {
+    const { state, host, role, name = role } = options;
+    const registration =
+      role === 'look' ? undefined : { name, setup: configFingerprintOf(options) };
+    const incarnation = new Incarnation(options, await openStore(state, host, registration));
     try {
-      await term.#start();
+      await incarnation.#start();
     } catch (error) {
-      await term.close();
+      await incarnation.close();
       throw error;
     }
-    return term;
+    return incarnation;
   }
 
   async attachAll(): Promise<void> {
@@ -88,14 +91,14 @@ export class Term {
     );
   }
 
-  async census(): Promise<Census> {
+  async stats(): Promise<Stats> {
     const unfinished = await this.#context.store.countUnfinished();
     return { inFlight: this.#registry.inFlight, unfinished };
   }
 
   async drain(timeMs = this.#options.drainMs ?? limits.defaultDrainMs): Promise<void> {
     this.#context.members.isLeaving = true;
-    this.#registry.refuseNewRuns(this.#options.duty === 'serve');
+    this.#registry.refuseNewRuns(this.#options.role === 'serve');
     await this.#outboxes.stop();
     await this.#registry.drain(timeMs);
   }
@@ -106,48 +109,48 @@ export class Term {
 
   async #start(): Promise<void> {
     const { store, members, peers } = this.#context;
-    const { duty, agents, retentionMs = limits.defaultRetentionMs } = this.#options;
+    const { role, agents, retentionMs = limits.defaultRetentionMs } = this.#options;
     const evicted = (): void => this.#noteEviction();
     const whenOpen = (act: () => void) => (): void => (this.#state === 'open' ? act() : undefined);
-    const checkLetters = whenOpen(() => peers.check());
-    if (members.isClustered) store.roll.listen(checkLetters, evicted);
+    const checkMailbox = whenOpen(() => peers.check());
+    if (members.isClustered) store.membership.listen(checkMailbox, evicted);
     await this.#exclusions.load();
     await members.join({
       changing: () => this.#exclusions.reload(),
-      changed: whenOpen(() => this.#takeUpMore()),
-      beat: whenOpen(() => {
+      changed: whenOpen(() => this.#resumeMore()),
+      heartbeat: whenOpen(() => {
         peers.check();
         this.#exclusions.searchForDeadlocks();
       }),
       evicted,
     });
     if (this.#state === 'opening') this.#state = 'open';
-    this.#tendAgents();
-    if (!actsUnasked(duty)) return;
+    this.#superviseAgents();
+    if (!actsUnasked(role)) return;
     await this.#registry.resumeAll();
-    if (duty === 'embedded' && members.isLeader) await this.#outboxes.discover(agents);
+    if (role === 'embedded' && members.isLeader) await this.#outboxes.discover(agents);
     void keepPruning(this.#context, retentionMs, this.#stopped.signal);
   }
 
   /** Another coordinator has come or gone. This one may have inherited runs, or the lead. */
-  #takeUpMore(): void {
+  #resumeMore(): void {
     this.#context.peers.check();
-    this.#tendAgents();
-    if (actsUnasked(this.#options.duty)) this.#registry.resumeAllSoon(0);
+    this.#superviseAgents();
+    if (actsUnasked(this.#options.role)) this.#registry.resumeAllSoon(0);
   }
 
-  #tendAgents(): void {
+  #superviseAgents(): void {
     const { links, members } = this.#context;
     if (members.isStandby) return;
     for (const link of links.values()) {
-      if (this.#options.duty === 'serve' || link.abilities !== undefined) this.#tend(link);
+      if (this.#options.role === 'serve' || link.capabilities !== undefined) this.#supervise(link);
     }
   }
 
-  #tend(link: AgentLink): void {
-    this.#sweeper.tend(link);
-    if (actsUnasked(this.#options.duty) && this.#context.members.isLeader)
-      this.#outboxes.tend(link);
+  #supervise(link: AgentLink): void {
+    this.#sweeper.supervise(link);
+    if (actsUnasked(this.#options.role) && this.#context.members.isLeader)
+      this.#outboxes.supervise(link);
   }
 
   #noteEviction(): void {
@@ -161,7 +164,7 @@ export class Term {
   async #close(): Promise<void> {
     const { host, links, store, queries, members, peers } = this.#context;
     const hasLease = this.#state !== 'evicted';
-    if (hasLease && this.#options.duty !== 'serve') await this.drain(limits.embeddedDrainMs);
+    if (hasLease && this.#options.role !== 'serve') await this.drain(limits.embeddedDrainMs);
     members.isLeaving = true;
     this.#stopped.abort();
     this.#registry.halt();
@@ -179,12 +182,12 @@ export class Term {
     members.stop();
     peers.stop();
     // Spares the others the wait for its lease.
-    if (hasLease && members.isClustered) await inTime(store.roll.leave());
+    if (hasLease && members.isClustered) await inTime(store.membership.leave());
     await store.close();
   }
 }
 
-function setupOf({ duty, mode = defaultMode, agents }: CoordinatorOptions): string {
+function configFingerprintOf({ role, mode = defaultMode, agents }: CoordinatorOptions): string {
   const databases = [...agents.keys()].sort().join(', ');
-  return drivesRuns(duty) ? `the mode ${mode} and the databases ${databases}` : '';
+  return drivesRuns(role) ? `the mode ${mode} and the databases ${databases}` : '';
 }

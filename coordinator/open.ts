@@ -3,15 +3,15 @@
  * than its lease, it drops all that it knew and begins a new term, as a restart would.
  */
 import { sleep } from '../host/clock.js';
-import { Trigger } from '../host/cancellation.js';
+import { CancelSource } from '../host/cancellation.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { MongrelError, messageOf } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import type { CoordinatorOptions } from './options.js';
 import { TakenOver } from './state/driver.js';
-import { Term, type Census } from './incarnation.js';
+import { Incarnation, type Stats } from './incarnation.js';
 
-export type { CoordinatorOptions, Duty } from './options.js';
+export type { CoordinatorOptions, Role } from './options.js';
 
 export interface Coordinator {
   readonly calls: CoordinatorCalls;
@@ -19,25 +19,25 @@ export interface Coordinator {
   attachAll(): Promise<void>;
   /** Whether it takes new runs. A database that is away does not stop it. */
   isServing(): boolean;
-  census(): Promise<Census>;
+  stats(): Promise<Stats>;
   /** Refuses new runs, and gives those under way `drainMs` to end or come to rest. */
   drain(): Promise<void>;
   close(): Promise<void>;
 }
 
 export async function openCoordinator(options: CoordinatorOptions): Promise<Coordinator> {
-  const coordinator = new Succession(options);
+  const coordinator = new RejoiningCoordinator(options);
   await coordinator.begin();
   return coordinator;
 }
 
 type Call = (request: never) => Promise<unknown>;
 
-class Succession implements Coordinator {
+class RejoiningCoordinator implements Coordinator {
   calls!: CoordinatorCalls;
   readonly #options: CoordinatorOptions;
-  readonly #stopping = new Trigger();
-  #term: Term | undefined;
+  readonly #stopping = new CancelSource();
+  #incarnation: Incarnation | undefined;
   #rejoining: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -50,20 +50,22 @@ class Succession implements Coordinator {
     const entries = (Object.keys(calls) as (keyof CoordinatorCalls)[]).map((kind) => [
       kind,
       (request: never) =>
-        (this.#term?.calls[kind] as Call | undefined)?.(request).catch(asCutShort) ?? notServing(),
+        (this.#incarnation?.calls[kind] as Call | undefined)?.(request).catch(asCutShort) ??
+        notServing(),
     ]);
     this.calls = Object.fromEntries(entries) as CoordinatorCalls;
   }
 
-  readonly attachAll = async (): Promise<void> => this.#term?.attachAll();
+  readonly attachAll = async (): Promise<void> => this.#incarnation?.attachAll();
 
-  readonly isServing = (): boolean => this.#term !== undefined && !this.#stopping.signal.aborted;
+  readonly isServing = (): boolean =>
+    this.#incarnation !== undefined && !this.#stopping.signal.aborted;
 
-  readonly census = (): Promise<Census> => this.#term?.census() ?? notServing();
+  readonly stats = (): Promise<Stats> => this.#incarnation?.stats() ?? notServing();
 
   readonly drain = async (): Promise<void> => {
     this.#stopping.abort();
-    await this.#term?.drain();
+    await this.#incarnation?.drain();
   };
 
   readonly close = (): Promise<void> => (this.#closing ??= this.#close());
@@ -71,22 +73,22 @@ class Succession implements Coordinator {
   async #close(): Promise<void> {
     this.#stopping.abort();
     await this.#rejoining;
-    await this.#term?.close();
+    await this.#incarnation?.close();
   }
 
-  async #openTerm(): Promise<Term> {
-    const term = await Term.open(this.#options);
-    this.#term = term;
-    void term.evicted.then(() => {
-      if (this.#closing === undefined) this.#rejoining = this.#rejoin(term);
+  async #openTerm(): Promise<Incarnation> {
+    const incarnation = await Incarnation.open(this.#options);
+    this.#incarnation = incarnation;
+    void incarnation.evicted.then(() => {
+      if (this.#closing === undefined) this.#rejoining = this.#rejoin(incarnation);
     });
-    return term;
+    return incarnation;
   }
 
-  async #rejoin(old: Term): Promise<void> {
+  async #rejoin(old: Incarnation): Promise<void> {
     const { clock, log } = this.#options.host;
     log.warn('this coordinator was evicted and its runs have moved on; it joins again');
-    this.#term = undefined;
+    this.#incarnation = undefined;
     await old.close();
     while (!this.#stopping.signal.aborted) {
       try {

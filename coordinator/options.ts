@@ -3,7 +3,7 @@ import type { AgentCalls, Connector } from '../proto/services.js';
 import type { OrderMode, WaitPolicy } from '../values/modes.js';
 import type { StateSource } from './state/open.js';
 
-export type Duty =
+export type Role =
   /** Keeps every agent attached, and drives every run. */
   | 'serve'
   /** Drives every run, attaches to agents as they are needed, and lets runs end before it closes. */
@@ -19,7 +19,7 @@ export interface CoordinatorOptions {
   readonly state: StateSource;
   readonly agents: ReadonlyMap<string, Connector<AgentCalls>>;
   readonly host: Host;
-  readonly duty: Duty;
+  readonly role: Role;
   /** What it is shown as, to people and to other coordinators. */
   readonly name?: string | undefined;
   readonly mode?: OrderMode | undefined;
@@ -32,11 +32,11 @@ export interface CoordinatorOptions {
   readonly drainMs?: number | undefined;
 }
 
-export function drivesRuns(duty: Duty): boolean {
-  return duty !== 'store' && duty !== 'look';
+export function drivesRuns(role: Role): boolean {
+  return role !== 'store' && role !== 'look';
 }
 
 /** Whether it takes up runs, outboxes and retention without being asked. */
-export function actsUnasked(duty: Duty): boolean {
-  return duty === 'serve' || duty === 'embedded';
+export function actsUnasked(role: Role): boolean {
+  return role === 'serve' || role === 'embedded';
 }

@@ -1,4 +1,4 @@
-import type { Examine } from './shared/diagnostics.js';
+import type { Diagnose } from './shared/diagnostics.js';
 import { engineOfUrl } from './url.js';
 
 const folders = {
@@ -8,7 +8,7 @@ const folders = {
   native: () => import('./native/diagnose.js'),
 };
 
-export const examine: Examine = async (options) => {
+export const diagnose: Diagnose = async (options) => {
   const folder = await folders[engineOfUrl(options.url)]();
-  return folder.examine(options);
+  return folder.diagnose(options);
 };

@@ -1,6 +1,6 @@
-import type { Signal } from './cancellation.js';
+import type { CancelToken } from './cancellation.js';
 
-export interface Claim {
+export interface Request {
   /** Lower is older, and goes first. */
   readonly age: number;
   /** Needs the gate to itself. */
@@ -8,13 +8,13 @@ export interface Claim {
   /** Asks the holder to give way to an older claim. True if it is going to leave. */
   readonly wound?: () => boolean;
   /** Makes it follow wait-die: it wounds nobody, and rejects with this rather than wait for an elder. */
-  readonly death?: Error | undefined;
+  readonly waitDieError?: Error | undefined;
 }
 
-export type Leave = () => void;
+export type Release = () => void;
 
 interface Waiter {
-  readonly claim: Claim;
+  readonly request: Request;
   readonly admit: () => void;
   readonly dismiss: (reason: Error) => void;
 }
@@ -26,9 +26,9 @@ interface Waiter {
  * give way. As waits then point from young to old, gates can form no cycle, however many there are.
  * Under wait-die they all point the other way.
  */
-export class Gate {
+export class AdmissionQueue {
   readonly capacity: number;
-  readonly #holders = new Set<Claim>();
+  readonly #holders = new Set<Request>();
   /** Oldest first. */
   readonly #waiters: Waiter[] = [];
   #exclusiveHolders = 0;
@@ -38,9 +38,10 @@ export class Gate {
   }
 
   /** Rejects with the signal's reason if it fires first. */
-  enter(claim: Claim, signal?: Signal): Promise<Leave> {
+  enter(request: Request, signal?: CancelToken): Promise<Release> {
     if (signal?.aborted) return Promise.reject(signal.reason as Error);
-    if (this.#waiters.length === 0 && this.#fits(claim)) return Promise.resolve(this.seize(claim));
+    if (this.#waiters.length === 0 && this.#fits(request))
+      return Promise.resolve(this.forceAcquire(request));
     return new Promise((resolve, reject) => {
       const dismiss = (reason: Error): void => {
         signal?.removeEventListener('abort', giveUp);
@@ -53,19 +54,19 @@ export class Gate {
       };
       const admit = (): void => {
         signal?.removeEventListener('abort', giveUp);
-        resolve(this.seize(claim));
+        resolve(this.forceAcquire(request));
       };
-      const waiter = { claim, admit, dismiss };
+      const waiter = { request, admit, dismiss };
       signal?.addEventListener('abort', giveUp);
-      const ahead = this.#waiters.findLastIndex((other) => other.claim.age <= claim.age);
+      const ahead = this.#waiters.findLastIndex((other) => other.request.age <= request.age);
       this.#waiters.splice(ahead + 1, 0, waiter);
       this.#admitWaiters();
     });
   }
 
   /** Enters at once, full or not: for a holder that was inside before a restart. */
-  seize(claim: Claim): Leave {
-    const holder = { ...claim };
+  forceAcquire(request: Request): Release {
+    const holder = { ...request };
     this.#holders.add(holder);
     if (holder.exclusive) this.#exclusiveHolders += 1;
     return () => {
@@ -75,15 +76,15 @@ export class Gate {
     };
   }
 
-  #fits(claim: Claim): boolean {
+  #fits(request: Request): boolean {
     if (this.#exclusiveHolders > 0) return false;
-    return this.#holders.size < (claim.exclusive ? 1 : this.capacity);
+    return this.#holders.size < (request.exclusive ? 1 : this.capacity);
   }
 
   #admitWaiters(): void {
     for (let oldest = this.#waiters[0]; oldest !== undefined; oldest = this.#waiters[0]) {
-      if (!this.#fits(oldest.claim)) {
-        if (oldest.claim.death === undefined) this.#makeRoomFor(oldest.claim);
+      if (!this.#fits(oldest.request)) {
+        if (oldest.request.waitDieError === undefined) this.#makeRoomFor(oldest.request);
         else this.#dismissJuniors();
         return;
       }
@@ -95,14 +96,15 @@ export class Gate {
   /** A waiter is behind every older waiter too, so at most the oldest may stay. */
   #dismissJuniors(): void {
     const eldest = Math.min(...[...this.#holders].map((holder) => holder.age));
-    const juniors = this.#waiters.filter(({ claim }, index) => index > 0 || claim.age > eldest);
-    for (const { claim, dismiss } of juniors) if (claim.death !== undefined) dismiss(claim.death);
+    const juniors = this.#waiters.filter(({ request }, index) => index > 0 || request.age > eldest);
+    for (const { request, dismiss } of juniors)
+      if (request.waitDieError !== undefined) dismiss(request.waitDieError);
   }
 
-  #makeRoomFor(claim: Claim): void {
-    const younger = [...this.#holders].filter((holder) => holder.age > claim.age);
+  #makeRoomFor(request: Request): void {
+    const younger = [...this.#holders].filter((holder) => holder.age > request.age);
     for (const holder of younger.sort((a, b) => b.age - a.age)) {
-      if (holder.wound?.() === true && !claim.exclusive) return;
+      if (holder.wound?.() === true && !request.exclusive) return;
     }
   }
 }

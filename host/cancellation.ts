@@ -1,5 +1,5 @@
 /** The part of an AbortSignal that Mongrel uses. A real one will do wherever this is asked for. */
-export interface Signal {
+export interface CancelToken {
   readonly aborted: boolean;
   readonly reason: unknown;
   throwIfAborted(): void;
@@ -11,12 +11,12 @@ export interface Signal {
  * Stands for an AbortController, of which every run and every branch would need its own. That takes
  * microseconds to make, and adding a listener to it takes time in proportion to those that it has.
  */
-export class Trigger implements Signal {
+export class CancelSource implements CancelToken {
   aborted = false;
   reason: unknown;
   #listeners: Set<() => void> | undefined;
 
-  get signal(): Signal {
+  get signal(): CancelToken {
     return this;
   }
 

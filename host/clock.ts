@@ -1,4 +1,4 @@
-import type { Signal } from './cancellation.js';
+import type { CancelToken } from './cancellation.js';
 
 export type Cancel = () => void;
 
@@ -8,7 +8,7 @@ export interface Clock {
   /** Calls back once, after the delay. */
   after(delayMs: number, callback: () => void): Cancel;
   /** Calls back once the work that is ready now has run: the moment to send a batch. */
-  endOfTurn(callback: () => void): void;
+  endOfTick(callback: () => void): void;
 }
 
 export const systemClock: Clock = {
@@ -17,13 +17,13 @@ export const systemClock: Clock = {
     const timer = setTimeout(callback, delayMs);
     return () => clearTimeout(timer);
   },
-  endOfTurn(callback) {
+  endOfTick(callback) {
     setImmediate(callback);
   },
 };
 
 /** Resolves after the delay, or as soon as the signal fires. */
-export function sleep(clock: Clock, delayMs: number, signal?: Signal): Promise<void> {
+export function sleep(clock: Clock, delayMs: number, signal?: CancelToken): Promise<void> {
   if (signal?.aborted) return Promise.resolve();
   return new Promise((resolve) => {
     const wake = (): void => {
@@ -50,7 +50,7 @@ export function withTimeout<T>(
 }
 
 /** Settles as `work` does, or rejects with the signal's reason. The work is not stopped. */
-export function unlessAborted<T>(work: Promise<T>, signal: Signal | undefined): Promise<T> {
+export function unlessAborted<T>(work: Promise<T>, signal: CancelToken | undefined): Promise<T> {
   if (signal === undefined) return work;
   return new Promise((resolve, reject) => {
     const giveUp = (): void => {

@@ -19,13 +19,13 @@ import { limits } from '../values/limits.js';
 import { BufferPool } from './aries/buffer-pool.js';
 import { Chain } from './aries/chain.js';
 import type { Core } from './aries/core.js';
-import { Halt } from './aries/fail-stop.js';
+import { FailStop } from './aries/fail-stop.js';
 import { PageFile, checkLogIsPresent } from './aries/page-file.js';
 import type { Content, PageReader } from './aries/page.js';
 import { analyse, redo, undo, type RedoReport } from './aries/restart.js';
-import { Transaction } from './aries/transaction.js';
-import { Turns } from './aries/latch.js';
-import { Upkeep } from './aries/maintenance.js';
+import { AriesTransaction } from './aries/transaction.js';
+import { Latch } from './aries/latch.js';
+import { Maintenance } from './aries/maintenance.js';
 import { Checkpoints } from './checkpoints.js';
 import { Wal } from './wal.js';
 
@@ -40,7 +40,7 @@ export interface AriesOptions {
 
 export interface PreparedTransaction {
   readonly note: Uint8Array;
-  readonly transaction: Transaction;
+  readonly transaction: AriesTransaction;
 }
 
 export interface RestartReport extends RedoReport {
@@ -56,23 +56,28 @@ export class Aries {
   readonly prepared: readonly PreparedTransaction[];
   readonly #core: Core;
   readonly #file: PageFile;
-  readonly #upkeep: Upkeep;
-  readonly #turns: Turns;
+  readonly #maintenance: Maintenance;
+  readonly #latch: Latch;
   readonly #reader: PageReader;
   #closing: Promise<void> | undefined;
 
-  private constructor(core: Core, file: PageFile, upkeep: Upkeep, restart: RestartReport) {
+  private constructor(
+    core: Core,
+    file: PageFile,
+    maintenance: Maintenance,
+    restart: RestartReport,
+  ) {
     this.#core = core;
     this.#file = file;
-    this.#upkeep = upkeep;
-    this.#turns = new Turns(upkeep);
+    this.#maintenance = maintenance;
+    this.#latch = new Latch(maintenance);
     this.#reader = { read: (page) => core.pool.fetch(page).body };
     this.restart = restart;
     this.prepared = [...core.tables.transactions.values()]
       .sort((left, right) => left.lastLsn - right.lastLsn)
       .map((entry) => ({
         note: new Chain(core, entry).note(),
-        transaction: new Transaction(core, this.#turns, entry),
+        transaction: new AriesTransaction(core, this.#latch, entry),
       }));
   }
 
@@ -83,22 +88,22 @@ export class Aries {
     checkLogIsPresent(options);
     const wal = await Wal.open({ directory, disk, host, segmentBytes });
     let file: PageFile | undefined;
-    let upkeep: Upkeep | undefined;
+    let maintenance: Maintenance | undefined;
     try {
       const checkpoints = Checkpoints.open({ wal, disk, directory, everyBytes: checkpointBytes });
       file = await PageFile.open(options, wal, content);
       file.checkAge(checkpoints.analysisLsn);
       const tables = analyse(wal, checkpoints.analysisLsn);
       const pool = new BufferPool(file, wal, poolPages);
-      const core = { wal, pool, tables, content, halt: new Halt(directory, host) };
-      upkeep = new Upkeep(core, file, checkpoints, checkpointBytes);
-      const report = { ...redo(core), rolledBack: await undo(core, upkeep) };
+      const core = { wal, pool, tables, content, halt: new FailStop(directory, host) };
+      maintenance = new Maintenance(core, file, checkpoints, checkpointBytes);
+      const report = { ...redo(core), rolledBack: await undo(core, maintenance) };
       if (report.redone + report.skipped + report.rolledBack > 0) {
         host.log.info({ directory, ...report }, 'recovered a store');
       }
-      return new Aries(core, file, upkeep, report);
+      return new Aries(core, file, maintenance, report);
     } catch (error) {
-      await release(wal, file, upkeep).catch(() => undefined);
+      await release(wal, file, maintenance).catch(() => undefined);
       throw error;
     }
   }
@@ -108,18 +113,18 @@ export class Aries {
     return this.#core.pool.size;
   }
 
-  begin(): Transaction {
-    return new Transaction(this.#core, this.#turns);
+  begin(): AriesTransaction {
+    return new AriesTransaction(this.#core, this.#latch);
   }
 
   /** No page changes until `reading` has ended. */
   read<T>(reading: Reading<T>): Promise<T> {
-    return this.#turns.take(() => reading(this.#reader, () => this.#turns.makeRoom()));
+    return this.#latch.take(() => reading(this.#reader, () => this.#latch.makeRoom()));
   }
 
   /** Takes one now. They are also taken unasked, as the log grows. */
   checkpoint(): Promise<void> {
-    return this.#turns.take(() => this.#upkeep.checkpoint());
+    return this.#latch.take(() => this.#maintenance.checkpoint());
   }
 
   /** Unfinished transactions are left to the next open. Frees the files even if it rejects. */
@@ -130,18 +135,18 @@ export class Aries {
   async #close(): Promise<void> {
     const { wal, halt } = this.#core;
     try {
-      await this.#turns.close();
-      await this.#upkeep.settle();
+      await this.#latch.close();
+      await this.#maintenance.settle();
       halt.check();
     } finally {
-      await release(wal, this.#file, this.#upkeep);
+      await release(wal, this.#file, this.#maintenance);
     }
   }
 }
 
-async function release(wal: Wal, file?: PageFile, upkeep?: Upkeep): Promise<void> {
+async function release(wal: Wal, file?: PageFile, maintenance?: Maintenance): Promise<void> {
   try {
-    await upkeep?.idle();
+    await maintenance?.idle();
     file?.close();
   } finally {
     await wal.close();

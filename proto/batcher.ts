@@ -20,7 +20,7 @@ export class Batcher {
       const limit = `the limit is ${limits.callBytes} bytes`;
       throw new MongrelError('bad-input', `a message of ${bytes} bytes is too large: ${limit}`);
     }
-    if (this.#items.length === 0) systemClock.endOfTurn(() => this.flush());
+    if (this.#items.length === 0) systemClock.endOfTick(() => this.flush());
     this.#items.push(item);
     this.#bytes += bytes;
     if (this.#bytes >= limits.batchBytes) this.flush();

@@ -1,6 +1,6 @@
 /** A coordinator inside this process, with agents that are here too, or are dialled. */
 import type { Agent } from '../agent/open.js';
-import { openCoordinator, type Duty as CoordinatorDuty } from '../coordinator/open.js';
+import { openCoordinator, type Role as CoordinatorDuty } from '../coordinator/open.js';
 import { drivesRuns } from '../coordinator/options.js';
 import type { DirectoryLock } from '../host/directory-lock.js';
 import type { Host } from '../host/host.js';
@@ -11,11 +11,11 @@ import { loadSteps } from './config/steps-source.js';
 import { guardLibrary } from './guard/library.js';
 import { startTelemetry } from './telemetry/telemetry.js';
 import { opening } from '../host/cleanup.js';
-import type { Seat } from './project/coordinator-handle.js';
+import type { CoordinatorHandle } from './project/coordinator-handle.js';
 import { isListening } from './project/probe.js';
-import { Reception } from './project/temporary-server.js';
+import { TemporaryServer } from './project/temporary-server.js';
 
-export type Duty = Exclude<CoordinatorDuty, 'serve'>;
+export type Role = Exclude<CoordinatorDuty, 'serve'>;
 
 /** How to dial an agent that is up, or how to make one in this process. */
 type AgentSource =
@@ -50,17 +50,17 @@ async function planLocalAgent(
 export interface EmbeddedOptions {
   readonly config: Config;
   readonly plan: AgentPlan;
-  readonly duty: Duty;
+  readonly role: Role;
   readonly host: Host;
   /** Released when the seat closes, or fails to open. */
-  readonly turn: DirectoryLock | undefined;
+  readonly projectLock: DirectoryLock | undefined;
 }
 
-export function openEmbedded(options: EmbeddedOptions): Promise<Seat> {
-  const { config, plan, duty, turn } = options;
+export function openEmbedded(options: EmbeddedOptions): Promise<CoordinatorHandle> {
+  const { config, plan, role, projectLock } = options;
   return opening(async (cleanup) => {
-    cleanup.add(() => turn?.release());
-    const tracing = drivesRuns(duty) ? config.tracing() : undefined;
+    cleanup.add(() => projectLock?.release());
+    const tracing = drivesRuns(role) ? config.tracing() : undefined;
     const { host } = await startTelemetry(options.host, { service: 'mongrel', tracing }, cleanup);
     const agents = new Map<string, Connector<AgentCalls>>();
     for (const [name, source] of plan) {
@@ -73,11 +73,11 @@ export function openEmbedded(options: EmbeddedOptions): Promise<Seat> {
         agents.set(name, () => Promise.resolve(agent.connect()));
       }
     }
-    const coordinator = await openCoordinator({ ...config.coordinator(), agents, host, duty });
-    const reception = new Reception(config, host, coordinator.calls);
-    cleanup.add(() => reception.close());
+    const coordinator = await openCoordinator({ ...config.coordinator(), agents, host, role });
+    const temporaryServer = new TemporaryServer(config, host, coordinator.calls);
+    cleanup.add(() => temporaryServer.close());
     cleanup.add(() => coordinator.close());
-    cleanup.add(() => reception.seeGuestsOut());
-    return { calls: coordinator.calls, share: () => reception.open(), close: cleanup.run };
+    cleanup.add(() => temporaryServer.drainClients());
+    return { calls: coordinator.calls, share: () => temporaryServer.open(), close: cleanup.run };
   });
 }

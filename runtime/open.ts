@@ -5,7 +5,7 @@ import { createLog } from '../host/log.js';
 import { MongrelError } from '../values/errors.js';
 import { Config } from './config/config.js';
 import { openEmbedded, planAgents } from './embedded.js';
-import { waitForTurn } from './project/lock.js';
+import { waitForProjectLock } from './project/lock.js';
 
 /** Lets a command that happens to be running finish. */
 const patienceMs = 3000;
@@ -18,7 +18,7 @@ export async function openProject(configFile: unknown): Promise<Mongrel> {
   const config = new Config(configFile);
   const host = systemHost(createLog('warn'));
   const plan = await planAgents(config, host);
-  const turn = await waitForTurn(config, patienceMs);
-  const seat = await openEmbedded({ config, plan, duty: 'embedded', host, turn });
-  return new Client({ calls: () => Promise.resolve(seat.calls), close: () => seat.close() });
+  const projectLock = await waitForProjectLock(config, patienceMs);
+  const handle = await openEmbedded({ config, plan, role: 'embedded', host, projectLock });
+  return new Client({ calls: () => Promise.resolve(handle.calls), close: () => handle.close() });
 }

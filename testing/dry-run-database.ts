@@ -35,8 +35,8 @@ const backoff = { firstMs: 20, longestMs: 500 };
 export async function openStage(url: string): Promise<Stage> {
   const engine = engineOfUrl(url);
   const host = systemHost(createLog('silent'));
-  const { openRehearsal } = await folders[engine]();
-  const rehearsal = await openRehearsal({
+  const { openDryRun } = await folders[engine]();
+  const rehearsal = await openDryRun({
     url: absoluteUrl(engine, url),
     poolSize: 1,
     lockTimeoutMs: limits.defaultLockTimeoutMs,

@@ -124,9 +124,9 @@ export const limits = {
   /** Finished runs deleted in one write, which the decisions in its batch have to wait for. */
   prunedAtOnce: 200,
   /** Turns of a loop, times those of the loops around it. Each may add to the run's journal. */
-  loopTurns: 100_000,
+  loopIterations: 100_000,
   /** Turns after which a loop lets other runs have the thread. */
-  turnsAtOnce: 1000,
+  iterationsAtOnce: 1000,
   /** Steps that are sent to an agent without waiting for each other's answers. */
   callsTogether: 16,
   /** One try at a transaction starts no step after this. It holds locks all the while. */
@@ -138,9 +138,9 @@ export const limits = {
   /** A coordinator that has written nothing for this long is evicted, unless `leaseMs` is set. */
   defaultLeaseMs: 3000,
   /** Renewals in one lease, so that a few slow ones do no harm. */
-  beatsPerLease: 12,
+  heartbeatsPerLease: 12,
   /** Letters from other coordinators that are read at once. */
-  lettersAtOnce: 200,
+  peerMessagesAtOnce: 200,
   /** `status` waits this long for the run's own coordinator, and then tells what the store has. */
   peerLookMs: 1000,
   /** How far ahead of the stamps, in microseconds, an agent logs its bound on them. */

@@ -11,7 +11,7 @@ import {
   lockStateFile,
   queueForState,
   retryWhileInUse,
-  takeTurn,
+  tryProjectLock,
 } from '../../runtime/project/lock.js';
 import { whileFrozen } from './freeze.js';
 import { describePart, isHere, type Part, type Project } from './parts.js';
@@ -19,7 +19,7 @@ import { describePart, isHere, type Part, type Project } from './parts.js';
 /** The agents of an `up` that was killed hold their logs while they close. */
 const agentPatienceMs = 4000;
 
-export function whileStill<T>(project: Project, copy: () => Promise<T>): Promise<T> {
+export function whileQuiesced<T>(project: Project, copy: () => Promise<T>): Promise<T> {
   return opening(async (cleanup) => {
     const session = await reachOrLock(project, cleanup);
     const copied = await (session === undefined
@@ -53,7 +53,7 @@ async function reachOrLock(project: Project, cleanup: Cleanup): Promise<Session 
  */
 function lockState(config: Config): Promise<() => Promise<void>> {
   return opening((cleanup) => {
-    hold(cleanup, takeTurn(config));
+    hold(cleanup, tryProjectLock(config));
     hold(cleanup, lockStateFile(config));
     return Promise.resolve(cleanup.run);
   });

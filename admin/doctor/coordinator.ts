@@ -6,9 +6,9 @@ import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { Config } from '../../runtime/config/config.js';
 import { readLiveRecords } from '../../runtime/project/address-record.js';
-import type { Seat } from '../../runtime/project/coordinator-handle.js';
+import type { CoordinatorHandle } from '../../runtime/project/coordinator-handle.js';
 import { isListening } from '../../runtime/project/probe.js';
-import { findCoordinator, seatAt } from '../../runtime/project/remote.js';
+import { findCoordinator, handleAt } from '../../runtime/project/remote.js';
 import { commandLine } from '../../values/shell.js';
 import type { Findings } from './findings.js';
 
@@ -21,7 +21,7 @@ export function coordinatorAddresses(config: Config): string[] {
 }
 
 /** Whether one is running, or may be. */
-export async function examineCoordinators(
+export async function diagnoseCoordinators(
   findings: Findings,
   config: Config,
   isOnRoll: boolean,
@@ -49,15 +49,15 @@ export async function examineCoordinators(
 
 async function ask(config: Config, address: string, count: number): Promise<Remark> {
   // A lone one is found as every command finds it, with the credentials that its record gives.
-  const seat: Seat | undefined = await (count === 1
+  const handle: CoordinatorHandle | undefined = await (count === 1
     ? findCoordinator(config)
-    : seatAt([address], config));
-  if (seat === undefined) {
+    : handleAt([address], config));
+  if (handle === undefined) {
     throw new MongrelError('unreachable', `what listens at ${address} is no coordinator`);
   }
   const client = new Client({
-    calls: () => Promise.resolve(seat.calls),
-    close: () => seat.close(),
+    calls: () => Promise.resolve(handle.calls),
+    close: () => handle.close(),
   });
   try {
     await answerOf(`the coordinator at ${address}`, client.list({ limit: 1 }));

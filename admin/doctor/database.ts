@@ -1,6 +1,6 @@
 /** All the checks of one database, its step library, its agent and its log. */
-import { remark, type Examiner, type Remark } from '../../engines/shared/diagnostics.js';
-import { examine } from '../../engines/examine.js';
+import { remark, type Diagnostics, type Remark } from '../../engines/shared/diagnostics.js';
+import { diagnose } from '../../engines/examine.js';
 import { catalogOf, type Library } from '../../step-libraries/library.js';
 import { hasCode } from '../../values/errors.js';
 import type { DatabaseSettings } from '../../runtime/config/config.js';
@@ -10,10 +10,10 @@ import { commandLine } from '../../values/shell.js';
 import { answerOf } from './coordinator.js';
 import { Findings } from './findings.js';
 import { checkInDoubt } from './in-doubt.js';
-import { checkPairing, readLog } from '../inspect/log-binding.js';
+import { checkLogBinding, readLog } from '../inspect/log-binding.js';
 import { engineOptionsOf, type Project } from '../inspect/project.js';
 
-export async function examineDatabase(project: Project, name: string): Promise<Findings> {
+export async function diagnoseDatabase(project: Project, name: string): Promise<Findings> {
   const findings = new Findings(`database ${name}`);
   const settings = await findings.attempt('configuration', 'correct it', () =>
     project.config.database(name),
@@ -26,39 +26,39 @@ export async function examineDatabase(project: Project, name: string): Promise<F
   if (settings === undefined) return findings;
 
   const advice = 'start the server, or correct url';
-  const examiner = await findings.attempt('reachable', advice, () => reach(project, settings));
+  const diagnostics = await findings.attempt('reachable', advice, () => reach(project, settings));
   try {
-    await examineData(findings, project, settings, examiner);
+    await diagnoseData(findings, project, settings, diagnostics);
   } finally {
-    if (examiner !== 'absent') examiner?.close();
+    if (diagnostics !== 'absent') diagnostics?.close();
   }
   return findings;
 }
 
-function reach(project: Project, settings: DatabaseSettings): Promise<Examiner | 'absent'> {
-  return examine(engineOptionsOf(project, settings)).catch((error: unknown) => {
+function reach(project: Project, settings: DatabaseSettings): Promise<Diagnostics | 'absent'> {
+  return diagnose(engineOptionsOf(project, settings)).catch((error: unknown) => {
     if (hasCode(error, 'not-found')) return 'absent';
     throw error;
   });
 }
 
-async function examineData(
+async function diagnoseData(
   findings: Findings,
   project: Project,
   settings: DatabaseSettings,
-  found: Examiner | 'absent' | undefined,
+  found: Diagnostics | 'absent' | undefined,
 ): Promise<void> {
   const isAgentUp = findings.passed('agent');
-  const examiner = found === 'absent' ? undefined : found;
+  const diagnostics = found === 'absent' ? undefined : found;
   if (found === 'absent') {
     findings.add('reachable', remark('note', 'it does not exist here; first use creates it'));
   }
-  if (examiner !== undefined) findings.add('reachable', remark('ok', examiner.description));
-  for (const [check, work] of Object.entries(examiner?.checks ?? {})) {
+  if (diagnostics !== undefined) findings.add('reachable', remark('ok', diagnostics.description));
+  for (const [check, work] of Object.entries(diagnostics?.checks ?? {})) {
     await findings.run(check, work);
   }
 
-  const contents = examiner?.contents;
+  const contents = diagnostics?.contents;
   const owners =
     found === 'absent'
       ? []
@@ -68,8 +68,8 @@ async function examineData(
   const logged = typeof log === 'object' ? log.identity?.installation : undefined;
   const installation = project.state?.installation ?? logged;
   if (log !== undefined) {
-    const isNative = examiner !== undefined && contents === undefined;
-    findings.add('log', checkPairing({ project, settings, log, owners, isAgentUp, isNative }));
+    const isNative = diagnostics !== undefined && contents === undefined;
+    findings.add('log', checkLogBinding({ project, settings, log, owners, isAgentUp, isNative }));
   }
   if (contents === undefined || owners === undefined) return;
   const logId = typeof log === 'object' ? log.id : undefined;

@@ -1,6 +1,6 @@
 /** Prepared transactions that linger: whose they are, and what is to become of ours. */
 import { orElseWell, remark } from '../../engines/shared/diagnostics.js';
-import { examine } from '../../engines/examine.js';
+import { diagnose } from '../../engines/examine.js';
 import type {
   Contents,
   FoundPrepared,
@@ -101,14 +101,14 @@ async function hasCommittedAt(
   database: string,
   branch: string,
 ): Promise<boolean | undefined> {
-  const examiner = await examine(engineOptionsOf(project, project.config.database(database)));
+  const diagnostics = await diagnose(engineOptionsOf(project, project.config.database(database)));
   try {
-    const { contents } = examiner;
+    const { contents } = diagnostics;
     if (contents === undefined) return undefined;
     const owner = ownerIn(await contents.owners(), project.state?.installation, database);
     if (owner === undefined) throw new Error(`${database} names no log of this project`);
     return (await contents.committedMarkers(owner, branch)).includes(branch);
   } finally {
-    examiner.close();
+    diagnostics.close();
   }
 }

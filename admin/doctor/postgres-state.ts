@@ -33,7 +33,7 @@ const readRights = `
        AND NOT has_table_privilege(oid, privilege)) AS forbidden
   FROM (SELECT (SELECT oid FROM pg_namespace WHERE nspname = $1) AS schema) AS found`;
 
-export async function examinePostgresState(
+export async function diagnosePostgresState(
   findings: Findings,
   stateUrl: string,
   host: Host,

@@ -13,7 +13,7 @@ import type { Findings } from './findings.js';
 import { callRoll, placeOfState, readState } from '../inspect/stored-state.js';
 
 /** Gives the store, for the caller to close, if it can be read. */
-export async function examineState(
+export async function diagnoseState(
   findings: Findings,
   config: Config,
   host: Host,
@@ -29,9 +29,9 @@ export async function examineState(
     return found;
   });
   if (file === undefined) {
-    const { examinePostgresState } = await import('./postgres-state.js');
+    const { diagnosePostgresState } = await import('./postgres-state.js');
     await findings.attempt('reachable', advice, () =>
-      examinePostgresState(findings, config.coordinator().state, host),
+      diagnosePostgresState(findings, config.coordinator().state, host),
     );
   } else if (state !== undefined) {
     await findings.attempt('reachable', advice, () => checkStateCopy(file, place));

@@ -32,7 +32,7 @@ export function readLog(directory: string): FoundLog | 'absent' {
   }
 }
 
-export interface Pairing {
+export interface LogBinding {
   readonly project: Project;
   readonly settings: DatabaseSettings;
   readonly log: FoundLog | 'absent';
@@ -43,9 +43,9 @@ export interface Pairing {
   readonly isNative: boolean;
 }
 
-export function checkPairing(pairing: Pairing): Remark {
-  const { project, settings, log, owners } = pairing;
-  if (log === 'absent' || log.identity === undefined) return checkUnbound(pairing);
+export function checkLogBinding(binding: LogBinding): Remark {
+  const { project, settings, log, owners } = binding;
+  if (log === 'absent' || log.identity === undefined) return checkUnbound(binding);
   const { installation, database } = log.identity;
   const place = `the log in ${shownPath(settings.directory)}`;
   const lastResort = `if no run is unfinished, delete ${shownPath(settings.directory)}`;
@@ -69,7 +69,7 @@ export function checkPairing(pairing: Pairing): Remark {
   return remark('error', `this is not the database that ${place} is for`, ...mend);
 }
 
-function checkUnbound({ project, settings, log, owners, isAgentUp, isNative }: Pairing): Remark {
+function checkUnbound({ project, settings, log, owners, isAgentUp, isNative }: LogBinding): Remark {
   const { name, directory } = settings;
   const folder = shownPath(directory);
   const lost = ['-- restore that log; if it is gone for good:', commandLine('relink', name)];

@@ -1,4 +1,4 @@
-import type { ExamineOptions } from '../../engines/shared/diagnostics.js';
+import type { DiagnoseOptions } from '../../engines/shared/diagnostics.js';
 import { engineOfUrl, serverUrl } from '../../engines/url.js';
 import type { StateStore } from '../../coordinator/state/store.js';
 import type { Host } from '../../host/host.js';
@@ -19,7 +19,7 @@ export interface Project {
 export function engineOptionsOf(
   { config, host }: Pick<Project, 'config' | 'host'>,
   settings: DatabaseSettings,
-): ExamineOptions {
+): DiagnoseOptions {
   const poolOf = ({ poolSize = limits.defaultPoolSize }: DatabaseSettings): number => poolSize;
   const neighbours = config.databaseNames
     .flatMap((name) => settingsIfValid(config, name))

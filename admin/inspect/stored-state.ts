@@ -1,7 +1,7 @@
 /** The coordinator's state, for commands that only read it. */
 import { existsSync } from 'node:fs';
 import { openStore } from '../../coordinator/state/open.js';
-import type { RollEntry } from '../../coordinator/state/membership-table.js';
+import type { MemberRow } from '../../coordinator/state/membership-table.js';
 import type { StateStore } from '../../coordinator/state/store.js';
 import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
@@ -31,18 +31,18 @@ export function placeOfState(config: Config): string {
 }
 
 export interface RollCall {
-  readonly living: readonly RollEntry[];
+  readonly living: readonly MemberRow[];
   /** On the roll, but they have let their leases run out. */
-  readonly silent: readonly RollEntry[];
+  readonly silent: readonly MemberRow[];
 }
 
 /** A coordinator that crashed stays on the roll until another evicts it, so this watches for renewals. */
 export async function callRoll(state: StateStore, config: Config, host: Host): Promise<RollCall> {
   const { leaseMs = limits.defaultLeaseMs } = config.coordinator();
-  const read = async (): Promise<RollEntry[]> =>
-    (await state.roll.entries()).filter(({ epoch, holder }) => holder === epoch);
+  const read = async (): Promise<MemberRow[]> =>
+    (await state.membership.entries()).filter(({ epoch, holder }) => holder === epoch);
   const first = new Map((await read()).map(({ epoch, batch }) => [epoch, batch]));
-  const isSilent = ({ epoch, batch }: RollEntry): boolean => first.get(epoch) === batch;
+  const isSilent = ({ epoch, batch }: MemberRow): boolean => first.get(epoch) === batch;
   for (let waitedMs = 0; ; waitedMs += rollPollMs) {
     const entries = await read();
     const silent = entries.filter(isSilent);

@@ -9,7 +9,7 @@ import { coordinatorAddresses } from '../doctor/coordinator.js';
 import { readLog } from '../inspect/log-binding.js';
 import type { Cleanup } from '../../host/cleanup.js';
 import { isListening } from '../../runtime/project/probe.js';
-import { lockStateFile, takeTurn } from '../../runtime/project/lock.js';
+import { lockStateFile, tryProjectLock } from '../../runtime/project/lock.js';
 
 /** A log's lock goes with its folder, while its agent may run on. So the lock alone will not do. */
 export async function requireStopped(
@@ -24,7 +24,7 @@ export async function requireStopped(
   for (const address of coordinatorAddresses(config)) {
     if (await isListening(address)) throw running(`a coordinator is running, at ${address}`);
   }
-  for (const take of [takeTurn, lockStateFile]) {
+  for (const take of [tryProjectLock, lockStateFile]) {
     const lock = take(config);
     cleanup.add(() => lock?.release());
   }

@@ -12,12 +12,12 @@ import { join } from 'node:path';
 import type { CompensationDaemon } from '../../agent/compensation/daemon.js';
 import { lostUndo } from '../../agent/compensation/lost.js';
 import type { Engine } from '../../engines/engine.js';
-import { bindPairing, type Pairing } from '../../agent/identity.js';
+import { bindLog, type LogBinding } from '../../agent/identity.js';
 import { systemDisk } from '../../host/disk.js';
 import { invariant } from '../../values/errors.js';
 import type { LostBranch, Survey } from './survey.js';
 
-export interface Rebinding extends Pairing {
+export interface Rebinding extends LogBinding {
   readonly installation: string;
 }
 
@@ -32,8 +32,8 @@ export function isCarriedOver(directory: string): boolean {
   return existsSync(carriedFile(directory));
 }
 
-export async function carryOver(pairing: Pairing, owner: string, found: Survey): Promise<void> {
-  const { engine, daemon, directory } = pairing;
+export async function carryOver(binding: LogBinding, owner: string, found: Survey): Promise<void> {
+  const { engine, daemon, directory } = binding;
   for (const { branch, outcome } of found.prepared) {
     invariant(outcome !== null, 'a fence always answers');
     await engine.finishPrepared({ owner, id: branch }, outcome);
@@ -52,7 +52,7 @@ export async function rebind(rebinding: Rebinding, owner: string | undefined): P
   if (owner !== undefined && owner !== daemon.id) {
     await engine.releaseOwner(installation, database, owner);
   }
-  await bindPairing(rebinding, installation);
+  await bindLog(rebinding, installation);
   rmSync(carriedFile(directory));
 }
 

@@ -1,8 +1,8 @@
 /** Goes on without an agent's log. survey.ts finds what that takes, and rebind.ts does it. */
 import { CompensationDaemon } from '../../agent/compensation/daemon.js';
 import type { Engine, Outcome } from '../../engines/engine.js';
-import type { Examiner } from '../../engines/shared/diagnostics.js';
-import { examine } from '../../engines/examine.js';
+import type { Diagnostics } from '../../engines/shared/diagnostics.js';
+import { diagnose } from '../../engines/examine.js';
 import { openEngine } from '../../engines/registry.js';
 import type { StateStore } from '../../coordinator/state/store.js';
 import { systemDisk as disk } from '../../host/disk.js';
@@ -39,7 +39,7 @@ interface Context extends RelinkRequest {
 
 interface OpenDatabase {
   readonly engine: Engine;
-  readonly examiner: Examiner;
+  readonly diagnostics: Diagnostics;
   /** The log that it names for this project. */
   readonly owner: string | undefined;
 }
@@ -78,9 +78,9 @@ async function surveyAndApply(context: Context): Promise<Relinking> {
   const daemon = apply ? await openFreshLog(context, directory) : undefined;
   const found = resumed || owner === undefined ? nothing : await surveyOf(context, here, owner);
   if (daemon !== undefined) {
-    const pairing = { database, directory, daemon, engine };
-    if (!resumed && owner !== undefined) await carryOver(pairing, owner, found);
-    await rebind({ ...pairing, installation: state.installation }, owner);
+    const binding = { database, directory, daemon, engine };
+    if (!resumed && owner !== undefined) await carryOver(binding, owner, found);
+    await rebind({ ...binding, installation: state.installation }, owner);
   }
   return { database, applied: apply, resumed, ...found };
 }
@@ -90,13 +90,13 @@ async function openDatabase(context: Context, name: string): Promise<OpenDatabas
   const { config, state, cleanup } = context;
   try {
     const options = engineOptionsOf(context, config.database(name));
-    const examiner = await examine(options);
-    cleanup.add(() => examiner.close());
-    const isBare = (await examiner.contents?.owners())?.length === 0;
+    const diagnostics = await diagnose(options);
+    cleanup.add(() => diagnostics.close());
+    const isBare = (await diagnostics.contents?.owners())?.length === 0;
     if (isBare && !isCarriedOver(config.logDirectory(name))) throw namesNoLog('it');
     const engine = await openEngine(options);
     cleanup.add(() => engine.close());
-    return { engine, examiner, owner: await engine.readOwner(state.installation, name) };
+    return { engine, diagnostics, owner: await engine.readOwner(state.installation, name) };
   } catch (error) {
     throw inContext(`database ${name}`, error);
   }
@@ -130,7 +130,7 @@ function surveyOf(context: Context, here: OpenDatabase, owner: string): Promise<
       outcomeOfAttempt(state, attempt, (name) => askDecider(name, attempt)),
     committedHere: (attempt) => didCommit(here, database, attempt, apply),
     async localMarkers(attempt) {
-      const { contents } = here.examiner;
+      const { contents } = here.diagnostics;
       invariant(contents !== undefined, 'only SQL databases commit early');
       const committed = (await didCommit(here, database, attempt, apply)) === true;
       const ids = await contents.committedMarkers(owner, attempt);
@@ -141,14 +141,14 @@ function surveyOf(context: Context, here: OpenDatabase, owner: string): Promise<
 
 /** A fence makes the answer final. A dry run only reads, which a native database does not offer. */
 async function didCommit(
-  { engine, examiner, owner }: OpenDatabase,
+  { engine, diagnostics, owner }: OpenDatabase,
   name: string,
   id: string,
   mayFence: boolean,
 ): Promise<boolean | undefined> {
   if (owner === undefined) throw namesNoLog(name);
   if (mayFence) return (await engine.fence({ owner, id })) === 'committed';
-  return (await examiner.contents?.committedMarkers(owner, id))?.includes(id);
+  return (await diagnostics.contents?.committedMarkers(owner, id))?.includes(id);
 }
 
 function namesNoLog(database: string): MongrelError {

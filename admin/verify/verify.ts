@@ -148,5 +148,5 @@ function startCoordinator(
     databases.map(({ name, agent }) => [name, () => Promise.resolve(agent.connect())]),
   );
   const state = `sqlite:${join(directory, 'state.db')}`;
-  return openCoordinator({ state, agents, host, duty: 'serve', mode, waitPolicy });
+  return openCoordinator({ state, agents, host, role: 'serve', mode, waitPolicy });
 }

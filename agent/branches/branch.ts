@@ -9,29 +9,29 @@
  * Until it has made a promise a branch may be abandoned at any moment. From `prepared` or
  * `interim` on, only the coordinator's word ends it.
  */
-import type { Leave } from '../../host/admission-queue.js';
-import { Trigger } from '../../host/cancellation.js';
+import type { Release } from '../../host/admission-queue.js';
+import { CancelSource } from '../../host/cancellation.js';
 import type { AgentRequest, BranchRole, BranchStart } from '../../proto/services.js';
 import { MongrelError, asMongrelError, hasCode, invariant } from '../../values/errors.js';
 import { undoLocally } from './local-undo.js';
-import type { Place } from '../enforcers/branch-ordering.js';
+import type { BranchOrdering } from '../enforcers/branch-ordering.js';
 import type { BranchName, LocalTransaction, Outcome } from '../../engines/engine.js';
-import type { Site } from './context.js';
-import { Work, leavesBranchReadable } from './step-executor.js';
+import type { AgentContext } from './context.js';
+import { StepExecutor, leavesBranchReadable } from './step-executor.js';
 
 type State =
   /** Running steps, or waiting for the next. */
   | 'working'
   /** A step refused or failed. It can be validated, and never committed. */
-  | 'spoiled'
+  | 'rollbackOnly'
   /** Has asked to vote or has voted without preparing. No longer a victim. */
-  | 'holding'
+  | 'voted'
   /** Prepared in the database, or possibly so. */
   | 'prepared'
   /** Keeps every other global transaction out until its outcome has taken effect. */
   | 'interim'
   /** A one-phase commit went unanswered. */
-  | 'unsure'
+  | 'outcomeUnknown'
   | 'ended';
 
 export interface Ending {
@@ -51,50 +51,73 @@ export class Branch {
   readonly id: string;
   /** Whether a step is running, or waiting to; and since when that has been so. */
   activity: { readonly busy: boolean; readonly sinceMs: number };
-  readonly #site: Site;
+  readonly #context: AgentContext;
   readonly #start: BranchStart;
-  readonly #place: Place;
+  readonly #ordering: BranchOrdering;
   readonly #name: BranchName;
-  readonly #work: Work;
+  readonly #work: StepExecutor;
   readonly #onEnd: OnEnd;
-  readonly #abandoned = new Trigger();
+  readonly #abandoned = new CancelSource();
   #state: State = 'working';
   #outcome: Outcome | undefined;
   #role: BranchRole | undefined;
   #vote: Promise<number> | undefined;
   #local: LocalTransaction | undefined;
-  #leaveGate: Leave | undefined;
+  #releaseSlot: Release | undefined;
   #previousCall: Promise<unknown> = Promise.resolve();
 
-  private constructor(site: Site, id: string, start: BranchStart, place: Place, onEnd: OnEnd) {
+  private constructor(
+    context: AgentContext,
+    id: string,
+    start: BranchStart,
+    ordering: BranchOrdering,
+    onEnd: OnEnd,
+  ) {
     this.id = id;
-    this.activity = { busy: false, sinceMs: site.host.clock.now() };
+    this.activity = { busy: false, sinceMs: context.host.clock.now() };
     this.#start = start;
-    this.#place = place;
-    this.#site = site;
-    this.#name = { owner: site.daemon.id, id };
-    this.#work = new Work(site, id, start.run, this.#abandoned.signal);
+    this.#ordering = ordering;
+    this.#context = context;
+    this.#name = { owner: context.daemon.id, id };
+    this.#work = new StepExecutor(context, id, start.run, this.#abandoned.signal);
     this.#onEnd = onEnd;
   }
 
-  static begin(site: Site, id: string, start: BranchStart, epoch: number, onEnd: OnEnd): Branch {
-    return new Branch(site, id, start, site.enforcer.join({ branch: id, start, epoch }), onEnd);
+  static begin(
+    context: AgentContext,
+    id: string,
+    start: BranchStart,
+    epoch: number,
+    onEnd: OnEnd,
+  ): Branch {
+    return new Branch(
+      context,
+      id,
+      start,
+      context.enforcer.join({ branch: id, start, epoch }),
+      onEnd,
+    );
   }
 
   /** A branch that an earlier process prepared with this stamp, or left interim. */
-  static recover(site: Site, id: string, found: number | 'interim', onEnd: OnEnd): Branch {
+  static recover(
+    context: AgentContext,
+    id: string,
+    found: number | 'interim',
+    onEnd: OnEnd,
+  ): Branch {
     const exclusive = found === 'interim';
     const start = { ...unknownStart, stamp: exclusive ? 0 : found, exclusive };
-    const place = site.enforcer.rejoin({ branch: id, start, epoch: 0 }, !exclusive);
-    const branch = new Branch(site, id, start, place, onEnd);
+    const ordering = context.enforcer.rejoin({ branch: id, start, epoch: 0 }, !exclusive);
+    const branch = new Branch(context, id, start, ordering, onEnd);
     branch.#state = found === 'interim' ? 'interim' : 'prepared';
-    branch.#leaveGate = site.gate.seize(start);
+    branch.#releaseSlot = context.admission.forceAcquire(start);
     return branch;
   }
 
   /** The branch that this one compensates. */
   get undoes(): string | undefined {
-    return this.#work.compensated?.branch ?? this.#site.daemon.branch(this.id)?.undoes;
+    return this.#work.compensated?.branch ?? this.#context.daemon.branch(this.id)?.undoes;
   }
 
   get age(): number {
@@ -103,7 +126,7 @@ export class Branch {
 
   /** Whether it may have been waiting inside the engine since then: in a step, or for the ticket. */
   mayWaitSince(thenMs: number): boolean {
-    return (this.activity.busy || this.#state === 'holding') && this.activity.sinceMs <= thenMs;
+    return (this.activity.busy || this.#state === 'voted') && this.activity.sinceMs <= thenMs;
   }
 
   /** 0 while it has none, or where snapshots play no part in the order. */
@@ -111,12 +134,14 @@ export class Branch {
     return this.#local?.footprint?.snapshot ?? 0;
   }
 
-  get isInsideGate(): boolean {
-    return this.#leaveGate !== undefined;
+  get isAdmitted(): boolean {
+    return this.#releaseSlot !== undefined;
   }
 
   get inDoubt(): boolean {
-    return this.#state === 'prepared' || this.#state === 'interim' || this.#state === 'unsure';
+    return (
+      this.#state === 'prepared' || this.#state === 'interim' || this.#state === 'outcomeUnknown'
+    );
   }
 
   /** Begins the local transaction ahead of the first step. Should this fail, that step is told why. */
@@ -124,32 +149,32 @@ export class Branch {
     this.#whileBusy(() => Promise.resolve()).catch(() => undefined);
   }
 
-  work<T>(steps: (work: Work, local: LocalTransaction) => Promise<T>): Promise<T> {
+  work<T>(steps: (work: StepExecutor, local: LocalTransaction) => Promise<T>): Promise<T> {
     return this.#whileBusy(async (local) => {
       const result = await steps(this.#work, local);
-      this.#place.afterStep(local);
-      await this.#site.host.reach('agent.step-done');
+      this.#ordering.afterStep(local);
+      await this.#context.host.reach('agent.step-done');
       this.#expect('working');
       return result;
     });
   }
 
   validate(): Promise<void> {
-    return this.#inTurn(async () => {
-      const local = this.#expect('working', 'spoiled') ?? this.#neverOpened();
-      this.#state = 'spoiled';
-      await this.#place.beforeValidate(local);
-      await local.validate(this.#place.sentinel);
-      this.#expect('spoiled');
+    return this.#serially(async () => {
+      const local = this.#expect('working', 'rollbackOnly') ?? this.#neverOpened();
+      this.#state = 'rollbackOnly';
+      await this.#ordering.beforeValidate(local);
+      await local.validate(this.#ordering.sentinel);
+      this.#expect('rollbackOnly');
     });
   }
 
   awaitEarlier(): Promise<void> {
-    return this.#place.awaitEarlier();
+    return this.#ordering.awaitEarlier();
   }
 
   giveWay(): void {
-    this.#place.giveWay();
+    this.#ordering.giveWay();
   }
 
   /** Resolves for yes, with its position in the local order. That place is taken at once. */
@@ -160,25 +185,25 @@ export class Branch {
   async #castVote(request: AgentRequest<'vote'>): Promise<number> {
     const { role, stamp, isFinal } = request;
     const local = this.#expect('working') ?? this.#neverOpened();
-    const isAlone = this.#start.exclusive || this.#site.gate.capacity === 1;
+    const isAlone = this.#start.exclusive || this.#context.admission.capacity === 1;
     invariant(role !== 'EARLY' || isAlone, 'a branch that commits early is alone');
-    const position = this.#place.askToVote(request, local);
-    this.#state = 'holding';
+    const position = this.#ordering.askToVote(request, local);
+    this.#state = 'voted';
     this.#role = role;
-    return this.#inTurn(async () => {
+    return this.#serially(async () => {
       await Promise.all([
-        this.#place.beforeVote(local, this.#abandoned.signal),
+        this.#ordering.beforeVote(local, this.#abandoned.signal),
         this.#logVote(isFinal),
-        this.#site.stamps.note(stamp),
+        this.#context.stamps.note(stamp),
       ]);
-      this.#expect('holding');
+      this.#expect('voted');
       if (role === 'PREPARED') {
         // Set first: a prepare that goes unanswered may still have happened.
         this.#state = 'prepared';
-        await local.prepare(position, this.#place.sentinel);
+        await local.prepare(position, this.#ordering.sentinel);
       }
-      this.#place.afterVote();
-      await this.#site.host.reach('agent.voted');
+      this.#ordering.afterVote();
+      await this.#context.host.reach('agent.voted');
       return position;
     });
   }
@@ -188,9 +213,9 @@ export class Branch {
    * has no undo of its own, so it goes the other way: it stays open, and is redone if it is lost.
    */
   commitEarly(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#serially(async () => {
       invariant(this.#role === 'EARLY', 'only a branch that voted as early commits early');
-      this.#expect('holding');
+      this.#expect('voted');
       this.#state = 'interim';
       if (this.#work.compensated === undefined) await this.#commitInOnePhase();
     });
@@ -198,12 +223,12 @@ export class Branch {
 
   /** Commits as the decision. After an error, only the marker tells whether it did. */
   decide(lone: boolean, isFinal: boolean): Promise<void> {
-    return this.#inTurn(async () => {
-      this.#expect(lone ? 'working' : 'holding');
-      this.#state = 'holding';
+    return this.#serially(async () => {
+      this.#expect(lone ? 'working' : 'voted');
+      this.#state = 'voted';
       if (lone) await this.#logVote(isFinal);
-      this.#expect('holding');
-      this.#state = 'unsure';
+      this.#expect('voted');
+      this.#state = 'outcomeUnknown';
       try {
         await this.#commitInOnePhase();
       } catch (error) {
@@ -217,11 +242,11 @@ export class Branch {
   /** Makes the outcome take effect. If this rejects the branch is still there: call it again. */
   finish(outcome: Outcome, byHand = false): Promise<void> {
     if (outcome === 'aborted') this.#interrupt(over);
-    return this.#inTurn(async () => {
+    return this.#serially(async () => {
       if (this.#state === 'ended') return;
       if (this.#state === 'prepared') await this.#finishPrepared(outcome);
       else if (this.#state === 'interim') await this.#settleInterim(outcome, byHand);
-      else if (this.#state === 'unsure') await this.#learnLocalOutcome();
+      else if (this.#state === 'outcomeUnknown') await this.#learnLocalOutcome();
       else await this.#rollBack(outcome);
       await this.#end();
     });
@@ -229,7 +254,7 @@ export class Branch {
 
   /** Gives way to an older transaction, unless it has asked to vote. True if it does. */
   #wound(): boolean {
-    if (this.#state !== 'working' && this.#state !== 'spoiled') return false;
+    if (this.#state !== 'working' && this.#state !== 'rollbackOnly') return false;
     this.abandon(gaveWay);
     return true;
   }
@@ -237,7 +262,7 @@ export class Branch {
   /** Rolls back, unless it has made a promise by the time that its running call is over. */
   abandon(cause: MongrelError): void {
     this.#interrupt(cause);
-    const ended = this.#inTurn(async () => {
+    const ended = this.#serially(async () => {
       if (this.inDoubt || this.#state === 'ended') return;
       await this.#rollBack('aborted');
       await this.#end();
@@ -247,35 +272,35 @@ export class Branch {
 
   /** The first call waits at the gate, and begins the local transaction. */
   #whileBusy<T>(call: (local: LocalTransaction) => Promise<T>): Promise<T> {
-    return this.#inTurn(async () => {
+    return this.#serially(async () => {
       this.#expect('working');
-      this.activity = { busy: true, sinceMs: this.#site.host.clock.now() };
+      this.activity = { busy: true, sinceMs: this.#context.host.clock.now() };
       try {
         return await call(this.#local ?? (await this.#open()));
       } catch (error) {
         throw await this.#afterFailedStep(error);
       } finally {
-        this.activity = { busy: false, sinceMs: this.#site.host.clock.now() };
+        this.activity = { busy: false, sinceMs: this.#context.host.clock.now() };
       }
     });
   }
 
   async #open(): Promise<LocalTransaction> {
-    const { gate, engine } = this.#site;
+    const { admission, engine } = this.#context;
     const { age, exclusive, waitDie } = this.#start;
     const { signal } = this.#abandoned;
-    await this.#place.beforeGate(signal);
+    await this.#ordering.beforeAdmission(signal);
     const claim = {
       age,
       exclusive,
       wound: () => this.#wound(),
       death: waitDie ? gaveWay : undefined,
     };
-    this.#leaveGate = await gate.enter(claim, signal);
-    this.#place.beforeBegin();
+    this.#releaseSlot = await admission.enter(claim, signal);
+    this.#ordering.beforeBegin();
     this.#local = await engine.begin(this.#name);
     this.#expect('working');
-    await this.#place.afterBegin(this.#local);
+    await this.#ordering.afterBegin(this.#local);
     return this.#local;
   }
 
@@ -285,7 +310,7 @@ export class Branch {
     if (signal.aborted) return signal.reason as MongrelError;
     const cause = asMongrelError(error);
     if (this.#local !== undefined && leavesBranchReadable(this.#work, error)) {
-      this.#state = 'spoiled';
+      this.#state = 'rollbackOnly';
     } else {
       this.#abandoned.abort(cause);
       await this.#rollBack('aborted');
@@ -297,17 +322,17 @@ export class Branch {
   /** A final branch is never compensated, unless it commits ahead of the decision. */
   async #logVote(isFinal: boolean): Promise<void> {
     const isEarly = this.#role === 'EARLY';
-    if (isEarly || !isFinal) await this.#site.daemon.logVote(this.#work, isEarly);
-    await this.#site.host.reach('agent.log-forced');
+    if (isEarly || !isFinal) await this.#context.daemon.logVote(this.#work, isEarly);
+    await this.#context.host.reach('agent.log-forced');
   }
 
   async #commitInOnePhase(): Promise<void> {
-    const { host } = this.#site;
+    const { host } = this.#context;
     const local = this.#local ?? this.#neverOpened();
     try {
-      await this.#place.beforeCommit();
+      await this.#ordering.beforeCommit();
       await host.reach('agent.before-commit');
-      await local.commit(this.#place.sentinel);
+      await local.commit(this.#ordering.sentinel);
     } catch (error) {
       await local.rollback();
       if (rulesOutCommit(error)) this.#noteOutcome('aborted');
@@ -320,9 +345,9 @@ export class Branch {
   }
 
   async #finishPrepared(outcome: Outcome): Promise<void> {
-    const { daemon, engine, host } = this.#site;
+    const { daemon, engine, host } = this.#context;
     if (outcome === 'committed') {
-      await this.#place.beforeCommit();
+      await this.#ordering.beforeCommit();
       await host.reach('agent.before-commit');
     }
     const local = this.#local;
@@ -344,7 +369,7 @@ export class Branch {
 
   /** Brings the database into line with the global outcome, before anyone else is let in. */
   async #settleInterim(outcome: Outcome, byHand: boolean): Promise<void> {
-    const { daemon, host } = this.#site;
+    const { daemon, host } = this.#context;
     await host.reach('agent.before-settle');
     if (this.#local !== undefined && outcome === 'committed') {
       // If this fails, the compensation is redone below.
@@ -353,12 +378,12 @@ export class Branch {
     await this.#learnLocalOutcome();
     const undoes = daemon.branch(this.id)?.undoes;
     const isOwed = outcome === (undoes === undefined ? 'aborted' : 'committed');
-    if (isOwed && !byHand) await undoLocally(this.#site, this.id, undoes ?? this.id);
+    if (isOwed && !byHand) await undoLocally(this.#context, this.id, undoes ?? this.id);
     await daemon.logSettled(this.id);
   }
 
   async #learnLocalOutcome(): Promise<void> {
-    const { daemon, engine } = this.#site;
+    const { daemon, engine } = this.#context;
     await this.#local?.rollback();
     this.#local = undefined;
     if (daemon.branch(this.id)?.outcome !== undefined) return;
@@ -367,12 +392,12 @@ export class Branch {
 
   #noteOutcome(outcome: Outcome): void {
     this.#outcome = outcome;
-    this.#site.daemon.logOutcome(this.id, outcome);
+    this.#context.daemon.logOutcome(this.id, outcome);
   }
 
   async #rollBack(outcome: Outcome): Promise<void> {
     invariant(outcome === 'aborted', 'only a branch that has made a promise is told to commit');
-    const { daemon } = this.#site;
+    const { daemon } = this.#context;
     await this.#local?.rollback();
     try {
       this.#noteOutcome('aborted');
@@ -385,8 +410,8 @@ export class Branch {
 
   async #end(): Promise<void> {
     this.#state = 'ended';
-    const leaving = this.#place.leave();
-    this.#leaveGate?.();
+    const leaving = this.#ordering.leave();
+    this.#releaseSlot?.();
     const cause = (this.#abandoned.signal.reason as MongrelError | undefined) ?? over;
     this.#onEnd({ cause, outcome: this.#outcome });
     await leaving;
@@ -396,7 +421,7 @@ export class Branch {
   #interrupt(cause: MongrelError): void {
     if (this.inDoubt || this.#state === 'ended' || this.#abandoned.signal.aborted) return;
     this.#abandoned.abort(cause);
-    if (this.#state !== 'holding') this.#local?.rollback().catch(() => undefined);
+    if (this.#state !== 'voted') this.#local?.rollback().catch(() => undefined);
   }
 
   #expect(...states: State[]): LocalTransaction | undefined {
@@ -407,7 +432,7 @@ export class Branch {
   }
 
   #logError(err: unknown, message: string): void {
-    this.#site.host.log.error({ run: this.#start.run, branch: this.id, err }, message);
+    this.#context.host.log.error({ run: this.#start.run, branch: this.id, err }, message);
   }
 
   #neverOpened(): never {
@@ -415,7 +440,7 @@ export class Branch {
   }
 
   /** Calls on one branch run one after another. */
-  #inTurn<T>(call: () => Promise<T> | T): Promise<T> {
+  #serially<T>(call: () => Promise<T> | T): Promise<T> {
     const result = this.#previousCall.then(call);
     this.#previousCall = result.catch(() => undefined);
     return result;

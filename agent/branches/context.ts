@@ -1,4 +1,4 @@
-import type { Gate } from '../../host/admission-queue.js';
+import type { AdmissionQueue } from '../../host/admission-queue.js';
 import type { Host } from '../../host/host.js';
 import type { Library } from '../../step-libraries/library.js';
 import type { CompensationDaemon } from '../compensation/daemon.js';
@@ -7,7 +7,7 @@ import type { Engine } from '../../engines/engine.js';
 import type { Stamps } from './stamps.js';
 
 /** One open database, with the parts that all its branches share. */
-export interface Site {
+export interface AgentContext {
   readonly host: Host;
   readonly library: Library;
   readonly engine: Engine;
@@ -15,5 +15,5 @@ export interface Site {
   readonly enforcer: Enforcer;
   readonly stamps: Stamps;
   /** Every branch is inside from its beginning to its end. */
-  readonly gate: Gate;
+  readonly admission: AdmissionQueue;
 }

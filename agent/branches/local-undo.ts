@@ -1,6 +1,6 @@
 import { noLsn } from '../../logger/wal.js';
-import type { Site } from './context.js';
-import { Work } from './step-executor.js';
+import type { AgentContext } from './context.js';
+import { StepExecutor } from './step-executor.js';
 
 /**
  * Compensates a branch in a local transaction of its own, with no coordinator. The caller is an
@@ -9,13 +9,17 @@ import { Work } from './step-executor.js';
  * The transaction is named after the interim branch, from whose id on no marker is pruned. Named
  * after an older one, its marker could go before its outcome is logged, and it would run twice.
  */
-export async function undoLocally(site: Site, interim: string, branch: string): Promise<void> {
-  const { daemon, engine, host } = site;
-  await resolveEarlierTries(site, branch);
+export async function undoLocally(
+  context: AgentContext,
+  interim: string,
+  branch: string,
+): Promise<void> {
+  const { daemon, engine, host } = context;
+  await resolveEarlierTries(context, branch);
   const logged = daemon.branch(branch);
   if (logged?.outcome !== 'committed' || logged.undoNext === noLsn) return;
 
-  const work = new Work(site, daemon.localBranchId(interim), logged.run);
+  const work = new StepExecutor(context, daemon.localBranchId(interim), logged.run);
   const local = await engine.begin({ owner: daemon.id, id: work.id });
   try {
     await work.compensate(local, branch);
@@ -31,7 +35,10 @@ export async function undoLocally(site: Site, interim: string, branch: string): 
 }
 
 /** A try whose commit went unanswered may have landed. Only its marker can tell. */
-async function resolveEarlierTries({ daemon, engine }: Site, branch: string): Promise<void> {
+async function resolveEarlierTries(
+  { daemon, engine }: AgentContext,
+  branch: string,
+): Promise<void> {
   for (const { id, undoes, outcome } of daemon.unsettled()) {
     if (undoes !== branch || outcome !== undefined) continue;
     daemon.logOutcome(id, await engine.fence({ owner: daemon.id, id }));

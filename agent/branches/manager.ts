@@ -6,7 +6,7 @@ import { limits } from '../../values/limits.js';
 import { Branch, type Ending } from './branch.js';
 import type { Outcome } from '../../engines/engine.js';
 import { IdRanges, type IdRange } from './id-ranges.js';
-import type { Site } from './context.js';
+import type { AgentContext } from './context.js';
 
 interface Entry {
   readonly branch: Branch;
@@ -19,7 +19,7 @@ interface Entry {
 const tooLate = new MongrelError('conflict', 'the branch is unknown here, or was rolled back');
 
 export class AgentManager {
-  readonly site: Site;
+  readonly context: AgentContext;
   /** Attempts that are over, and whose outcomes the coordinators' store has. */
   readonly settled = new IdRanges();
   /** The agent is stopping, and begins no more branches. */
@@ -28,8 +28,8 @@ export class AgentManager {
   /** Oldest first. */
   readonly #ended = new Map<string, Ending>();
 
-  constructor(site: Site) {
-    this.site = site;
+  constructor(context: AgentContext) {
+    this.context = context;
   }
 
   branches(): Branch[] {
@@ -42,13 +42,13 @@ export class AgentManager {
 
   /** Takes on a branch that an earlier process prepared with this stamp, or left interim. */
   recover(id: string, found: number | 'interim'): void {
-    const branch = Branch.recover(this.site, id, found, (ending) => this.#bury(id, ending));
+    const branch = Branch.recover(this.context, id, found, (ending) => this.#bury(id, ending));
     this.#entries.set(id, { branch });
   }
 
   announce({ branch: id, start }: AgentRequest<'announce'>, epoch: number): void {
     const { branch } = this.#entryFor(id, start, epoch);
-    if (this.site.enforcer.beginsAtOnce || start?.snapshotAtOnce === true) branch.open();
+    if (this.context.enforcer.beginsAtOnce || start?.snapshotAtOnce === true) branch.open();
   }
 
   async execute(request: AgentRequest<'execute'>, epoch: number): Promise<AgentReply<'execute'>> {
@@ -82,7 +82,7 @@ export class AgentManager {
 
   /** Refuses to compensate a branch of which the log knows nothing, unless it never committed. */
   async checkCompensable(undoes: string): Promise<void> {
-    const logged = this.site.daemon.branch(undoes);
+    const logged = this.context.daemon.branch(undoes);
     if (logged?.outcome === 'committed' && !logged.interim) return;
     if (this.#entries.get(undoes)?.branch.inDoubt === true) {
       throw new MongrelError('conflict', 'the branch to compensate still waits for its outcome');
@@ -136,11 +136,11 @@ export class AgentManager {
   }
 
   #orderOf({ snapshot }: Branch): AgentReply<'compensate'> {
-    return { highestStamp: this.site.stamps.highest, snapshot };
+    return { highestStamp: this.context.stamps.highest, snapshot };
   }
 
   async #outcomeOfEnded(id: string): Promise<Outcome> {
-    const { engine, daemon } = this.site;
+    const { engine, daemon } = this.context;
     return this.#ended.get(id)?.outcome ?? engine.fence({ owner: daemon.id, id });
   }
 
@@ -151,7 +151,7 @@ export class AgentManager {
       throw this.#ended.get(id)?.cause ?? tooLate;
     }
     if (this.isDraining) throw new MongrelError('unreachable', 'its agent is stopping');
-    const branch = Branch.begin(this.site, id, start, epoch, (ending) => this.#bury(id, ending));
+    const branch = Branch.begin(this.context, id, start, epoch, (ending) => this.#bury(id, ending));
     const entry = { branch, epoch };
     this.#entries.set(id, entry);
     return entry;

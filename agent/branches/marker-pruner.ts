@@ -9,10 +9,10 @@
 import { limits } from '../../values/limits.js';
 import type { Outcome } from '../../engines/engine.js';
 import { IdRanges, type IdRange } from './id-ranges.js';
-import type { Site } from './context.js';
+import type { AgentContext } from './context.js';
 
 export class MarkerPruner {
-  readonly #site: Site;
+  readonly #context: AgentContext;
   #pruned = new IdRanges();
   #rescanAtMs = 0;
   readonly #evidence = new Set<string>();
@@ -20,14 +20,14 @@ export class MarkerPruner {
   readonly #fences = new Map<string, number>();
   readonly #released = new Set<string>();
 
-  constructor(site: Site) {
-    this.#site = site;
+  constructor(context: AgentContext) {
+    this.#context = context;
   }
 
   /** The log has dropped the undo records of these branches, if it could. */
   release(ids: readonly string[]): void {
     for (const id of ids) {
-      if (this.#site.daemon.branch(id) !== undefined) continue;
+      if (this.#context.daemon.branch(id) !== undefined) continue;
       if (this.#evidence.delete(id)) this.#released.add(id);
     }
   }
@@ -37,7 +37,7 @@ export class MarkerPruner {
    * each range, those from the first id that is `inUse` on are left for a later time.
    */
   async prune(settled: readonly IdRange[], inUse: readonly string[]): Promise<void> {
-    const { daemon, engine, host } = this.#site;
+    const { daemon, engine, host } = this.#context;
     // A fence that the network delayed can land in a range that has been pruned.
     if (host.clock.now() >= this.#rescanAtMs) {
       this.#pruned = new IdRanges();
@@ -62,7 +62,7 @@ export class MarkerPruner {
   }
 
   readonly #keeps = (id: string, outcome: Outcome): boolean => {
-    const { daemon, host } = this.#site;
+    const { daemon, host } = this.#context;
     if (daemon.branch(id) !== undefined) this.#evidence.add(id);
     else if (outcome === 'committed') return false;
     else if (!this.#fences.has(id)) this.#fences.set(id, host.clock.now() + limits.fenceLifeMs);
@@ -70,7 +70,7 @@ export class MarkerPruner {
   };
 
   #releaseOldFences(): void {
-    const nowMs = this.#site.host.clock.now();
+    const nowMs = this.#context.host.clock.now();
     for (const [id, untilMs] of this.#fences) {
       if (untilMs > nowMs) return;
       this.#fences.delete(id);

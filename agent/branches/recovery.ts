@@ -5,16 +5,16 @@ import { limits } from '../../values/limits.js';
 import type { AgentManager } from './manager.js';
 import { MarkerPruner } from './marker-pruner.js';
 
-export class Housekeeper {
+export class Recovery {
   readonly #manager: AgentManager;
   /** Prepared in the database at the last sweep, yet unknown to the manager. */
-  #strangers = new Set<string>();
+  #orphanedPrepares = new Set<string>();
   readonly #pruner: MarkerPruner;
   #lastSweep: Promise<unknown> = Promise.resolve();
 
   constructor(manager: AgentManager) {
     this.#manager = manager;
-    this.#pruner = new MarkerPruner(manager.site);
+    this.#pruner = new MarkerPruner(manager.context);
   }
 
   /**
@@ -24,7 +24,7 @@ export class Housekeeper {
    */
   async restart(): Promise<void> {
     const manager = this.#manager;
-    const { daemon, engine, enforcer } = manager.site;
+    const { daemon, engine, enforcer } = manager.context;
     // A commit that the last process sent must not land behind this one's branches.
     await engine.endAllSessions?.(daemon.id);
     for (const { id, stamp } of await engine.listPrepared(daemon.id)) manager.recover(id, stamp);
@@ -40,7 +40,7 @@ export class Housekeeper {
   /** These runs have ended, so nothing is kept to undo them. */
   forget(runs: AgentRequest<'forget'>['runs']): void {
     for (const { run, branches } of runs) {
-      this.#manager.site.daemon.logEnd(run, branches);
+      this.#manager.context.daemon.logEnd(run, branches);
       this.#pruner.release(branches);
     }
   }
@@ -54,14 +54,17 @@ export class Housekeeper {
 
   async #sweep(): Promise<AgentReply<'sweep'>> {
     const manager = this.#manager;
-    const { daemon } = manager.site;
+    const { daemon } = manager.context;
     this.#abandonForgotten();
     await this.#adoptLatePrepares();
-    await manager.site.enforcer.sweep();
+    await manager.context.enforcer.sweep();
     // It may be waiting for the locks of a branch that only this sweep's reply gets settled.
     await this.#pruneMarkers().catch((error: unknown) => {
       if (!hasCode(error, 'lock-timeout', 'conflict')) throw error;
-      manager.site.host.log.debug({ cause: error.message }, 'markers are left to the next sweep');
+      manager.context.host.log.debug(
+        { cause: error.message },
+        'markers are left to the next sweep',
+      );
     });
     const inDoubt = manager.branches().filter((branch) => branch.inDoubt);
     const runs = daemon.nextRuns().map((run) => ({ run, branches: daemon.settledOf(run) }));
@@ -73,8 +76,8 @@ export class Housekeeper {
 
   /** A branch whose abort never arrived would otherwise hold its locks for good. */
   #abandonForgotten(): void {
-    const { site, settled } = this.#manager;
-    const staleBeforeMs = site.host.clock.now() - limits.branchIdleTimeoutMs;
+    const { context, settled } = this.#manager;
+    const staleBeforeMs = context.host.clock.now() - limits.branchIdleTimeoutMs;
     for (const branch of this.#manager.branches()) {
       if (branch.inDoubt) continue;
       const { busy, sinceMs } = branch.activity;
@@ -90,17 +93,20 @@ export class Housekeeper {
    */
   async #adoptLatePrepares(): Promise<void> {
     const manager = this.#manager;
-    const prepared = await manager.site.engine.listPrepared(manager.site.daemon.id);
+    const prepared = await manager.context.engine.listPrepared(manager.context.daemon.id);
     const unknown = prepared.filter(({ id }) => !manager.has(id));
     for (const { id, stamp } of unknown) {
-      if (this.#strangers.has(id)) manager.recover(id, stamp);
+      if (this.#orphanedPrepares.has(id)) manager.recover(id, stamp);
     }
-    this.#strangers = new Set(unknown.map(({ id }) => id));
+    this.#orphanedPrepares = new Set(unknown.map(({ id }) => id));
   }
 
   #pruneMarkers(): Promise<void> {
-    const { site, settled } = this.#manager;
-    const branches = [...this.#manager.branches(), ...site.daemon.unsettled()];
-    return this.#pruner.prune(settled.all, [...branches.map(({ id }) => id), ...this.#strangers]);
+    const { context, settled } = this.#manager;
+    const branches = [...this.#manager.branches(), ...context.daemon.unsettled()];
+    return this.#pruner.prune(settled.all, [
+      ...branches.map(({ id }) => id),
+      ...this.#orphanedPrepares,
+    ]);
   }
 }

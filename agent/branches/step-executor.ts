@@ -1,6 +1,6 @@
 /** Runs steps in one local transaction, and keeps what the log will need to know of them. */
 import { unlessAborted, withTimeout } from '../../host/clock.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import type { EngineName, StepDatabase } from '../../values/step-database.js';
 import { findStep, readArgs, readOutput, runStep } from '../../step-libraries/invoke.js';
 import type { StepCall } from '../../step-libraries/invoke.js';
@@ -9,28 +9,28 @@ import { limits } from '../../values/limits.js';
 import type { BranchWork } from '../compensation/daemon.js';
 import { refuseLostUndo } from '../compensation/lost.js';
 import type { DataAccess, LocalTransaction } from '../../engines/engine.js';
-import type { Site } from './context.js';
+import type { AgentContext } from './context.js';
 
-export class Work implements BranchWork {
+export class StepExecutor implements BranchWork {
   readonly id: string;
   readonly run: string;
   readonly undo: StepCall[] = [];
   compensated: BranchWork['compensated'];
   /** A step is past its time limit, and may still be using the transaction. */
   overdue = false;
-  readonly #site: Site;
-  readonly #abandoned: Signal | undefined;
+  readonly #context: AgentContext;
+  readonly #abandoned: CancelToken | undefined;
 
-  constructor(site: Site, id: string, run: string, abandoned?: Signal) {
+  constructor(context: AgentContext, id: string, run: string, abandoned?: CancelToken) {
     this.#abandoned = abandoned;
-    this.#site = site;
+    this.#context = context;
     this.id = id;
     this.run = run;
   }
 
   /** Gives the result as JSON. */
   async execute(local: LocalTransaction, call: StepCall, fingerprint: string): Promise<string> {
-    const { library } = this.#site;
+    const { library } = this.#context;
     if (findStep(library, call.step).signature.fingerprint !== fingerprint) {
       throw new MongrelError('step-changed', 'the step has changed since the spec was checked');
     }
@@ -41,7 +41,7 @@ export class Work implements BranchWork {
 
   /** Runs whatever is left of a branch's undo steps, newest first. */
   async compensate(local: LocalTransaction, branch: string): Promise<void> {
-    const records = this.#site.daemon.undoRecords(branch);
+    const records = this.#context.daemon.undoRecords(branch);
     refuseLostUndo(records);
     if (records.length > 0) await this.#requireEvidence(local, branch);
     this.compensated = { branch, records };
@@ -54,7 +54,7 @@ export class Work implements BranchWork {
 
   /** The marker committed with the work, so a database that went back in time has lost both. */
   async #requireEvidence(local: LocalTransaction, id: string): Promise<void> {
-    const { daemon } = this.#site;
+    const { daemon } = this.#context;
     if (daemon.branch(id)?.keepsMarker !== true) return;
     if (await local.seesMarker({ owner: daemon.id, id })) return;
     const cause = `the work to undo is not there: branch ${id} committed, and its marker is gone`;
@@ -64,7 +64,7 @@ export class Work implements BranchWork {
   }
 
   async #run(local: LocalTransaction, call: StepCall): Promise<unknown> {
-    const { library, engine, host } = this.#site;
+    const { library, engine, host } = this.#context;
     const step = findStep(library, call.step);
     const args = readArgs(step, call.args);
     const run = (access: DataAccess): Promise<unknown> =>
@@ -112,6 +112,6 @@ function sqlTag(
 }
 
 /** Whether the branch is still sound, so that what it read before the error can be validated. */
-export function leavesBranchReadable(work: Work, error: unknown): boolean {
+export function leavesBranchReadable(work: StepExecutor, error: unknown): boolean {
   return hasCode(error, 'refused', 'failed') && !work.overdue;
 }

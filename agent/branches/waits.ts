@@ -6,14 +6,14 @@ import type { LockWait } from '../../engines/engine.js';
 import type { AgentManager } from './manager.js';
 
 export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'>['waits']> {
-  const { engine, daemon, enforcer, host } = manager.site;
+  const { engine, daemon, enforcer, host } = manager.context;
   // A lock report is costly, and under load the coordinator's calls are slow with nobody blocked.
   const slowBeforeMs = host.clock.now() - limits.deadlockSuspicionMs / 2;
   const mayWait = manager.branches().some((branch) => branch.mayWaitSince(slowBeforeMs));
   const reported = mayWait ? await engine.lockWaits(daemon.id) : [];
   const branches = manager.branches();
-  const inside = branches.filter((branch) => branch.isInsideGate);
-  const atGate = branches.filter((branch) => branch.activity.busy && !branch.isInsideGate);
+  const inside = branches.filter((branch) => branch.isAdmitted);
+  const awaitingAdmission = branches.filter((branch) => branch.activity.busy && !branch.isAdmitted);
   const ages = new Map(
     branches.filter(({ activity }) => activity.busy).map(({ id, age }) => [id, age]),
   );
@@ -21,7 +21,7 @@ export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'
     waits.map((wait) => ({ ...wait, waiterAge: ages.get(wait.waiter) ?? 0, isAssumed }));
   return [
     ...described(reported ?? assumedWaits(inside, host.clock.now()), reported === undefined),
-    ...described([...enforcer.waits(), ...eachForEach(atGate, inside)], false),
+    ...described([...enforcer.waits(), ...eachForEach(awaitingAdmission, inside)], false),
   ];
 }
 

@@ -1,9 +1,9 @@
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import type { AgentRequest, BranchStart } from '../../proto/services.js';
 import type { LocalTransaction, Sentinel } from '../../engines/engine.js';
 
 /** What the parts of an enforcer know of one branch. */
-export interface Standing {
+export interface OrderState {
   readonly branch: string;
   readonly start: BranchStart;
   /** Of its coordinator. */
@@ -16,11 +16,11 @@ export interface Standing {
   sentinel?: Sentinel | undefined;
 }
 
-export type Joining = Pick<Standing, 'branch' | 'start' | 'epoch'>;
+export type Joining = Pick<OrderState, 'branch' | 'start' | 'epoch'>;
 
 /** What one part does at each moment of a branch's life, in the order in which they come. */
 export interface Hooks {
-  beforeGate?(signal: Signal): Promise<void>;
+  beforeAdmission?(signal: CancelToken): Promise<void>;
   /** The engine is asked to begin straight afterwards, with no pause. */
   beforeBegin?(): void;
   afterBegin?(local: LocalTransaction): Promise<void>;
@@ -33,7 +33,7 @@ export interface Hooks {
   awaitEarlier?(): Promise<void>;
   /** Called as the request arrives, and so in the order in which the requests were sent. */
   askToVote?(local: LocalTransaction): void;
-  beforeVote?(local: LocalTransaction, signal: Signal): Promise<void> | void;
+  beforeVote?(local: LocalTransaction, signal: CancelToken): Promise<void> | void;
   /** Its yes is about to be sent. */
   afterVote?(): void;
   beforeCommit?(): Promise<void>;
@@ -41,26 +41,26 @@ export interface Hooks {
 }
 
 /** A hook, or the part itself, throws `conflict` for a branch that can no longer keep its place. */
-export type Part = (standing: Standing) => Hooks;
+export type Interceptor = (state: OrderState) => Hooks;
 
 /** One branch's way through an enforcer. A lone branch may commit without ever asking to vote. */
-export class Place {
-  readonly #standing: Standing;
+export class BranchOrdering {
+  readonly #state: OrderState;
   readonly #hooks: readonly Hooks[];
 
-  constructor(joining: Joining, parts: readonly Part[]) {
+  constructor(joining: Joining, interceptors: readonly Interceptor[]) {
     const { stamp } = joining.start;
-    this.#standing = { ...joining, stamp, position: stamp };
-    this.#hooks = parts.map((part) => part(this.#standing));
+    this.#state = { ...joining, stamp, position: stamp };
+    this.#hooks = interceptors.map((part) => part(this.#state));
   }
 
   /** What the branch is bound by, once `beforeVote` or `beforeValidate` has resolved. */
   get sentinel(): Sentinel | undefined {
-    return this.#standing.sentinel;
+    return this.#state.sentinel;
   }
 
-  async beforeGate(signal: Signal): Promise<void> {
-    for (const hooks of this.#hooks) if (hooks.beforeGate) await hooks.beforeGate(signal);
+  async beforeAdmission(signal: CancelToken): Promise<void> {
+    for (const hooks of this.#hooks) if (hooks.beforeAdmission) await hooks.beforeAdmission(signal);
   }
 
   beforeBegin(): void {
@@ -89,13 +89,13 @@ export class Place {
 
   /** Gives the branch's position. */
   askToVote(vote: AgentRequest<'vote'>, local: LocalTransaction): number {
-    this.#standing.vote = vote;
-    this.#standing.stamp = this.#standing.position = vote.stamp;
+    this.#state.vote = vote;
+    this.#state.stamp = this.#state.position = vote.stamp;
     for (const hooks of this.#hooks) hooks.askToVote?.(local);
-    return this.#standing.position;
+    return this.#state.position;
   }
 
-  async beforeVote(local: LocalTransaction, signal: Signal): Promise<void> {
+  async beforeVote(local: LocalTransaction, signal: CancelToken): Promise<void> {
     for (const hooks of this.#hooks) if (hooks.beforeVote) await hooks.beforeVote(local, signal);
   }
 

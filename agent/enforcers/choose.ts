@@ -3,10 +3,10 @@ import type { Host } from '../../host/host.js';
 import { MongrelError } from '../../values/errors.js';
 import { defaultMode, type OrderMode } from '../../values/modes.js';
 import type { Engine } from '../../engines/engine.js';
-import { Enforcer, type Recipe, type Workshop } from './enforcer.js';
+import { Enforcer, type EnforcerSpec, type EnforcerDeps } from './enforcer.js';
 import { OrderList } from './order-list.js';
-import * as parts from './interceptors.js';
-import type { Part } from './branch-ordering.js';
+import * as interceptors from './interceptors.js';
+import type { Interceptor } from './branch-ordering.js';
 import { SentinelKeeper } from './sentinel.js';
 import { queuedBehindOthers, snapshotsInOrder, votingInSnapshotOrder } from './snapshot-order.js';
 
@@ -18,57 +18,60 @@ export interface OrderSettings {
   readonly start?: 'late' | 'at-once' | undefined;
 }
 
-export interface EnforcerSite {
+export interface EnforcerOptions {
   readonly engine: Engine;
   readonly owner: string;
   readonly host: Host;
   readonly lockTimeoutMs: number;
 }
 
-export function createEnforcer(settings: OrderSettings, site: EnforcerSite): Enforcer {
+export function createEnforcer(settings: OrderSettings, options: EnforcerOptions): Enforcer {
   const { mode = defaultMode } = settings;
-  const { engine, owner, host, lockTimeoutMs } = site;
-  const workshop: Workshop = {
+  const { engine, owner, host, lockTimeoutMs } = options;
+  const deps: EnforcerDeps = {
     family: engine.traits.family,
     clock: host.clock,
     list: new OrderList(host.clock, lockTimeoutMs),
     keeper: engine.sentinels && new SentinelKeeper(engine.sentinels, owner, host),
   };
-  const recipe = chooseRecipe(mode, settings, workshop);
-  return new Enforcer(`${mode}, ${workshop.family}: ${recipe.method}`, recipe, workshop);
+  const spec = chooseSpec(mode, settings, deps);
+  return new Enforcer(`${mode}, ${deps.family}: ${spec.method}`, spec, deps);
 }
 
-function chooseRecipe(
+function chooseSpec(
   mode: OrderMode,
   { ticket, start }: OrderSettings,
-  workshop: Workshop,
-): Recipe {
-  if (workshop.family === 'timestamp') {
+  deps: EnforcerDeps,
+): EnforcerSpec {
+  if (deps.family === 'timestamp') {
     if (ticket === true) throw new MongrelError('bad-input', 'a timestamp engine takes no ticket');
     return forTimestamps(mode, start === 'at-once');
   }
   if (start !== undefined)
     throw new MongrelError('bad-input', 'only a timestamp engine takes "start"');
-  if (ticket === true) return withTicket(mode, workshop);
-  if (workshop.family === 'locking') return forLocks(mode, workshop);
-  const { keeper } = workshop;
-  return keeper ? withSentinel(mode, workshop, keeper) : forGraph(mode, workshop);
+  if (ticket === true) return withTicket(mode, deps);
+  if (deps.family === 'locking') return forLocks(mode, deps);
+  const { keeper } = deps;
+  return keeper ? withSentinel(mode, deps, keeper) : forGraph(mode, deps);
 }
 
 /**
  * Of two branches in conflict under locks, even by way of outside transactions, the second cannot
  * finish its steps until the first has ended. So commit order needs no help at all.
  */
-function forLocks(mode: OrderMode, { list }: Workshop): Recipe {
+function forLocks(mode: OrderMode, { list }: EnforcerDeps): EnforcerSpec {
   switch (mode) {
     case 'normal-commit':
-      return { method: 'the locks alone', parts: [] };
+      return { method: 'the locks alone', interceptors: [] };
     case 'normal-begin':
-      return { method: 'order list', parts: [parts.listedFromBegin(list, 'beforeVote')] };
+      return {
+        method: 'order list',
+        interceptors: [interceptors.listedFromBegin(list, 'beforeVote')],
+      };
     case 'certifier-commit':
-      return { method: 'reports votes', parts: [parts.reportingVoteOrder(list)] };
+      return { method: 'reports votes', interceptors: [interceptors.reportingVoteOrder(list)] };
     case 'certifier-begin':
-      return { method: 'reports lock points', parts: [parts.reportingLockPoint()] };
+      return { method: 'reports lock points', interceptors: [interceptors.reportingLockPoint()] };
   }
 }
 
@@ -76,84 +79,92 @@ function forLocks(mode: OrderMode, { list }: Workshop): Recipe {
  * A graph engine may serialize in any order, until it is forced. A ticket taken at the vote binds
  * it to the order of the votes.
  */
-function forGraph(mode: OrderMode, { list }: Workshop): Recipe {
+function forGraph(mode: OrderMode, { list }: EnforcerDeps): EnforcerSpec {
   const method = 'ticket at the vote';
-  const force = parts.takingTicket('beforeVote');
+  const force = interceptors.takingTicket('beforeVote');
   switch (mode) {
     case 'normal-commit':
-      return { method, parts: [parts.listedFromVote(list), force] };
+      return { method, interceptors: [interceptors.listedFromVote(list), force] };
     case 'normal-begin':
       return {
         method: `order list, ${method}`,
-        parts: [parts.listedFromBegin(list, 'beforeVote'), force],
+        interceptors: [interceptors.listedFromBegin(list, 'beforeVote'), force],
       };
     case 'certifier-commit':
     case 'certifier-begin':
       return {
         method: `reports votes, ${method}`,
-        parts: [parts.reportingVoteOrder(list), parts.listedFromVote(list), force],
+        interceptors: [
+          interceptors.reportingVoteOrder(list),
+          interceptors.listedFromVote(list),
+          force,
+        ],
       };
   }
 }
 
 /** A sentinel binds a graph engine to the order of the commits, for the conflicts that it sees. */
-function withSentinel(mode: OrderMode, { list, clock }: Workshop, keeper: SentinelKeeper): Recipe {
-  const recipe = (prefix: string, ...own: Part[]): Recipe => ({
+function withSentinel(
+  mode: OrderMode,
+  { list, clock }: EnforcerDeps,
+  keeper: SentinelKeeper,
+): EnforcerSpec {
+  const spec = (prefix: string, ...own: Interceptor[]): EnforcerSpec => ({
     method: `${prefix}snapshot order, sentinel`,
-    parts: [snapshotsInOrder(clock), ...own, parts.underSentinel(keeper)],
+    interceptors: [snapshotsInOrder(clock), ...own, interceptors.underSentinel(keeper)],
     ordersBySnapshot: true,
   });
   switch (mode) {
     case 'normal-commit':
-      return recipe(
+      return spec(
         '',
-        parts.votingInStampOrder(),
+        interceptors.votingInStampOrder(),
         votingInSnapshotOrder('askToVote'),
-        parts.committingInVoteOrder(list, 'if others lock'),
+        interceptors.committingInVoteOrder(list, 'if others lock'),
         queuedBehindOthers(clock),
       );
     case 'normal-begin':
-      return recipe(
+      return spec(
         'order list, ',
-        parts.listedFromBegin(list, 'beforeVote'),
+        interceptors.listedFromBegin(list, 'beforeVote'),
         votingInSnapshotOrder('beforeVote'),
       );
     case 'certifier-commit':
     case 'certifier-begin':
-      return recipe(
+      return spec(
         'reports votes, ',
         votingInSnapshotOrder('askToVote'),
-        parts.reportingVoteOrder(list),
-        parts.committingInVoteOrder(list, mode === 'certifier-commit' ? 'if lone' : 'never'),
+        interceptors.reportingVoteOrder(list),
+        interceptors.committingInVoteOrder(list, mode === 'certifier-commit' ? 'if lone' : 'never'),
       );
   }
 }
 
-function forTimestamps(mode: OrderMode, beginsAtOnce: boolean): Recipe {
+function forTimestamps(mode: OrderMode, beginsAtOnce: boolean): EnforcerSpec {
   switch (mode) {
     case 'normal-commit':
-      return { method: 'checks timestamps', parts: [parts.timestampsAgreeing()] };
+      return { method: 'checks timestamps', interceptors: [interceptors.timestampsAgreeing()] };
     case 'normal-begin': {
       const method = beginsAtOnce ? 'starts at once' : 'starts late';
-      return { method, parts: [parts.beginningInOrder()], beginsAtOnce };
+      return { method, interceptors: [interceptors.beginningInOrder()], beginsAtOnce };
     }
     case 'certifier-commit':
     case 'certifier-begin':
-      return { method: 'reports timestamps', parts: [parts.reportingTimestamp()] };
+      return { method: 'reports timestamps', interceptors: [interceptors.reportingTimestamp()] };
   }
 }
 
 /** The ticket is held from a branch's beginning to its end, so it is one lock on the whole database. */
-function withTicket(mode: OrderMode, { list }: Workshop): Recipe {
+function withTicket(mode: OrderMode, { list }: EnforcerDeps): EnforcerSpec {
   const before = {
     'normal-commit': [],
-    'normal-begin': [parts.listedFromBegin(list, 'beforeGate')],
-    'certifier-commit': [parts.reportingVoteOrder(list)],
-    'certifier-begin': [parts.reportingVoteOrder(list)],
+    'normal-begin': [interceptors.listedFromBegin(list, 'beforeGate')],
+    'certifier-commit': [interceptors.reportingVoteOrder(list)],
+    'certifier-begin': [interceptors.reportingVoteOrder(list)],
   }[mode];
   return {
     method: 'ticket',
-    parts: [...before, parts.takingTicket('afterBegin')],
+    interceptors: [...before, interceptors.takingTicket('afterBegin')],
     oneAtATime: true,
   };
 }

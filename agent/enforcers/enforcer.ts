@@ -6,13 +6,13 @@ import type { Clock } from '../../host/clock.js';
 import type { EngineTraits, LockWait } from '../../engines/engine.js';
 import type { OrderList } from './order-list.js';
 import { relisted } from './interceptors.js';
-import { Place, type Joining, type Part } from './branch-ordering.js';
+import { BranchOrdering, type Joining, type Interceptor } from './branch-ordering.js';
 import type { SentinelKeeper } from './sentinel.js';
 
-export interface Recipe {
+export interface EnforcerSpec {
   /** How it works, in a few words. */
   readonly method: string;
-  readonly parts: readonly Part[];
+  readonly interceptors: readonly Interceptor[];
   /** Only one branch may be open at a time. */
   readonly oneAtATime?: boolean;
   /** A local transaction begins when its branch is announced, not at its first step. */
@@ -22,7 +22,7 @@ export interface Recipe {
 }
 
 /** What the parts of one database's enforcer share. */
-export interface Workshop {
+export interface EnforcerDeps {
   readonly family: EngineTraits['family'];
   readonly clock: Clock;
   readonly list: OrderList;
@@ -35,26 +35,26 @@ export class Enforcer {
   readonly oneAtATime: boolean;
   readonly beginsAtOnce: boolean;
   readonly ordersBySnapshot: boolean;
-  readonly #parts: readonly Part[];
-  readonly #workshop: Workshop;
+  readonly #interceptors: readonly Interceptor[];
+  readonly #deps: EnforcerDeps;
 
-  constructor(name: string, recipe: Recipe, workshop: Workshop) {
+  constructor(name: string, spec: EnforcerSpec, deps: EnforcerDeps) {
     this.name = name;
-    this.oneAtATime = recipe.oneAtATime ?? false;
-    this.beginsAtOnce = recipe.beginsAtOnce ?? false;
-    this.ordersBySnapshot = recipe.ordersBySnapshot ?? false;
-    this.#parts = recipe.parts;
-    this.#workshop = workshop;
+    this.oneAtATime = spec.oneAtATime ?? false;
+    this.beginsAtOnce = spec.beginsAtOnce ?? false;
+    this.ordersBySnapshot = spec.ordersBySnapshot ?? false;
+    this.#interceptors = spec.interceptors;
+    this.#deps = deps;
   }
 
   /** Later stamps must be higher. */
   get highestStamp(): number {
-    return this.#workshop.list.highestPosition;
+    return this.#deps.list.highestPosition;
   }
 
   /** Its stamp is 0 in the commit-order modes. Throws if it comes too late. */
-  join(joining: Joining): Place {
-    return new Place(joining, this.#parts);
+  join(joining: Joining): BranchOrdering {
+    return new BranchOrdering(joining, this.#interceptors);
   }
 
   /**
@@ -62,23 +62,23 @@ export class Enforcer {
    * This is the same for every recipe, which is what makes a change of mode safe: such branches
    * keep their sentinels and their order, and come before all new ones.
    */
-  rejoin(joining: Joining, isPrepared: boolean): Place {
-    if (!isPrepared) return new Place(joining, []);
-    const { list, keeper } = this.#workshop;
-    const inheriting: Part = () => ({ leave: keeper?.keepInherited() });
-    return new Place(joining, [relisted(list, keeper !== undefined), inheriting]);
+  rejoin(joining: Joining, isPrepared: boolean): BranchOrdering {
+    if (!isPrepared) return new BranchOrdering(joining, []);
+    const { list, keeper } = this.#deps;
+    const inheriting: Interceptor = () => ({ leave: keeper?.keepInherited() });
+    return new BranchOrdering(joining, [relisted(list, keeper !== undefined), inheriting]);
   }
 
   waits(): LockWait[] {
-    return this.#workshop.list.waits();
+    return this.#deps.list.waits();
   }
 
   async close(): Promise<void> {
-    await this.#workshop.keeper?.close();
+    await this.#deps.keeper?.close();
   }
 
   /** Removes what an earlier process or a broken connection left behind. */
   async sweep(): Promise<void> {
-    await this.#workshop.keeper?.dropStrays();
+    await this.#deps.keeper?.dropStrays();
   }
 }

@@ -1,15 +1,15 @@
 /** The parts that enforcers are made of. choose.ts puts them together. */
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { invariant } from '../../values/errors.js';
 import type { LocalTransaction } from '../../engines/engine.js';
 import { overtaken, type Joiner, type ListEntry, type OrderList } from './order-list.js';
-import type { Hooks, Part } from './branch-ordering.js';
+import type { Hooks, Interceptor } from './branch-ordering.js';
 import type { SentinelKeeper } from './sentinel.js';
 
 type Wait = 'beforeGate' | 'beforeVote' | 'beforeCommit';
 
 function waiting(wait: Wait, entry: () => ListEntry | undefined): Hooks {
-  const turn = async (signal?: Signal): Promise<void> => entry()?.turn(signal);
+  const turn = async (signal?: CancelToken): Promise<void> => entry()?.turn(signal);
   const leave = (): void => entry()?.leave();
   const afterVote = (): void => entry()?.noteVote();
   if (wait === 'beforeVote') return { leave, afterVote, beforeVote: (_, signal) => turn(signal) };
@@ -17,7 +17,7 @@ function waiting(wait: Wait, entry: () => ListEntry | undefined): Hooks {
 }
 
 /** The branch joins the list when it is announced, and later waits for all that came before. */
-export function listedFromBegin(list: OrderList, wait: Wait): Part {
+export function listedFromBegin(list: OrderList, wait: Wait): Interceptor {
   return ({ branch, stamp }) => {
     const entry = list.join({ branch, position: stamp });
     return { ...waiting(wait, () => entry), giveWay: () => entry.giveWay() };
@@ -25,10 +25,10 @@ export function listedFromBegin(list: OrderList, wait: Wait): Part {
 }
 
 /** The branch joins the list when it asks to vote, and votes once all before it have ended. */
-export function listedFromVote(list: OrderList): Part {
-  return (standing) => {
+export function listedFromVote(list: OrderList): Interceptor {
+  return (state) => {
     let entry: ListEntry | undefined;
-    const askToVote = (): void => void (entry = list.join(standing));
+    const askToVote = (): void => void (entry = list.join(state));
     return { ...waiting('beforeVote', () => entry), askToVote };
   };
 }
@@ -48,15 +48,15 @@ export function listedFromVote(list: OrderList): Part {
 export function committingInVoteOrder(
   list: OrderList,
   mayOverlap: 'if lone' | 'if others lock' | 'never',
-): Part {
-  return (standing) => {
+): Interceptor {
+  return (state) => {
     let entry: ListEntry | undefined;
     const askToVote = (): void => {
-      const { branch, vote } = standing;
+      const { branch, vote } = state;
       let follows: Joiner['follows'] = 'all';
       if (mayOverlap === 'if others lock' && vote?.othersLock === true) follows = 'voted';
       if (mayOverlap !== 'never' && vote?.lone === true) follows = 'unprepared';
-      const position = (standing.position = Math.max(standing.position, list.highestPosition + 1));
+      const position = (state.position = Math.max(state.position, list.highestPosition + 1));
       entry = list.join({ branch, position, prepares: vote?.role === 'PREPARED', follows });
     };
     return { ...waiting('beforeCommit', () => entry), askToVote };
@@ -64,11 +64,11 @@ export function committingInVoteOrder(
 }
 
 /** Where two databases each order by the votes, the stamps see to it that they agree. */
-export function votingInStampOrder(): Part {
+export function votingInStampOrder(): Interceptor {
   let highest = 0;
-  return (standing) => ({
+  return (state) => ({
     askToVote() {
-      const { stamp, vote } = standing;
+      const { stamp, vote } = state;
       if (vote?.lone === true) return;
       if (stamp <= highest && vote?.othersLock !== true) throw overtaken();
       highest = Math.max(highest, stamp);
@@ -77,7 +77,7 @@ export function votingInStampOrder(): Part {
 }
 
 /** For a branch that was prepared before a restart, perhaps under another mode. */
-export function relisted(list: OrderList, commitsInOrder: boolean): Part {
+export function relisted(list: OrderList, commitsInOrder: boolean): Interceptor {
   return ({ branch, position }) => {
     const entry = list.rejoin(branch, position);
     return commitsInOrder ? waiting('beforeCommit', () => entry) : { leave: () => entry.leave() };
@@ -88,24 +88,24 @@ export function relisted(list: OrderList, commitsInOrder: boolean): Part {
  * A branch that has the database to itself needs no sentinel: SSI never puts a transaction before
  * one that had committed when it began. Outside writers can then change what it has read.
  */
-export function underSentinel(keeper: SentinelKeeper): Part {
-  return (standing) => {
-    if (standing.start.exclusive) return {};
+export function underSentinel(keeper: SentinelKeeper): Interceptor {
+  return (state) => {
+    if (state.start.exclusive) return {};
     const lease = keeper.lease();
     const bind = async (): Promise<void> => {
-      standing.sentinel = await lease.sentinel();
+      state.sentinel = await lease.sentinel();
     };
     return { beforeValidate: bind, beforeVote: bind, leave: () => lease.release() };
   };
 }
 
 /** All branches write one item, so the engine itself must serialize them in the order of taking. */
-export function takingTicket(moment: 'afterBegin' | 'beforeVote'): Part {
+export function takingTicket(moment: 'afterBegin' | 'beforeVote'): Interceptor {
   return () => ({ [moment]: (local: LocalTransaction) => local.takeTicket() });
 }
 
 /** A timestamp engine serializes in the order of beginning, so branches begin in stamp order. */
-export function beginningInOrder(): Part {
+export function beginningInOrder(): Interceptor {
   let highestBegun = 0;
   return ({ stamp }) => ({
     beforeBegin() {
@@ -116,31 +116,31 @@ export function beginningInOrder(): Part {
 }
 
 /** Where the stamp comes too late to steer a timestamp engine, the two orders have to agree. */
-export function timestampsAgreeing(): Part {
+export function timestampsAgreeing(): Interceptor {
   let latest = { stamp: 0, timestamp: 0 };
-  return (standing) => ({
+  return (state) => ({
     askToVote(local) {
       const timestamp = timestampOf(local);
-      if (standing.stamp <= latest.stamp || timestamp < latest.timestamp) throw overtaken();
-      latest = { stamp: standing.stamp, timestamp };
+      if (state.stamp <= latest.stamp || timestamp < latest.timestamp) throw overtaken();
+      latest = { stamp: state.stamp, timestamp };
     },
   });
 }
 
-export function reportingTimestamp(): Part {
-  return (standing) => ({
+export function reportingTimestamp(): Interceptor {
+  return (state) => ({
     askToVote(local) {
-      standing.position = timestampOf(local);
+      state.position = timestampOf(local);
     },
   });
 }
 
 /** Positions go above the list's, so that they come after the branches of an earlier process. */
-export function reportingVoteOrder(list: OrderList): Part {
+export function reportingVoteOrder(list: OrderList): Interceptor {
   let last = 0;
-  return (standing) => ({
+  return (state) => ({
     askToVote() {
-      standing.position = last = Math.max(last, list.highestPosition) + 1;
+      state.position = last = Math.max(last, list.highestPosition) + 1;
     },
   });
 }
@@ -149,16 +149,16 @@ export function reportingVoteOrder(list: OrderList): Part {
  * A locking engine may be taken to serialize a branch at any moment at which it has all its locks.
  * The first such moment, the end of its last step, is the likeliest to agree with begin order.
  */
-export function reportingLockPoint(): Part {
+export function reportingLockPoint(): Interceptor {
   let steps = 0;
-  return (standing) => {
+  return (state) => {
     let lockPoint = 0;
     return {
       afterStep() {
         lockPoint = ++steps;
       },
       askToVote() {
-        standing.position = lockPoint;
+        state.position = lockPoint;
       },
     };
   };

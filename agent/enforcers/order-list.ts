@@ -1,11 +1,11 @@
 import { unlessAborted, withTimeout, type Clock } from '../../host/clock.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { MongrelError } from '../../values/errors.js';
 import type { LockWait } from '../../engines/engine.js';
 
 export interface ListEntry {
   /** Resolves once every earlier branch has ended. Rejects with `lock-timeout`, and may be repeated. */
-  turn(signal?: Signal): Promise<void>;
+  turn(signal?: CancelToken): Promise<void>;
   /** From now on it may have been decided. */
   noteVote(): void;
   /** Later ones need not wait for it, until it asks for its turn. By then one may have gone ahead. */
@@ -116,7 +116,7 @@ export class OrderList {
     return this.#members.find((other) => other === member || holdsBack(other, member)) === member;
   }
 
-  async #turn(member: Member, signal: Signal | undefined): Promise<void> {
+  async #turn(member: Member, signal: CancelToken | undefined): Promise<void> {
     if (member.givesWay && member.position <= this.#highestTurn) throw overtaken();
     member.givesWay = false;
     member.hasAsked = true;

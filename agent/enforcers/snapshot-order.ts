@@ -13,10 +13,10 @@ import { SnapshotQueue, type QueueEntry } from '../../host/snapshot-queue.js';
 import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { LocalTransaction } from '../../engines/engine.js';
-import type { Part } from './branch-ordering.js';
+import type { Interceptor } from './branch-ordering.js';
 
 /** Refuses a vote, or a validation, that may conflict unseen with a branch that has voted before. */
-export function votingInSnapshotOrder(moment: 'askToVote' | 'beforeVote'): Part {
+export function votingInSnapshotOrder(moment: 'askToVote' | 'beforeVote'): Interceptor {
   const voted = { count: 0, snapshot: 0, lastWrite: 0 };
   return () => {
     let votesBeforeBegin = 0;
@@ -54,7 +54,7 @@ export function votingInSnapshotOrder(moment: 'askToVote' | 'beforeVote'): Part 
  * Branches that ask for it take their snapshots one at a time, in the order in which they begin.
  * A coordinator announces them in one order to all databases, which then agree.
  */
-export function snapshotsInOrder(clock: Clock): Part {
+export function snapshotsInOrder(clock: Clock): Interceptor {
   let last: Promise<void> = Promise.resolve();
   return ({ start }) => {
     if (!start.snapshotAtOnce) return {};
@@ -77,7 +77,7 @@ export function snapshotsInOrder(clock: Clock): Part {
 }
 
 /** A coordinator queues its own branches. Here they wait for those of other coordinators. */
-export function queuedBehindOthers(clock: Clock): Part {
+export function queuedBehindOthers(clock: Clock): Interceptor {
   const queue = new SnapshotQueue(clock);
   return ({ start, epoch }) => {
     let entry: QueueEntry | undefined;

@@ -1,5 +1,5 @@
 /** The calls of proto/agent.proto that need an attached session. */
-import type { Trigger } from '../../host/cancellation.js';
+import type { CancelSource } from '../../host/cancellation.js';
 import type { AgentCalls } from '../../proto/services.js';
 import type { Activator } from '../activator.js';
 import type { AgentManager } from '../branches/manager.js';
@@ -7,11 +7,11 @@ import type { OpenAgent } from '../open.js';
 import { waitsAt } from '../branches/waits.js';
 
 /** What the agent keeps for one coordinator's session. */
-export interface Attachment {
+export interface CoordinatorSessionState {
   readonly agent: OpenAgent;
   readonly epoch: number;
   readonly activator: Activator;
-  readonly ended: Trigger;
+  readonly ended: CancelSource;
 }
 
 function acknowledged<Request>(
@@ -25,11 +25,11 @@ function acknowledged<Request>(
 
 /** Each call reaches the manager before its first await, which keeps calls in their order. */
 export function databaseCalls(
-  attached: () => Attachment,
+  attached: () => CoordinatorSessionState,
 ): Omit<AgentCalls, 'describe' | 'attach' | 'sweep'> {
   const manager = (): AgentManager => attached().agent.manager;
   return {
-    ping: acknowledged(() => manager().site.engine.ping()),
+    ping: acknowledged(() => manager().context.engine.ping()),
     announce: acknowledged((request) => manager().announce(request, attached().epoch)),
     execute: async (request) => manager().execute(request, attached().epoch),
     async compensate(request) {
@@ -37,9 +37,9 @@ export function databaseCalls(
       return manager().compensate(request, attached().epoch);
     },
     async awaitEarlier({ branch }) {
-      const { site } = manager();
+      const { context } = manager();
       await manager().branch(branch).awaitEarlier();
-      return { highestStamp: site.stamps.highest };
+      return { highestStamp: context.stamps.highest };
     },
     giveWay: acknowledged(({ branch }) => manager().branch(branch).giveWay()),
     validate: acknowledged(({ branch }) => manager().branch(branch).validate()),
@@ -59,6 +59,6 @@ export function databaseCalls(
     peekOutbox: async () => attached().agent.outbox.peek(),
     takeOutbox: async () => ({ rows: await attached().agent.outbox.take(attached().ended.signal) }),
     settleOutbox: acknowledged(({ verdicts }) => attached().agent.outbox.settle(verdicts)),
-    forget: acknowledged(({ runs }) => attached().agent.housekeeper.forget(runs)),
+    forget: acknowledged(({ runs }) => attached().agent.recovery.forget(runs)),
   };
 }

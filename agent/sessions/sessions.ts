@@ -1,13 +1,13 @@
 /** The agent's end of its sessions. Each living coordinator has one that may touch the database. */
-import { Trigger } from '../../host/cancellation.js';
+import { CancelSource } from '../../host/cancellation.js';
 import type { AgentCalls, AgentReply, AgentRequest } from '../../proto/services.js';
 import type { Bulletin, Connection } from '../../proto/services.js';
 import { catalogOf, type Library } from '../../step-libraries/library.js';
 import { MongrelError } from '../../values/errors.js';
 import type { OrderMode } from '../../values/modes.js';
 import { Activator } from '../activator.js';
-import { databaseCalls, type Attachment } from './calls.js';
-import { bindPairing } from '../identity.js';
+import { databaseCalls, type CoordinatorSessionState } from './calls.js';
+import { bindLog } from '../identity.js';
 import type { OpenAgent } from '../open.js';
 
 type Session = Connection<AgentCalls>;
@@ -19,7 +19,7 @@ export class Sessions {
   readonly #hasOutbox: boolean;
   readonly #openAgent: () => Promise<OpenAgent>;
   readonly #sessions = new Set<Session>();
-  readonly #attached = new Map<Session, Attachment>();
+  readonly #attached = new Map<Session, CoordinatorSessionState>();
   #attaching: Promise<unknown> = Promise.resolve();
   /** An epoch up to the highest that is not among the living is dead. */
   #highestEpoch = 0;
@@ -48,13 +48,13 @@ export class Sessions {
     const session: Session = {
       calls: {
         describe: (request) => Promise.resolve(request).then((sent) => this.#describe(sent)),
-        attach: (request) => this.#attachInTurn(session, request),
+        attach: (request) => this.#attachSerially(session, request),
         sweep: async (bulletin) => {
-          const { agent } = this.#attachmentOf(session);
+          const { agent } = this.#sessionStateOf(session);
           this.#hear(agent, bulletin);
-          return agent.housekeeper.sweep();
+          return agent.recovery.sweep();
         },
-        ...databaseCalls(() => this.#attachmentOf(session)),
+        ...databaseCalls(() => this.#sessionStateOf(session)),
       },
       closed: new Promise((resolve) => (announceClosed = resolve)),
       close: () => {
@@ -78,7 +78,10 @@ export class Sessions {
     return { catalogJson: JSON.stringify(catalogOf(this.#library)), hasOutbox: this.#hasOutbox };
   }
 
-  #attachInTurn(session: Session, request: AgentRequest<'attach'>): Promise<AgentReply<'attach'>> {
+  #attachSerially(
+    session: Session,
+    request: AgentRequest<'attach'>,
+  ): Promise<AgentReply<'attach'>> {
     const attached = this.#attaching.then(() => this.#attach(session, request));
     this.#attaching = attached.catch(() => undefined);
     return attached;
@@ -92,7 +95,7 @@ export class Sessions {
       });
     }
     const agent = await this.#openAgent();
-    await bindPairing(agent.pairing, request.installation);
+    await bindLog(agent.binding, request.installation);
     const { epoch, bulletin } = request;
     if (bulletin !== null) this.#hear(agent, bulletin);
     if (this.#isDead(epoch)) {
@@ -100,23 +103,23 @@ export class Sessions {
     }
     if (!this.#sessions.has(session)) throw lostSession();
     // Its old session may still have calls on their way. They must not land after this reply.
-    for (const [other, attachment] of this.#attached) {
-      if (other !== session && attachment.epoch === epoch) other.close();
+    for (const [other, sessionState] of this.#attached) {
+      if (other !== session && sessionState.epoch === epoch) other.close();
     }
-    const { site } = agent.manager;
-    site.stamps.comeFromSeveral = request.isShared;
+    const { context } = agent.manager;
+    context.stamps.comeFromSeveral = request.isShared;
     if (!this.#attached.has(session)) {
-      const activator = new Activator(site, agent.pollMs);
-      this.#attached.set(session, { agent, epoch, activator, ended: new Trigger() });
+      const activator = new Activator(context, agent.pollMs);
+      this.#attached.set(session, { agent, epoch, activator, ended: new CancelSource() });
     }
-    const { name, canPrepare, family } = site.engine.traits;
+    const { name, canPrepare, family } = context.engine.traits;
     return {
       engine: name,
       canPrepare,
       locks: family === 'locking',
-      ordersBySnapshot: site.enforcer.ordersBySnapshot,
-      maxBranches: site.gate.capacity,
-      highestStamp: Math.max(site.enforcer.highestStamp, site.stamps.highest),
+      ordersBySnapshot: context.enforcer.ordersBySnapshot,
+      maxBranches: context.admission.capacity,
+      highestStamp: Math.max(context.enforcer.highestStamp, context.stamps.highest),
     };
   }
 
@@ -133,18 +136,18 @@ export class Sessions {
   }
 
   #detach(session: Session): void {
-    const attachment = this.#attached.get(session);
-    if (attachment === undefined) return;
+    const sessionState = this.#attached.get(session);
+    if (sessionState === undefined) return;
     this.#attached.delete(session);
-    attachment.agent.manager.abandonAllOf(attachment.epoch);
-    attachment.activator.reset();
-    attachment.ended.abort(new MongrelError('unreachable', 'the agent lost its coordinator'));
+    sessionState.agent.manager.abandonAllOf(sessionState.epoch);
+    sessionState.activator.reset();
+    sessionState.ended.abort(new MongrelError('unreachable', 'the agent lost its coordinator'));
   }
 
-  #attachmentOf(session: Session): Attachment {
-    const attachment = this.#attached.get(session);
-    if (attachment === undefined) throw lostSession();
-    return attachment;
+  #sessionStateOf(session: Session): CoordinatorSessionState {
+    const sessionState = this.#attached.get(session);
+    if (sessionState === undefined) throw lostSession();
+    return sessionState;
   }
 }
 

@@ -2,19 +2,19 @@
 import type { Resolution, Run } from '../../client/types.js';
 import { MongrelError } from '../../values/errors.js';
 import type { Options } from '../command-table.js';
-import type { Contact } from '../../runtime/project/coordinator-handle.js';
+import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
 import { exitCodeOfStatus, exitCodes, type ExitCode } from '../terminal/exit-codes.js';
-import { carryOn } from './drive-until-idle.js';
+import { driveUntilIdle } from './drive-until-idle.js';
 import { readWord } from './inputs.js';
-import { seeThrough } from './run-and-wait.js';
+import { runAndWait } from './run-and-wait.js';
 
 function act(
   id: string,
   options: Options,
-  start: (contact: Contact) => Promise<Run>,
+  start: (contact: ReconnectingCoordinator) => Promise<Run>,
   exitCodeOf = ({ status }: Run): ExitCode => exitCodeOfStatus(status),
 ): Promise<ExitCode> {
-  return seeThrough({ configFile: options.config, id, duty: 'on-request', start, exitCodeOf });
+  return runAndWait({ configFile: options.config, id, role: 'on-request', start, exitCodeOf });
 }
 
 export function abort(id: string, options: Options): Promise<ExitCode> {
@@ -38,7 +38,7 @@ export function signal(
   return act(id, options, async (contact) => {
     const { client } = contact;
     const sent = value === undefined ? client.signal(id, name) : client.signalText(id, name, value);
-    return carryOn(contact, await sent, options.config);
+    return driveUntilIdle(contact, await sent, options.config);
   });
 }
 
@@ -50,7 +50,7 @@ export function retry(
   // To the coordinator it would mean the other kind of retry.
   if (transaction === '') throw new MongrelError('bad-input', "the transaction's name is empty");
   return act(id, options, async (contact) =>
-    carryOn(contact, await contact.client.retry(id, transaction), options.config),
+    driveUntilIdle(contact, await contact.client.retry(id, transaction), options.config),
   );
 }
 
@@ -60,15 +60,15 @@ export function pause(id: string, options: Options): Promise<ExitCode> {
 
 export function resume(id: string, options: Options): Promise<ExitCode> {
   return act(id, options, async (contact) =>
-    carryOn(contact, await contact.client.resume(id), options.config),
+    driveUntilIdle(contact, await contact.client.resume(id), options.config),
   );
 }
 
 export function resolve(id: string, word: string | undefined, options: Options): Promise<ExitCode> {
   const action = readResolution(word, options);
-  const start = async (contact: Contact): Promise<Run> => {
+  const start = async (contact: ReconnectingCoordinator): Promise<Run> => {
     const resolved = await contact.client.resolve(id, action, { note: options.note });
-    return carryOn(contact, resolved, options.config);
+    return driveUntilIdle(contact, resolved, options.config);
   };
   // As with `abort`, a run that was asked to end as aborted has done what was asked.
   return act(id, options, start, ({ status }) =>

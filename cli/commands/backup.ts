@@ -22,7 +22,7 @@ import {
 } from '../../admin/backup/parts.js';
 import type { Part, Project } from '../../admin/backup/parts.js';
 import { checkStateCopy } from '../../admin/backup/state.js';
-import { whileStill } from '../../admin/backup/quiesce.js';
+import { whileQuiesced } from '../../admin/backup/quiesce.js';
 
 interface Manifest {
   readonly format: 'mongrel-backup';
@@ -63,7 +63,7 @@ function defaultName(nowMs: number): string {
 async function takeBackup(project: Project, destination: Destination): Promise<Manifest> {
   const { folder } = destination;
   try {
-    const manifest = await whileStill(project, () => copyParts(project, folder));
+    const manifest = await whileQuiesced(project, () => copyParts(project, folder));
     const state = manifest.copied.find((part) => part.kind === 'state' && !isDump(part));
     if (state !== undefined) checkStateCopy(join(folder, state.path), state.from);
     await destination.complete(manifest);

@@ -15,7 +15,7 @@ export interface CheckedFile extends CheckedSpec {
 
 export async function check(paths: readonly string[], options: Options): Promise<ExitCode> {
   const specs = paths.map(readSpec);
-  const files = await withCoordinator(options.config, { duty: 'store' }, ({ client }) =>
+  const files = await withCoordinator(options.config, { role: 'store' }, ({ client }) =>
     checkSpecs(client, specs),
   );
   return reportFiles(files, files.filter((file) => file.ok).flatMap(describeFile));

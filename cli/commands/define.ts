@@ -8,7 +8,7 @@ import { readSpec } from './inputs.js';
 
 export async function define(paths: readonly string[], options: Options): Promise<ExitCode> {
   const specs = [...new Set(paths)].map(readSpec);
-  const files = await withCoordinator(options.config, { duty: 'store' }, async ({ client }) => {
+  const files = await withCoordinator(options.config, { role: 'store' }, async ({ client }) => {
     // All are checked first, so that a mistake in one file stores nothing of the others.
     const checked = await checkSpecs(client, specs);
     if (checked.some(({ ok }) => !ok)) return checked;

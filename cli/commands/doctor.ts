@@ -7,10 +7,10 @@ import type { Options } from '../command-table.js';
 import { Config } from '../../runtime/config/config.js';
 import type { ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';
-import { examineCoordinators } from '../../admin/doctor/coordinator.js';
-import { examineDatabase } from '../../admin/doctor/database.js';
+import { diagnoseCoordinators } from '../../admin/doctor/coordinator.js';
+import { diagnoseDatabase } from '../../admin/doctor/database.js';
 import { Findings, exitCodeOf, type Finding } from '../../admin/doctor/findings.js';
-import { examineState } from '../../admin/doctor/state.js';
+import { diagnoseState } from '../../admin/doctor/state.js';
 
 /** A running coordinator has swept twice by then. */
 const defaultPatienceMs = 2 * limits.sweepIntervalMs;
@@ -42,12 +42,12 @@ export async function diagnose(
   const hasSettings = await ofFile.attempt('configuration', 'correct it', () =>
     config.coordinator(),
   );
-  const state = hasSettings && (await examineState(ofState, config, host));
+  const state = hasSettings && (await diagnoseState(ofState, config, host));
   try {
     const isOnRoll = ofState.passed('roll');
-    const isRunning = await examineCoordinators(ofCoordinator, config, isOnRoll);
+    const isRunning = await diagnoseCoordinators(ofCoordinator, config, isOnRoll);
     const project = { config, host, state, isRunning, patienceMs };
-    const ofDatabases = await Promise.all(names.map((name) => examineDatabase(project, name)));
+    const ofDatabases = await Promise.all(names.map((name) => diagnoseDatabase(project, name)));
     return [ofFile, ofState, ofCoordinator, ...ofDatabases].flatMap(({ all }) => all);
   } finally {
     await state?.close();

@@ -2,15 +2,15 @@
 import { toRunDetails } from '../../client/replies.js';
 import type { Run } from '../../client/types.js';
 import { messageOf } from '../../values/errors.js';
-import type { Contact } from '../../runtime/project/coordinator-handle.js';
+import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
 import { closeQuietly } from '../connect/reach.js';
 import { note } from '../terminal/output.js';
 import { hasStopped } from '../terminal/runs.js';
 import { storedStatus } from './run-and-wait.js';
 
 /** Gives the run once it has ended or rests, if this process is its coordinator; else at once. */
-export async function carryOn(
-  contact: Contact,
+export async function driveUntilIdle(
+  contact: ReconnectingCoordinator,
   accepted: Run,
   configFile: string | undefined,
 ): Promise<Run> {
@@ -30,7 +30,7 @@ export async function carryOn(
   }
 }
 
-async function followToRest({ calls }: Contact, id: string): Promise<Run> {
+async function followToRest({ calls }: ReconnectingCoordinator, id: string): Promise<Run> {
   for (let revision = 0; ;) {
     const reply = await calls.follow({ id, revision });
     const run = toRunDetails(reply);

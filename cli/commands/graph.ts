@@ -15,7 +15,7 @@ export function graph(file: string, name: string | undefined, options: Options):
   const format = readWord(options.format ?? 'mermaid', 'format', ['mermaid', 'dot']);
   const spec = readSpec(file);
   const names = name === undefined || name === '' ? namesIn(spec) : [name.normalize()];
-  return withCoordinator(options.config, { duty: 'look' }, async ({ client }) => {
+  return withCoordinator(options.config, { role: 'look' }, async ({ client }) => {
     const graphs: Graph[] = [];
     for (const each of names) {
       const text = await client.graph(spec.source, { file, name: each, format });

@@ -50,7 +50,7 @@ function describeRuns(runs: readonly RunSummary[]): string[] {
 }
 
 export function steps(options: Options): Promise<ExitCode> {
-  return withCoordinator(options.config, { duty: 'look' }, async ({ client }) => {
+  return withCoordinator(options.config, { role: 'look' }, async ({ client }) => {
     const all = await client.steps();
     printResult(all, formatTable([['EFFECT', 'STEP'], ...all.map(describeStep)]));
     return exitCodes.done;

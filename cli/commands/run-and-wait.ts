@@ -4,7 +4,7 @@ import type { Run } from '../../client/types.js';
 import { systemClock, withTimeout } from '../../host/clock.js';
 import { MongrelError, hasCode, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { Contact } from '../../runtime/project/coordinator-handle.js';
+import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
 import { closeQuietly, stateOnly, withCoordinator } from '../connect/reach.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { note, printError } from '../terminal/output.js';
@@ -12,29 +12,29 @@ import { hasStopped, printRun } from '../terminal/runs.js';
 import { commandLine } from '../../values/shell.js';
 import { listenForStop } from '../terminal/signals.js';
 
-export interface Errand {
+export interface RunCommand {
   readonly configFile: string | undefined;
   readonly id: string;
   /** With no coordinator up. An abort must reach its run before anything resumes that run. */
-  readonly duty: 'embedded' | 'on-request';
-  readonly start: (contact: Contact) => Promise<Run>;
+  readonly role: 'embedded' | 'on-request';
+  readonly start: (contact: ReconnectingCoordinator) => Promise<Run>;
   /** For the run that `start` gives, or one that has stopped by the time of an interruption. */
   readonly exitCodeOf: (run: Run) => ExitCode;
   /** The command line that takes the errand up again after an interruption. */
   readonly again?: string;
 }
 
-export function seeThrough(errand: Errand): Promise<ExitCode> {
+export function runAndWait(command: RunCommand): Promise<ExitCode> {
   const { signal, requested } = listenForStop();
-  return withCoordinator(errand.configFile, { duty: errand.duty, signal }, async (contact) => {
+  return withCoordinator(command.configFile, { role: command.role, signal }, async (contact) => {
     signal.throwIfAborted();
     try {
-      const outcome = await Promise.race([errand.start(contact), requested]);
-      if (outcome !== 'stop') return report(errand, outcome, contact);
-      const run = await afterInterruption(errand, contact);
-      return hasStopped(run) ? report(errand, run, contact) : reportLeft(errand, run, contact);
+      const outcome = await Promise.race([command.start(contact), requested]);
+      if (outcome !== 'stop') return report(command, outcome, contact);
+      const run = await afterInterruption(command, contact);
+      return hasStopped(run) ? report(command, run, contact) : reportLeft(command, run, contact);
     } catch (error) {
-      return reportUnknownOutcome(error, errand.id);
+      return reportUnknownOutcome(error, command.id);
     }
   });
 }
@@ -46,7 +46,11 @@ export function reportUnknownOutcome(error: unknown, id: string): ExitCode {
   return exitCodes.unavailable;
 }
 
-function report({ exitCodeOf }: Errand, run: Run, { isEmbedded }: Contact): ExitCode {
+function report(
+  { exitCodeOf }: RunCommand,
+  run: Run,
+  { isEmbedded }: ReconnectingCoordinator,
+): ExitCode {
   const exitCode = exitCodeOf(run);
   printRun(run);
   if (isEmbedded && !hasStopped(run) && run.status !== 'paused') {
@@ -55,7 +59,11 @@ function report({ exitCodeOf }: Errand, run: Run, { isEmbedded }: Contact): Exit
   return exitCode;
 }
 
-function reportLeft({ id, again }: Errand, run: Run, { isEmbedded }: Contact): ExitCode {
+function reportLeft(
+  { id, again }: RunCommand,
+  run: Run,
+  { isEmbedded }: ReconnectingCoordinator,
+): ExitCode {
   printRun(run);
   note(
     isEmbedded
@@ -68,7 +76,10 @@ function reportLeft({ id, again }: Errand, run: Run, { isEmbedded }: Contact): E
   return exitCodes.unavailable;
 }
 
-async function afterInterruption({ configFile, id }: Errand, contact: Contact): Promise<Run> {
+async function afterInterruption(
+  { configFile, id }: RunCommand,
+  contact: ReconnectingCoordinator,
+): Promise<Run> {
   try {
     if (!contact.isEmbedded) return await statusSoon(contact.client, id);
     note(`interrupted: letting run ${id} end or come to rest; interrupt again to leave at once`);

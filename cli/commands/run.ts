@@ -3,7 +3,7 @@ import type { InlineOptions } from '../../client/client.js';
 import type { Run, RunDetails, SubmitOptions } from '../../client/types.js';
 import { messageOf } from '../../values/errors.js';
 import type { Options } from '../command-table.js';
-import type { Contact } from '../../runtime/project/coordinator-handle.js';
+import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
 import { withCoordinator } from '../connect/reach.js';
 import { exitCodeOfStatus, type ExitCode } from '../terminal/exit-codes.js';
 import { note, printsJson } from '../terminal/output.js';
@@ -11,14 +11,14 @@ import { Progress } from '../terminal/progress.js';
 import { hasStopped, printRun } from '../terminal/runs.js';
 import { commandLine } from '../../values/shell.js';
 import { readSpec, readTextArgs, readWord } from './inputs.js';
-import { reportUnknownOutcome, seeThrough } from './run-and-wait.js';
+import { reportUnknownOutcome, runAndWait } from './run-and-wait.js';
 
 export function run(file: string, name: string | undefined, options: Options): Promise<ExitCode> {
   const request = readRequest(file, options);
   const operands = name === undefined ? [file] : [file, name];
   const args = (options.arg ?? []).flatMap((pair) => ['--arg', pair]);
-  return seeThrough({
-    duty: 'embedded',
+  return runAndWait({
+    role: 'embedded',
     configFile: options.config,
     id: request.id,
     start: (contact) =>
@@ -28,7 +28,7 @@ export function run(file: string, name: string | undefined, options: Options): P
   });
 }
 
-function follower(contact: Contact): (run: RunDetails) => void {
+function follower(contact: ReconnectingCoordinator): (run: RunDetails) => void {
   const progress = new Progress();
   let hasWarned = false;
   const warn = (error: unknown): void => {
@@ -50,7 +50,7 @@ export function submit(
   options: Options,
 ): Promise<ExitCode> {
   const request = readRequest(file, options);
-  return withCoordinator(options.config, { duty: 'store' }, async ({ client, isEmbedded }) => {
+  return withCoordinator(options.config, { role: 'store' }, async ({ client, isEmbedded }) => {
     const stored = await client.submit(name ?? '', {}, request);
     printRun(stored);
     if (isEmbedded) explainWhatComesNext(stored);

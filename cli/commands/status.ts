@@ -2,7 +2,7 @@ import type { RunDetails } from '../../client/types.js';
 import { sleep, systemClock } from '../../host/clock.js';
 import { hasCode, messageOf } from '../../values/errors.js';
 import type { Options } from '../command-table.js';
-import type { Contact } from '../../runtime/project/coordinator-handle.js';
+import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
 import { stateOnly, withCoordinator } from '../connect/reach.js';
 import { exitCodeOfStatus, exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { note, printResult, printText, printsJson } from '../terminal/output.js';
@@ -28,7 +28,7 @@ export function status(id: string, options: Options): Promise<ExitCode> {
 /** It outlasts the coordinator: until another is up, it reads the state store. */
 async function follow(id: string, { config }: Options): Promise<ExitCode> {
   const story = new Story();
-  const look = async ({ client, isEmbedded }: Contact): Promise<void> => {
+  const look = async ({ client, isEmbedded }: ReconnectingCoordinator): Promise<void> => {
     if (isEmbedded) story.add(await client.status(id), nobodyIsUp);
     else await client.follow(id, (run) => story.add(run));
   };

@@ -6,22 +6,25 @@ import { messageOf } from '../../values/errors.js';
 import { Config } from '../../runtime/config/config.js';
 import { note } from '../terminal/output.js';
 import { chosenCoordinators } from './chosen.js';
-import { Contact, type Seat } from '../../runtime/project/coordinator-handle.js';
-import type { AgentPlan, Duty } from '../../runtime/embedded.js';
-import { findCoordinator, seatAt } from '../../runtime/project/remote.js';
-import { queueForState, takeTurn } from '../../runtime/project/lock.js';
+import {
+  ReconnectingCoordinator,
+  type CoordinatorHandle,
+} from '../../runtime/project/coordinator-handle.js';
+import type { AgentPlan, Role } from '../../runtime/embedded.js';
+import { findCoordinator, handleAt } from '../../runtime/project/remote.js';
+import { queueForState, tryProjectLock } from '../../runtime/project/lock.js';
 
-export interface Need {
-  readonly duty: Duty;
+export interface CoordinatorNeeds {
+  readonly role: Role;
   /** For what the state alone can answer: no step library or database URL is read. */
   readonly withoutAgents?: boolean;
   readonly signal?: AbortSignal;
 }
 
-export const stateOnly: Need = { duty: 'look', withoutAgents: true };
+export const stateOnly: CoordinatorNeeds = { role: 'look', withoutAgents: true };
 
-async function findSeat(config: Config, need: Need): Promise<Seat> {
-  let openHere: (() => Promise<Seat>) | undefined;
+async function findHandle(config: Config, need: CoordinatorNeeds): Promise<CoordinatorHandle> {
+  let openHere: (() => Promise<CoordinatorHandle>) | undefined;
   // Whoever holds the state may be a coordinator that is starting, so look for one each time.
   return queueForState(need.signal, async () => {
     const remote = await findCoordinator(config);
@@ -32,14 +35,17 @@ async function findSeat(config: Config, need: Need): Promise<Seat> {
 }
 
 /** Does the slow loading ahead of the turn, so that parallel commands hold it only briefly. */
-async function prepareEmbedded(config: Config, need: Need): Promise<() => Promise<Seat>> {
+async function prepareEmbedded(
+  config: Config,
+  need: CoordinatorNeeds,
+): Promise<() => Promise<CoordinatorHandle>> {
   const { openEmbedded, planAgents } = await import('../../runtime/embedded.js');
   const host = await quietHost();
   const plan: AgentPlan = need.withoutAgents ? new Map() : await planAgents(config, host);
-  const { duty } = need;
+  const { role } = need;
   return () => {
-    const turn = duty === 'look' ? undefined : takeTurn(config);
-    return openEmbedded({ config, plan, duty, host, turn });
+    const projectLock = role === 'look' ? undefined : tryProjectLock(config);
+    return openEmbedded({ config, plan, role, host, projectLock });
   };
 }
 
@@ -49,23 +55,26 @@ async function quietHost(): Promise<Host> {
   return systemHost(createLog('silent'));
 }
 
-function seatFinder(configFile: string | undefined, need: Need): () => Promise<Seat> {
+function handleFinder(
+  configFile: string | undefined,
+  need: CoordinatorNeeds,
+): () => Promise<CoordinatorHandle> {
   const chosen = chosenCoordinators();
   if (chosen === undefined) {
     const config = new Config(configFile);
-    return () => findSeat(config, need);
+    return () => findHandle(config, need);
   }
   const hasConfig = configFile !== undefined || existsSync('mongrel.yaml');
-  return () => seatAt(chosen, hasConfig ? new Config(configFile) : undefined);
+  return () => handleAt(chosen, hasConfig ? new Config(configFile) : undefined);
 }
 
 export async function withCoordinator<T>(
   configFile: string | undefined,
-  need: Need,
-  use: (contact: Contact) => Promise<T>,
+  need: CoordinatorNeeds,
+  use: (contact: ReconnectingCoordinator) => Promise<T>,
 ): Promise<T> {
-  const find = seatFinder(configFile, need);
-  const contact = new Contact(await find(), find);
+  const find = handleFinder(configFile, need);
+  const contact = new ReconnectingCoordinator(await find(), find);
   try {
     return await use(contact);
   } finally {

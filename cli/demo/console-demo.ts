@@ -46,7 +46,7 @@ export async function mendInTime(mongrel: Mongrel, folder: string): Promise<void
   reopenTicketOffice(join(folder, 'rail.db'));
 }
 
-export function describeExhibition(url: string, folder: string): string[] {
+export function describeConsoleDemo(url: string, folder: string): string[] {
   const runs = [
     ['porto', 'was re-planned'],
     ['porto-again', 'waits for the signal approval'],

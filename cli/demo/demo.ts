@@ -19,7 +19,7 @@ import { printResult, printText } from '../terminal/output.js';
 import { listenForStop } from '../terminal/signals.js';
 import { formatTable } from '../terminal/table.js';
 import { createDatabase, describeContents, readContents, type Contents } from './databases.js';
-import { describeExhibition, leaveTrips, mendInTime, openConsole } from './console-demo.js';
+import { describeConsoleDemo, leaveTrips, mendInTime, openConsole } from './console-demo.js';
 import { bookTrips } from './trips.js';
 
 const example = packagePath('examples/travel');
@@ -108,7 +108,7 @@ async function perform(
     '',
     `The spec is ${join(example, 'travel.tasl')}.`,
     'To start a project of your own: mongrel init DIR',
-    ...(consoleUrl === undefined ? [] : describeExhibition(consoleUrl, config.directory)),
+    ...(consoleUrl === undefined ? [] : describeConsoleDemo(consoleUrl, config.directory)),
   ]);
   return runs;
 }

@@ -1,5 +1,5 @@
 import type { Clock } from '../../host/clock.js';
-import { Gate } from '../../host/admission-queue.js';
+import { AdmissionQueue } from '../../host/admission-queue.js';
 import { sharedCall } from '../../host/shared-call.js';
 import { SnapshotQueue } from '../../host/snapshot-queue.js';
 import type {
@@ -14,44 +14,44 @@ import type { Catalog } from '../../values/catalog.js';
 import { MongrelError, hasCode, inContext } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { OrderMode } from '../../values/modes.js';
-import type { Roster } from '../cluster/members.js';
-import type { Ledger } from '../state/attempt-table.js';
-import type { Abilities } from '../commit/protocol.js';
+import type { MembershipView } from '../cluster/members.js';
+import type { AttemptTable } from '../state/attempt-table.js';
+import type { Capabilities } from '../commit/protocol.js';
 import type { StateStore } from '../state/store.js';
 
 interface Session {
   readonly calls: AgentCalls;
   readonly catalog: Catalog;
-  attaching?: Promise<Attachment> | undefined;
+  attaching?: Promise<AgentSession> | undefined;
 }
 
 /** One attached session. A branch keeps to the one that it began on. */
-export interface Attachment extends Abilities {
+export interface AgentSession extends Capabilities {
   readonly link: AgentLink;
   readonly calls: AgentCalls;
   /** Mirrors the agent's gate, so that transactions queue here while they hold nothing. */
-  readonly slots: Gate;
+  readonly slots: AdmissionQueue;
   /** For those that have lost a conflict. */
-  readonly contestedLane: Gate;
+  readonly conflictRetries: AdmissionQueue;
   /** Present where branches have to vote in the order of their snapshots. */
   readonly snapshots: SnapshotQueue | undefined;
   /** Counts the sessions with this agent. */
   readonly generation: number;
 }
 
-type Gates = Pick<Attachment, 'slots' | 'contestedLane'>;
+type Queues = Pick<AgentSession, 'slots' | 'conflictRetries'>;
 
-function gatesFor(maxBranches: number): Gates {
+function queuesFor(maxBranches: number): Queues {
   const { leastWidth, shareOfPool } = limits.contestedLane;
   const width = Math.max(leastWidth, Math.floor(maxBranches * shareOfPool));
-  return { slots: new Gate(maxBranches), contestedLane: new Gate(width) };
+  return { slots: new AdmissionQueue(maxBranches), conflictRetries: new AdmissionQueue(width) };
 }
 
 export interface LinkOptions {
   readonly database: string;
   readonly connect: Connector<AgentCalls>;
   readonly store: Pick<StateStore, 'installation' | 'epoch' | 'isShared'>;
-  readonly ledger: Ledger;
+  readonly attemptTable: AttemptTable;
   readonly clock: Clock;
   readonly mode: OrderMode;
   readonly bulletin: () => Promise<Bulletin>;
@@ -61,18 +61,18 @@ export interface LinkOptions {
 /** The coordinator's line to one agent. It connects on demand, and again after a loss. */
 export class AgentLink {
   readonly database: string;
-  readonly slowLane = new Gate(limits.slowLaneWidth);
+  readonly lockTimeoutRetries = new AdmissionQueue(limits.slowLaneWidth);
   /** As last seen. They outlive the session, so that specs can be checked during an outage. */
   catalog: Catalog | undefined;
-  abilities: Abilities | undefined;
+  capabilities: Capabilities | undefined;
   /** The current one, while there is one. */
-  attachment: Attachment | undefined;
+  session: AgentSession | undefined;
   /** Whether it is known to serialize by locks. */
   locks = false;
   /** The last call that was answered did not find the agent or its database away. */
   healthy = false;
   /** Those who are dead by this roster have no branch left here that could still commit. */
-  sweptUnder: Roster | undefined;
+  sweptUnder: MembershipView | undefined;
   /** The branches that the last sweep found waiting for an outcome, and when each was first found. */
   inDoubtSinceMs: ReadonlyMap<string, number> = new Map();
   /** Why the last sweep failed. Empty if it did not. */
@@ -80,8 +80,8 @@ export class AgentLink {
   readonly #options: LinkOptions;
   #session: Promise<Session> | undefined;
   #connection: Connection<AgentCalls> | undefined;
-  #gates: Gates | undefined;
-  #attachments = 0;
+  #queues: Queues | undefined;
+  #sessions = 0;
   #closed = false;
 
   constructor(options: LinkOptions) {
@@ -93,7 +93,7 @@ export class AgentLink {
     return (await this.#named(this.#connected())).catalog;
   }
 
-  async attach(): Promise<Attachment> {
+  async attach(): Promise<AgentSession> {
     const session = await this.#named(this.#connected());
     session.attaching ??= this.#attach(session).catch((error: unknown) => {
       session.attaching = undefined;
@@ -111,11 +111,10 @@ export class AgentLink {
   call<Kind extends keyof AgentCalls>(
     kind: Kind,
     request: AgentRequest<Kind>,
-    attachment = this.attachment,
+    session = this.session,
   ): Promise<AgentReply<Kind>> {
-    if (attachment === undefined)
-      return this.attach().then((made) => this.call(kind, request, made));
-    const send = attachment.calls[kind] as (request: unknown) => Promise<AgentReply<Kind>>;
+    if (session === undefined) return this.attach().then((made) => this.call(kind, request, made));
+    const send = session.calls[kind] as (request: unknown) => Promise<AgentReply<Kind>>;
     const reply = this.#named(send(request));
     if (kind !== 'ping' && kind !== 'sweep') return reply;
     return reply.then((answer) => {
@@ -144,7 +143,7 @@ export class AgentLink {
     if (this.#closed) throw new MongrelError('unreachable', 'the coordinator has stopped');
     void connection.closed.then(() => {
       if (this.#connection !== connection) return;
-      this.#session = this.#connection = this.attachment = undefined;
+      this.#session = this.#connection = this.session = undefined;
       this.healthy = false;
     });
     const { catalogJson } = await connection.calls.describe({ database: this.database });
@@ -152,8 +151,8 @@ export class AgentLink {
     return { calls: connection.calls, catalog: this.catalog };
   }
 
-  async #attach({ calls }: Session): Promise<Attachment> {
-    const { store, ledger, clock, mode, bulletin, onAttached } = this.#options;
+  async #attach({ calls }: Session): Promise<AgentSession> {
+    const { store, attemptTable, clock, mode, bulletin, onAttached } = this.#options;
     const { canPrepare, maxBranches, highestStamp, locks, ordersBySnapshot } = await calls.attach({
       installation: store.installation,
       epoch: store.epoch,
@@ -161,25 +160,25 @@ export class AgentLink {
       isShared: store.isShared,
       bulletin: await bulletin(),
     });
-    ledger.observeStamp(highestStamp);
+    attemptTable.observeStamp(highestStamp);
     this.locks = locks;
-    this.abilities = { canPrepare, maxBranches };
+    this.capabilities = { canPrepare, maxBranches };
     // Never resized: gates are entered in order of size, and that order must not change.
-    this.#gates ??= gatesFor(maxBranches);
+    this.#queues ??= queuesFor(maxBranches);
     this.healthy = true;
-    const generation = ++this.#attachments;
+    const generation = ++this.#sessions;
     const snapshots = ordersBySnapshot ? new SnapshotQueue(clock) : undefined;
-    const attachment = {
+    const session = {
       link: this,
       calls,
       generation,
       snapshots,
-      ...this.#gates,
-      ...this.abilities,
+      ...this.#queues,
+      ...this.capabilities,
     };
-    if (this.#connection?.calls === calls) this.attachment = attachment;
+    if (this.#connection?.calls === calls) this.session = session;
     onAttached(this);
-    return attachment;
+    return session;
   }
 
   /** Puts the database's name on every error but a step's own. */

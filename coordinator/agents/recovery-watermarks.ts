@@ -7,15 +7,15 @@ import type { Bulletin } from '../../proto/services.js';
 import { firstIdOf } from '../state/attempt-table.js';
 import type { Context } from '../runs/context.js';
 
-export async function bulletinOf({
+export async function recoveryWatermarksOf({
   store,
-  ledger,
+  attemptTable,
   members,
-}: Pick<Context, 'store' | 'ledger' | 'members'>): Promise<Bulletin> {
+}: Pick<Context, 'store' | 'attemptTable' | 'members'>): Promise<Bulletin> {
   // In this order: a coordinator that is dead by now adds no entry after the read.
-  const { living, highest } = members.roster;
+  const { living, highest } = members.view;
   const stored = await store.unsettledAttempts();
-  const own = ledger.settled();
+  const own = attemptTable.settled();
 
   const open = [
     // The range of one attempt takes in the compensations that agents name after it.

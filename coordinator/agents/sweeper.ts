@@ -4,7 +4,7 @@
  * landed late.
  */
 import { sleep } from '../../host/clock.js';
-import { Trigger } from '../../host/cancellation.js';
+import { CancelSource } from '../../host/cancellation.js';
 import type { AgentReply } from '../../proto/services.js';
 import { messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
@@ -12,13 +12,13 @@ import { epochOf } from '../state/attempt-table.js';
 import { linkTo, type Context } from '../runs/context.js';
 import { decisionOf } from '../state/entries.js';
 import { hasEnded } from '../state/store.js';
-import { bulletinOf } from './recovery-watermarks.js';
+import { recoveryWatermarksOf } from './recovery-watermarks.js';
 import type { AgentLink } from './link.js';
 
 export class Sweeper {
   readonly #context: Context;
-  readonly #stopped = new Trigger();
-  readonly #wakers = new Map<AgentLink, Trigger>();
+  readonly #stopped = new CancelSource();
+  readonly #wakers = new Map<AgentLink, CancelSource>();
   readonly #sweeps = new Map<AgentLink, Promise<void>>();
 
   #paused = false;
@@ -28,7 +28,7 @@ export class Sweeper {
   }
 
   /** Sweeps now, and from then on at intervals. */
-  tend(link: AgentLink): void {
+  supervise(link: AgentLink): void {
     const waker = this.#wakers.get(link);
     if (waker === undefined) void this.#loop(link);
     else waker.abort();
@@ -53,7 +53,7 @@ export class Sweeper {
 
   async #loop(link: AgentLink): Promise<void> {
     while (!this.#stopped.signal.aborted) {
-      const waker = new Trigger();
+      const waker = new CancelSource();
       this.#wakers.set(link, waker);
       const sweep = this.#paused
         ? Promise.resolve()
@@ -68,22 +68,22 @@ export class Sweeper {
   }
 
   async #sweep(link: AgentLink): Promise<void> {
-    const { ledger, members } = this.#context;
-    const { roster } = members;
-    const hadEnded = ledger.endedByNow();
-    const { inDoubt, runs } = await link.call('sweep', await bulletinOf(this.#context));
+    const { attemptTable, members } = this.#context;
+    const { view } = members;
+    const hadEnded = attemptTable.endedByNow();
+    const { inDoubt, runs } = await link.call('sweep', await recoveryWatermarksOf(this.#context));
     const nowMs = this.#context.host.clock.now();
     link.inDoubtSinceMs = new Map(inDoubt.map((id) => [id, link.inDoubtSinceMs.get(id) ?? nowMs]));
     // All at once, since the agent may have to commit them in an order of its own.
     const orphans = inDoubt.filter((attempt) =>
-      ledger.isOwn(attempt) ? hadEnded(attempt) : members.isDead(epochOf(attempt)),
+      attemptTable.isOwn(attempt) ? hadEnded(attempt) : members.isDead(epochOf(attempt)),
     );
     const results = await Promise.allSettled([
       this.#forgetEnded(link, runs),
       ...orphans.map((attempt) => this.#settle(link, attempt)),
     ]);
     for (const result of results) if (result.status === 'rejected') throw result.reason;
-    link.sweptUnder = roster;
+    link.sweptUnder = view;
   }
 
   /** A branch commits only after its run is stored, so a run that is missing has been pruned. */
@@ -105,8 +105,8 @@ export class Sweeper {
    * coordinator's by its eviction, and this one's by the barrier.
    */
   async #didCommit(attempt: string): Promise<boolean> {
-    const { store, ledger } = this.#context;
-    if (ledger.isOwn(attempt)) await store.barrier();
+    const { store, attemptTable } = this.#context;
+    if (attemptTable.isOwn(attempt)) await store.barrier();
     const stored = await store.entryOfAttempt(attempt);
     if (stored === undefined) return false;
     const decider = decisionOf(stored.entry)?.decider;

@@ -58,7 +58,7 @@ const behind: ReadonlySet<State> = new Set([
   'violated',
 ] as const);
 
-export class Marks {
+export class ChartProgress {
   readonly #chart: Chart;
   readonly #marks = new Map<Box, Mark>();
   readonly #byPlace = new Map<string, Box>();

@@ -6,14 +6,14 @@ import { formatType } from '../../values/types.js';
 import type { Stuck } from '../state/entries.js';
 import { hasEnded } from '../state/store.js';
 import { Journal, isPivot } from '../runs/journal.js';
-import { Marks } from './chart-progress.js';
+import { ChartProgress } from './chart-progress.js';
 import { detailsOf, eventsOfEntry, type RunRecord } from './views.js';
 
 export function chartOfRun(plan: Plan, record: RunRecord): RunChart {
   const details = detailsOf(record);
   const { status } = record.found.live?.stored ?? record.found.stored;
   const chart = chartOf(plan);
-  const marks = new Marks(chart);
+  const marks = new ChartProgress(chart);
   const journal = new Journal();
   const eventBoxes: string[] = [];
   for (const entry of record.entries) {

@@ -1,9 +1,9 @@
 /** Holds every transaction back for a moment, so that a backup finds all of Mongrel's files agreeing. */
 import { sleep, type Cancel } from '../../host/clock.js';
-import { Trigger, type Signal } from '../../host/cancellation.js';
+import { CancelSource, type CancelToken } from '../../host/cancellation.js';
 import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import { bulletinOf } from '../agents/recovery-watermarks.js';
+import { recoveryWatermarksOf } from '../agents/recovery-watermarks.js';
 import type { Sweeper } from '../agents/sweeper.js';
 import { admit } from '../commit/admission.js';
 import type { Context } from '../runs/context.js';
@@ -11,7 +11,7 @@ import type { Context } from '../runs/context.js';
 interface Freeze {
   readonly id: string;
   /** Fires when the freeze is over, for whatever reason. */
-  readonly over: Trigger;
+  readonly over: CancelSource;
   readonly quiet: Promise<void>;
 }
 
@@ -70,21 +70,21 @@ export class Freezer {
   }
 
   #begin(id: string): Freeze {
-    const over = new Trigger();
+    const over = new CancelSource();
     return { id, over, quiet: this.#becomeQuiet(over.signal) };
   }
 
-  async #becomeQuiet(over: Signal): Promise<void> {
-    const { links, ledger, host } = this.#context;
-    const uses = [...links.keys()].map((database) => ({ database, writes: false }));
+  async #becomeQuiet(over: CancelToken): Promise<void> {
+    const { links, attemptTable, host } = this.#context;
+    const participants = [...links.keys()].map((database) => ({ database, writes: false }));
     const request = {
-      uses,
-      age: ledger.nextStamp(),
-      aloneAt: uses.map(({ database }) => database),
-      setback: undefined,
+      participants,
+      age: attemptTable.nextStamp(),
+      aloneAt: participants.map(({ database }) => database),
+      retryReason: undefined,
     };
-    const { leaveGates } = await admit(this.#context, request, over);
-    const leave = (): void => leaveGates.forEach((leaveGate) => leaveGate());
+    const { releases } = await admit(this.#context, request, over);
+    const leave = (): void => releases.forEach((release) => release());
     if (over.aborted) leave();
     over.addEventListener('abort', leave);
     // What an earlier coordinator left in doubt holds no slot here. The sweeps settle it.
@@ -93,10 +93,10 @@ export class Freezer {
     over.throwIfAborted();
   }
 
-  async #pauseSweepsIfSettled(over: Signal): Promise<boolean> {
+  async #pauseSweepsIfSettled(over: CancelToken): Promise<boolean> {
     const { links } = this.#context;
     over.throwIfAborted();
-    const bulletin = await bulletinOf(this.#context);
+    const bulletin = await recoveryWatermarksOf(this.#context);
     const replies = await Promise.all(
       [...links.values()].map((link) => link.call('sweep', bulletin)),
     );

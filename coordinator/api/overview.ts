@@ -48,7 +48,7 @@ export async function listCoordinators({
   store,
   members,
 }: Context): Promise<{ coordinators: wire.CoordinatorInfo[] }> {
-  const living = (await store.roll.entries()).filter(({ epoch, holder }) => epoch === holder);
+  const living = (await store.membership.entries()).filter(({ epoch, holder }) => epoch === holder);
   const coordinators = living.map(({ name, epoch }) => ({
     name,
     epoch,

@@ -3,7 +3,7 @@ import { withTimeout } from '../../host/clock.js';
 import type { CoordinatorCalls } from '../../proto/services.js';
 import { limits } from '../../values/limits.js';
 import type { Context } from '../runs/context.js';
-import { Elsewhere } from '../executor/registry.js';
+import { NotOwnerError } from '../executor/registry.js';
 import { PeerLost } from '../cluster/peers.js';
 
 type Kind = keyof CoordinatorCalls;
@@ -59,7 +59,7 @@ async function route(context: Context, kind: string, first: object, local: Call)
     try {
       if (!(members.isStandby && forLeader.has(kind))) return await local(request);
     } catch (error) {
-      if (!(error instanceof Elsewhere)) throw error;
+      if (!(error instanceof NotOwnerError)) throw error;
       if (members.holderOf(error.epoch) === undefined) await members.refresh();
       recipient = members.holderOf(error.epoch);
     }

@@ -13,7 +13,7 @@ import { Intake, type Terms } from '../executor/intake.js';
 import { listCoordinators, listDatabases, listInteractions, listSteps } from './overview.js';
 import type { Plans } from '../executor/plans.js';
 import * as actions from '../executor/actions.js';
-import { requireRun, type Found, type Registry } from '../executor/registry.js';
+import { requireRun, type RunLookup, type Registry } from '../executor/registry.js';
 import { detailsOf, outcomeOf, revisionOf, summaryOf, type RunRecord } from './views.js';
 import { waitFor } from '../executor/wait-for.js';
 import { decisionOf } from '../state/entries.js';
@@ -32,21 +32,22 @@ const storedAs: ReadonlyMap<string, RunStatus[]> = new Map([
 
 export function createService(context: Context, plans: Plans, registry: Registry): LocalService {
   const intake = new Intake(context, plans, registry);
-  const accept = async (request: wire.RunRequest, terms: Terms): Promise<Found> =>
+  const accept = async (request: wire.RunRequest, terms: Terms): Promise<RunLookup> =>
     registry.requireHere(await intake.accept(request, terms));
-  const act = (id: string, action: (found: Found) => Promise<Found>): Promise<Found> =>
+  const act = (id: string, action: (found: RunLookup) => Promise<RunLookup>): Promise<RunLookup> =>
     registry
       .withRun(id, (found) => action(registry.requireHere(requireRun(id, found))))
       .catch(explainHalt);
-  const atEnd = async (found: Promise<Found>): Promise<wire.RunOutcome> =>
+  const atEnd = async (found: Promise<RunLookup>): Promise<wire.RunOutcome> =>
     outcomeOf(await waitFor(registry, await found));
-  const atRest = async (found: Promise<Found>): Promise<wire.RunOutcome> =>
+  const atRest = async (found: Promise<RunLookup>): Promise<wire.RunOutcome> =>
     outcomeOf(await waitFor(registry, await found, isAtRest));
-  const atOnce = async (found: Promise<Found>): Promise<wire.RunOutcome> => outcomeOf(await found);
-  const find = async (id: string): Promise<Found> => requireRun(id, await registry.find(id));
-  const details = async (found: Found): Promise<wire.RunDetails> =>
+  const atOnce = async (found: Promise<RunLookup>): Promise<wire.RunOutcome> =>
+    outcomeOf(await found);
+  const find = async (id: string): Promise<RunLookup> => requireRun(id, await registry.find(id));
+  const details = async (found: RunLookup): Promise<wire.RunDetails> =>
     detailsOf(await recordOf(context, registry, found));
-  const chart = async (found: Found): Promise<wire.RunChart> => {
+  const chart = async (found: RunLookup): Promise<wire.RunChart> => {
     const { chartOfRun } = await import('./chart.js');
     const { plan } = found.live ?? (await plans.byHash(found.stored.planHash));
     return chartOfRun(plan, await recordOf(context, registry, found));
@@ -63,7 +64,7 @@ export function createService(context: Context, plans: Plans, registry: Registry
     status: async ({ id }) => details(registry.requireHere(await find(id))),
     chart: async ({ id }) => chart(registry.requireHere(await find(id))),
     async follow({ id, revision }) {
-      const found = await act(id, (stored) => registry.takeUp(stored));
+      const found = await act(id, (stored) => registry.resume(stored));
       return details(await waitFor(registry, found, (now) => revisionOf(now) !== revision));
     },
     list: (request) => listRuns(context, registry, request),
@@ -93,8 +94,8 @@ function explainHalt(error: unknown): never {
   throw new MongrelError('outcome-unknown', 'the coordinator stopped while it stored the request');
 }
 
-function isAtRest({ live }: Found): boolean {
-  return live === undefined || [...live.activities].some(({ queued }) => queued);
+function isAtRest({ live }: RunLookup): boolean {
+  return live === undefined || [...live.retryStates].some(({ queued }) => queued);
 }
 
 async function drawGraph(
@@ -133,7 +134,11 @@ function toWire(diagnostic: Diagnostic): wire.SpecReply['diagnostics'][number] {
   return { ...diagnostic, suggestion: diagnostic.suggestion ?? '' };
 }
 
-async function recordOf({ store }: Context, registry: Registry, found: Found): Promise<RunRecord> {
+async function recordOf(
+  { store }: Context,
+  registry: Registry,
+  found: RunLookup,
+): Promise<RunRecord> {
   const { id, status } = found.stored;
   if (found.live !== undefined && (status !== 'committed' || found.live.isDecided))
     return { found, entries: found.live.journal.entries, deliveries: [] };

@@ -15,18 +15,18 @@ export function localFreeze({ members }: Context, freezer: Freezer): FreezeCalls
 
 export function sharedFreeze({ members, peers }: Context, local: FreezeCalls): FreezeCalls {
   if (!members.isClustered) return local;
-  let frozen: { readonly id: string; readonly roster: string } | undefined;
+  let frozen: { readonly id: string; readonly view: string } | undefined;
   const everywhere = async (kind: keyof FreezeCalls, request: { id: string }): Promise<object> => {
     await members.refresh();
-    const roster = JSON.stringify(members.roster);
-    if (frozen?.id !== request.id) frozen = { id: request.id, roster };
-    const before = frozen.roster;
+    const view = JSON.stringify(members.view);
+    if (frozen?.id !== request.id) frozen = { id: request.id, view };
+    const before = frozen.view;
     await Promise.all([
       local[kind](request as never),
       ...members.others.map((epoch) => peers.call(epoch, kind, request)),
     ]);
     // One that has joined since was not held back.
-    if (roster !== before) throw lapsed();
+    if (view !== before) throw lapsed();
     return {};
   };
   return {

@@ -1,19 +1,19 @@
 /** Runs as the public service shows them. */
 import type { RunDetails, RunEvent, RunOutcome, RunSummary } from '../../proto/services.js';
 import { runStatuses } from '../../values/statuses.js';
-import type { Activity } from '../commit/retry-state.js';
+import type { RetryState } from '../commit/retry-state.js';
 import type { CompensationEntry, Entry, TransactionEntry } from '../state/entries.js';
-import type { Found } from '../executor/registry.js';
+import type { RunLookup } from '../executor/registry.js';
 
 /** A live run adds what only the process that drives it knows. */
-export function outcomeOf({ stored, live }: Found): RunOutcome {
+export function outcomeOf({ stored, live }: RunLookup): RunOutcome {
   const { id, status, resultJson, reason } = live?.stored ?? stored;
   const heldUp = status === 'paused' ? undefined : (live?.obstacle ?? live?.waiting.reason);
   if (heldUp === undefined) return { id, status, resultJson, reason };
   return { id, status: status === 'running' ? 'waiting' : status, resultJson, reason: heldUp };
 }
 
-export function summaryOf(found: Found): RunSummary {
+export function summaryOf(found: RunLookup): RunSummary {
   const { interaction, startedAtMs, endedAtMs } = found.live?.stored ?? found.stored;
   return {
     outcome: outcomeOf(found),
@@ -24,13 +24,13 @@ export function summaryOf(found: Found): RunSummary {
 }
 
 /** A run that is not in memory changes only with its status. */
-export function revisionOf({ stored, live }: Found): number {
+export function revisionOf({ stored, live }: RunLookup): number {
   return live?.revision ?? runStatuses.indexOf(stored.status) + 1;
 }
 
 /** All that is known of a run. */
 export interface RunRecord {
-  readonly found: Found;
+  readonly found: RunLookup;
   readonly entries: readonly Entry[];
   readonly deliveries: RunSummary[];
 }
@@ -39,7 +39,7 @@ export function detailsOf({ found, entries, deliveries }: RunRecord): RunDetails
   const { stored, live } = found;
   const history = [
     ...entries.flatMap(eventsOfEntry),
-    ...[...(live?.activities ?? [])].map(eventOfActivity),
+    ...[...(live?.retryStates ?? [])].map(eventOfRetryState),
   ];
   const waitingFor = live
     ? live.waiting.reason
@@ -110,7 +110,7 @@ function eventOfCommit(entry: TransactionEntry | CompensationEntry): RunEvent {
   };
 }
 
-function eventOfActivity({ kind, name, startedAtMs, attempts, cause }: Activity): RunEvent {
+function eventOfRetryState({ kind, name, startedAtMs, attempts, cause }: RetryState): RunEvent {
   return { ...event(kind, startedAtMs, cause, name), attempts };
 }
 

@@ -7,23 +7,23 @@
  */
 import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
-import { Trigger } from '../../host/cancellation.js';
+import { CancelSource } from '../../host/cancellation.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { TakenOver } from '../state/driver.js';
-import type { RollEntry } from '../state/membership-table.js';
+import type { MemberRow } from '../state/membership-table.js';
 import type { StateStore } from '../state/store.js';
 
 /** An epoch up to `highest` that is not among the living is dead for good. */
-export interface Roster {
+export interface MembershipView {
   readonly living: readonly number[];
   readonly highest: number;
 }
 
 /** Whether every epoch that is dead by `roster` is dead by `other` too. */
-export function sharesDeadOf(other: Roster | undefined, roster: Roster): boolean {
-  if (other === undefined || other.highest < roster.highest) return false;
-  return other.living.every((epoch) => epoch > roster.highest || roster.living.includes(epoch));
+export function sharesDeadOf(other: MembershipView | undefined, view: MembershipView): boolean {
+  if (other === undefined || other.highest < view.highest) return false;
+  return other.living.every((epoch) => epoch > view.highest || view.living.includes(epoch));
 }
 
 export interface MembersOptions {
@@ -40,19 +40,19 @@ export interface MemberEvents {
   /** Before a change takes effect, so before inherited runs count as this coordinator's. */
   changing(): Promise<void>;
   changed(): void;
-  beat(): void;
+  heartbeat(): void;
   evicted(): void;
 }
 
 export class Members {
-  roster: Roster;
+  view: MembershipView;
   /** It is about to stop, and inherits nothing more. */
   isLeaving = false;
   readonly #options: MembersOptions;
   readonly #epoch: number;
-  readonly #stopped = new Trigger();
+  readonly #stopped = new CancelSource();
   #events: MemberEvents | undefined;
-  #entries: readonly RollEntry[] = [];
+  #entries: readonly MemberRow[] = [];
   /** By epoch: its count when last seen, and for how many beats it has been that. */
   #silences = new Map<number, { readonly batch: number; readonly beats: number }>();
   #reading: Promise<unknown> = Promise.resolve();
@@ -62,7 +62,7 @@ export class Members {
   constructor(options: MembersOptions) {
     this.#options = options;
     this.#epoch = options.store.epoch;
-    this.roster = { living: [this.#epoch], highest: this.#epoch };
+    this.view = { living: [this.#epoch], highest: this.#epoch };
   }
 
   /** False if the store has room for one coordinator only, or if this one only reads. */
@@ -70,16 +70,16 @@ export class Members {
     return this.#options.store.isShared && this.#epoch !== 0;
   }
 
-  get beatMs(): number {
-    return this.#options.leaseMs / limits.beatsPerLease;
+  get heartbeatMs(): number {
+    return this.#options.leaseMs / limits.heartbeatsPerLease;
   }
 
-  get living(): RollEntry[] {
+  get living(): MemberRow[] {
     return this.#entries.filter(({ epoch, holder }) => epoch === holder);
   }
 
   get others(): number[] {
-    return this.roster.living.filter((epoch) => epoch !== this.#epoch);
+    return this.view.living.filter((epoch) => epoch !== this.#epoch);
   }
 
   /** The oldest that drives runs. It stays the leader for as long as it lives. */
@@ -103,11 +103,11 @@ export class Members {
   /** Undefined while its runs wait for an heir. */
   holderOf(epoch: number): number | undefined {
     const holder = this.#entries.find((entry) => entry.epoch === epoch)?.holder;
-    return this.roster.living.find((living) => living === holder);
+    return this.view.living.find((living) => living === holder);
   }
 
   isDead(epoch: number): boolean {
-    return epoch <= this.roster.highest && !this.roster.living.includes(epoch);
+    return epoch <= this.view.highest && !this.view.living.includes(epoch);
   }
 
   /** Resolves once every older coordinator with another setup has turned out to be dead. */
@@ -122,9 +122,9 @@ export class Members {
       const rival = this.#rivals().find(({ epoch, batch }) =>
         rivals.some((before) => before.epoch === epoch && before.batch + 1 < batch),
       );
-      if (rival !== undefined) throw otherSetup(rival, this.#options.setup);
+      if (rival !== undefined) throw otherConfig(rival, this.#options.setup);
     }
-    await this.#inherit();
+    await this.#takeOver();
     void this.#keepBeating();
   }
 
@@ -141,7 +141,7 @@ export class Members {
 
   /** Waits for a beat. Rejects once this coordinator has stopped. */
   async pause(): Promise<void> {
-    await sleep(this.#options.host.clock, this.beatMs, this.#stopped.signal);
+    await sleep(this.#options.host.clock, this.heartbeatMs, this.#stopped.signal);
     this.#stopped.signal.throwIfAborted();
   }
 
@@ -149,7 +149,7 @@ export class Members {
     this.#stopped.abort(new MongrelError('outcome-unknown', 'the coordinator has stopped'));
   }
 
-  #rivals(): RollEntry[] {
+  #rivals(): MemberRow[] {
     const { setup } = this.#options;
     const elders = this.living.filter((entry) => entry.epoch < this.#epoch && entry.setup !== '');
     return setup === '' ? [] : elders.filter((entry) => entry.setup !== setup);
@@ -158,7 +158,7 @@ export class Members {
   async #keepBeating(): Promise<void> {
     const { clock, log } = this.#options.host;
     for (let trouble = ''; ;) {
-      await sleep(clock, this.beatMs, this.#stopped.signal);
+      await sleep(clock, this.heartbeatMs, this.#stopped.signal);
       if (this.#stopped.signal.aborted) return;
       const cause = await this.#beat().then(() => '', messageOf);
       if (cause !== '') this.#silences.clear();
@@ -169,8 +169,8 @@ export class Members {
 
   async #beat(): Promise<void> {
     await this.#keepLeases();
-    await this.#inherit();
-    this.#events?.beat();
+    await this.#takeOver();
+    this.#events?.heartbeat();
   }
 
   async #keepLeases(): Promise<void> {
@@ -184,10 +184,10 @@ export class Members {
       }),
     );
     for (const entry of others) {
-      if ((this.#silences.get(entry.epoch)?.beats ?? 0) < limits.beatsPerLease) continue;
+      if ((this.#silences.get(entry.epoch)?.beats ?? 0) < limits.heartbeatsPerLease) continue;
       const facts = { coordinator: entry.name, epoch: entry.epoch };
       this.#options.host.log.warn(facts, 'evicting a coordinator whose lease has lapsed');
-      await this.#options.store.roll.evict(entry);
+      await this.#options.store.membership.evict(entry);
       await this.refresh();
     }
   }
@@ -200,18 +200,18 @@ export class Members {
     this.#options.store.barrier().then(done, done);
   }
 
-  async #inherit(): Promise<void> {
+  async #takeOver(): Promise<void> {
     const { store, setup } = this.#options;
     if (this.isLeaving || (setup === '' ? !this.isLeader : this.isStandby)) return;
     const holders = new Set(this.#entries.map(({ holder }) => holder));
     const gone = [...holders].filter((holder) => this.isDead(holder));
     if (gone.length === 0) return;
-    await Promise.all(gone.map((holder) => store.roll.inherit(holder)));
+    await Promise.all(gone.map((holder) => store.membership.takeOver(holder)));
     await this.refresh();
   }
 
   async #read(): Promise<void> {
-    const entries = await this.#options.store.roll.entries();
+    const entries = await this.#options.store.membership.entries();
     this.#stopped.signal.throwIfAborted();
     const own = entries.find(({ epoch, holder }) => epoch === this.#epoch && holder === epoch);
     if (own === undefined) {
@@ -221,16 +221,16 @@ export class Members {
     const hasChanged = outlineOf(entries) !== outlineOf(this.#entries);
     if (hasChanged) await this.#events?.changing();
     this.#entries = entries;
-    this.roster = { living: this.living.map(({ epoch }) => epoch), highest: own.highest };
+    this.view = { living: this.living.map(({ epoch }) => epoch), highest: own.highest };
     if (hasChanged) this.#events?.changed();
   }
 }
 
-function outlineOf(entries: readonly RollEntry[]): string {
+function outlineOf(entries: readonly MemberRow[]): string {
   return entries.map(({ epoch, holder, highest }) => `${epoch} ${holder} ${highest}`).join();
 }
 
-function otherSetup(rival: RollEntry, setup: string): MongrelError {
+function otherConfig(rival: MemberRow, setup: string): MongrelError {
   const cause = `the coordinator ${rival.name} shares this state with ${rival.setup}, and this one has ${setup}`;
   return new MongrelError('mismatch', cause, {
     hint: 'stop every coordinator before you change the mode or the set of databases',

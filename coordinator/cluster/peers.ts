@@ -9,7 +9,7 @@ import type { Host } from '../../host/host.js';
 import { fromFailure, toFailure, type Failure } from '../../proto/failure.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { Letter, Roll } from '../state/membership-table.js';
+import type { PeerMessage, MembershipTable } from '../state/membership-table.js';
 import type { Members } from './members.js';
 
 export type PeerHandlers = Readonly<
@@ -35,16 +35,16 @@ interface PendingCall {
 
 export class Peers {
   handlers: PeerHandlers = {};
-  readonly #roll: Roll;
+  readonly #membership: MembershipTable;
   readonly #members: Members;
   readonly #host: Host;
   readonly #pending = new Map<number, PendingCall>();
   #count = 0;
   #isReading = false;
-  #mayHaveLetters = false;
+  #mayHaveMessages = false;
 
-  constructor(roll: Roll, members: Members, host: Host) {
-    this.#roll = roll;
+  constructor(membership: MembershipTable, members: Members, host: Host) {
+    this.#membership = membership;
     this.#members = members;
     this.#host = host;
   }
@@ -55,7 +55,7 @@ export class Peers {
       this.#pending.set(number, { recipient, resolve, reject });
     });
     try {
-      const posted = this.#roll.post(recipient, number, JSON.stringify({ kind, request }));
+      const posted = this.#membership.send(recipient, number, JSON.stringify({ kind, request }));
       return (await Promise.all([reply, posted]))[0] as Reply;
     } finally {
       this.#pending.delete(number);
@@ -65,9 +65,9 @@ export class Peers {
   /** For calls that are safe to repeat. Resolves once each of the others has answered, or is gone. */
   async tellAll(kind: string, request: unknown): Promise<void> {
     if (!this.#members.isClustered) return;
-    await this.#insist(() => this.#members.refresh());
+    await this.#retryUntilDone(() => this.#members.refresh());
     const calls = this.#members.others.map((epoch) =>
-      this.#insist(async () => {
+      this.#retryUntilDone(async () => {
         if (!this.#members.isDead(epoch)) await this.call(epoch, kind, request);
       }),
     );
@@ -79,8 +79,8 @@ export class Peers {
     for (const [number, call] of this.#pending) {
       if (this.#members.isDead(call.recipient)) void this.#giveUp(number, call);
     }
-    this.#mayHaveLetters = true;
-    if (!this.#isReading) void this.#readLetters();
+    this.#mayHaveMessages = true;
+    if (!this.#isReading) void this.#readMailbox();
   }
 
   stop(): void {
@@ -90,20 +90,20 @@ export class Peers {
 
   async #giveUp(number: number, { recipient, reject }: PendingCall): Promise<void> {
     // Its answer may have come with its last breath.
-    const wasUnread = await this.#roll.recall(recipient, number).catch(() => false);
+    const wasUnread = await this.#membership.withdraw(recipient, number).catch(() => false);
     if (wasUnread || !this.#isReading) reject(new PeerLost(!wasUnread));
   }
 
-  async #readLetters(): Promise<void> {
+  async #readMailbox(): Promise<void> {
     this.#isReading = true;
     try {
-      while (this.#mayHaveLetters) {
-        this.#mayHaveLetters = false;
-        const letters = await this.#roll.letters(limits.lettersAtOnce);
-        if (letters.length === 0) continue;
-        await this.#insist(() => this.#roll.take(letters));
-        for (const letter of letters) this.#receive(letter);
-        this.#mayHaveLetters ||= letters.length === limits.lettersAtOnce;
+      while (this.#mayHaveMessages) {
+        this.#mayHaveMessages = false;
+        const peerMessages = await this.#membership.peerMessages(limits.peerMessagesAtOnce);
+        if (peerMessages.length === 0) continue;
+        await this.#retryUntilDone(() => this.#membership.acknowledge(peerMessages));
+        for (const peerMessage of peerMessages) this.#receive(peerMessage);
+        this.#mayHaveMessages ||= peerMessages.length === limits.peerMessagesAtOnce;
       }
     } catch (error) {
       this.#host.log.debug({ cause: messageOf(error) }, 'letters are left for the next beat');
@@ -111,10 +111,10 @@ export class Peers {
     this.#isReading = false;
   }
 
-  #receive(letter: Letter): void {
-    const body = JSON.parse(letter.body) as Body;
+  #receive(peerMessage: PeerMessage): void {
+    const body = JSON.parse(peerMessage.body) as Body;
     if ('kind' in body) {
-      this.#answer(letter, body.kind, body.request).catch(() => undefined);
+      this.#answer(peerMessage, body.kind, body.request).catch(() => undefined);
     } else if (body.failure === undefined) {
       this.#pending.get(body.answers)?.resolve(body.reply);
     } else {
@@ -123,7 +123,7 @@ export class Peers {
   }
 
   async #answer(
-    { sender, number: answers }: Letter,
+    { sender, number: answers }: PeerMessage,
     kind: string,
     request: unknown,
   ): Promise<void> {
@@ -138,13 +138,13 @@ export class Peers {
       body = { answers, failure: toFailure(error) };
     }
     const number = ++this.#count;
-    await this.#insist(async () => {
+    await this.#retryUntilDone(async () => {
       if (!this.#members.isDead(sender))
-        await this.#roll.post(sender, number, JSON.stringify(body));
+        await this.#membership.send(sender, number, JSON.stringify(body));
     });
   }
 
-  async #insist(action: () => Promise<void>): Promise<void> {
+  async #retryUntilDone(action: () => Promise<void>): Promise<void> {
     while (true) {
       try {
         await action();

@@ -1,27 +1,27 @@
-import type { Leave } from '../../host/admission-queue.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { Release } from '../../host/admission-queue.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { invariant } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { Attachment } from '../agents/link.js';
+import type { AgentSession } from '../agents/link.js';
 import { linkTo, type Context } from '../runs/context.js';
-import { chooseRoles, type Use } from './protocol.js';
+import { chooseRoles, type Participant } from './protocol.js';
 
-export type Setback = 'conflict' | 'lock-timeout';
+export type RetryReason = 'conflict' | 'lock-timeout';
 
 export interface AdmissionRequest {
   /** Every database that it may use. */
-  readonly uses: readonly Use[];
+  readonly participants: readonly Participant[];
   readonly age: number;
   /** Where it keeps other global transactions out, as one does that has lost too often. */
   readonly aloneAt: readonly string[];
   /** How its last try ended, if that is likely to happen again. */
-  readonly setback: Setback | undefined;
+  readonly retryReason: RetryReason | undefined;
 }
 
 export interface Admission {
-  readonly attachments: ReadonlyMap<string, Attachment>;
+  readonly sessions: ReadonlyMap<string, AgentSession>;
   readonly exclusive: readonly string[];
-  readonly leaveGates: readonly Leave[];
+  readonly releases: readonly Release[];
 }
 
 /**
@@ -31,11 +31,11 @@ export interface Admission {
 export async function admit(
   context: Context,
   options: AdmissionRequest,
-  signal: Signal,
+  signal: CancelToken,
 ): Promise<Admission> {
-  const { uses, age, aloneAt, setback } = options;
-  const links = uses.map((use) => linkTo(context, use.database));
-  const attached = links.flatMap(({ attachment }) => attachment ?? []);
+  const { participants, age, aloneAt, retryReason } = options;
+  const links = participants.map((participant) => linkTo(context, participant.database));
+  const attached = links.flatMap(({ session }) => session ?? []);
   const ordered =
     attached.length === links.length
       ? attached
@@ -43,24 +43,24 @@ export async function admit(
   ordered.sort(
     (a, b) => a.slots.capacity - b.slots.capacity || (a.link.database < b.link.database ? -1 : 1),
   );
-  const attachments = new Map(ordered.map((attachment) => [attachment.link.database, attachment]));
-  const { early } = chooseRoles(uses, (database) => attachmentOf(attachments, database));
+  const sessions = new Map(ordered.map((session) => [session.link.database, session]));
+  const { early } = chooseRoles(participants, (database) => sessionOf(sessions, database));
   const exclusive = [...aloneAt, ...early];
-  const leaveGates: Leave[] = [];
+  const releases: Release[] = [];
   try {
-    for (const attachment of setback === undefined ? [] : ordered) {
-      leaveGates.push(await enterLane(context, attachment, options, signal));
+    for (const session of retryReason === undefined ? [] : ordered) {
+      releases.push(await enterLane(context, session, options, signal));
     }
     for (const { link, slots } of ordered) {
-      leaveGates.push(
+      releases.push(
         await slots.enter({ age, exclusive: exclusive.includes(link.database) }, signal),
       );
     }
   } catch (error) {
-    for (const leave of leaveGates) leave();
+    for (const leave of releases) leave();
     throw error;
   }
-  return { attachments, exclusive, leaveGates };
+  return { sessions, exclusive, releases };
 }
 
 /**
@@ -69,15 +69,18 @@ export async function admit(
  * there a try that is slow to end gives up its place and goes on.
  */
 async function enterLane(
-  { ledger, host }: Context,
-  { link, contestedLane }: Attachment,
-  { age, setback }: AdmissionRequest,
-  signal: Signal,
-): Promise<Leave> {
-  if (setback === 'lock-timeout') {
-    return link.slowLane.enter({ age: ledger.nextStamp(), exclusive: false }, signal);
+  { attemptTable, host }: Context,
+  { link, conflictRetries }: AgentSession,
+  { age, retryReason }: AdmissionRequest,
+  signal: CancelToken,
+): Promise<Release> {
+  if (retryReason === 'lock-timeout') {
+    return link.lockTimeoutRetries.enter(
+      { age: attemptTable.nextStamp(), exclusive: false },
+      signal,
+    );
   }
-  const leave = await contestedLane.enter({ age, exclusive: false }, signal);
+  const leave = await conflictRetries.enter({ age, exclusive: false }, signal);
   const cancel = host.clock.after(limits.contestedTurnMs, leave);
   return () => {
     cancel();
@@ -85,11 +88,11 @@ async function enterLane(
   };
 }
 
-export function attachmentOf(
-  attachments: ReadonlyMap<string, Attachment>,
+export function sessionOf(
+  sessions: ReadonlyMap<string, AgentSession>,
   database: string,
-): Attachment {
-  const attachment = attachments.get(database);
-  invariant(attachment !== undefined, 'an attempt uses only the databases that it named');
-  return attachment;
+): AgentSession {
+  const session = sessions.get(database);
+  invariant(session !== undefined, 'an attempt uses only the databases that it named');
+  return session;
 }

@@ -1,5 +1,5 @@
 import type { QueueEntry, SnapshotQueue } from '../../host/snapshot-queue.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import type { AgentCalls, AgentReply, AgentRequest } from '../../proto/services.js';
 import type { BranchRole, BranchStart } from '../../proto/services.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
@@ -7,7 +7,7 @@ import { limits } from '../../values/limits.js';
 import { linkTo, type Context } from '../runs/context.js';
 import type { LocalPosition } from '../order/certifier.js';
 import { isTransient } from './retry-state.js';
-import { admit, attachmentOf, type Admission, type AdmissionRequest } from './admission.js';
+import { admit, sessionOf, type Admission, type AdmissionRequest } from './admission.js';
 import { chooseRoles, type Roles } from './protocol.js';
 
 export interface AttemptOptions extends AdmissionRequest {
@@ -48,7 +48,7 @@ export class Attempt {
   #isOverdue = false;
 
   private constructor(context: Context, options: AttemptOptions, admission: Admission) {
-    this.id = context.ledger.beginAttempt();
+    this.id = context.attemptTable.beginAttempt();
     this.age = options.age;
     this.beganAtMs = context.host.clock.now();
     this.#context = context;
@@ -57,7 +57,11 @@ export class Attempt {
     this.onEnd(context.host.clock.after(limits.transactionMs, () => (this.#isOverdue = true)));
   }
 
-  static async begin(context: Context, options: AttemptOptions, signal: Signal): Promise<Attempt> {
+  static async begin(
+    context: Context,
+    options: AttemptOptions,
+    signal: CancelToken,
+  ): Promise<Attempt> {
     return new Attempt(context, options, await admit(context, options, signal));
   }
 
@@ -71,18 +75,20 @@ export class Attempt {
   }
 
   roles(): Roles {
-    const used = this.#options.uses.filter((use) => this.#branches.has(use.database));
-    return chooseRoles(used, (database) => attachmentOf(this.#admission.attachments, database));
+    const used = this.#options.participants.filter((participant) =>
+      this.#branches.has(participant.database),
+    );
+    return chooseRoles(used, (database) => sessionOf(this.#admission.sessions, database));
   }
 
   /** Gives it its place at every database that it may use, and its snapshots. */
   announce(): void {
-    this.#announceTo(this.#options.uses.map(({ database }) => database));
+    this.#announceTo(this.#options.participants.map(({ database }) => database));
   }
 
   /** Now, if at least that many of its databases order by snapshot. */
   takeSnapshots(fewest: number): void {
-    const databases = this.#options.uses.map(({ database }) => database);
+    const databases = this.#options.participants.map(({ database }) => database);
     const ordered = databases.filter((database) => this.#queueAt(database) !== undefined);
     if (ordered.length >= fewest) this.#announceTo(ordered);
   }
@@ -118,17 +124,16 @@ export class Attempt {
 
   /** Resolves when its votes would overtake nobody who is still in time. Send them with no pause. */
   async awaitEarlierSnapshots(): Promise<void> {
-    const { members, ledger } = this.#context;
+    const { members, attemptTable } = this.#context;
     const waits = [...this.#queued].map(async ([database, entry]) => {
       const others =
-        members.roster.living.length > 1 &&
-        this.send(database, 'awaitEarlier', { branch: this.id });
+        members.view.living.length > 1 && this.send(database, 'awaitEarlier', { branch: this.id });
       const [reply] = await this.#watched(
         database,
         false,
         Promise.all([others, entry.awaitEarlier()]),
       );
-      if (reply !== false) ledger.observeStamp(reply.highestStamp);
+      if (reply !== false) attemptTable.observeStamp(reply.highestStamp);
     });
     await Promise.all(waits);
   }
@@ -136,7 +141,7 @@ export class Attempt {
   async vote(database: string, role: BranchRole, stamp: number): Promise<LocalPosition> {
     this.#leaveQueue(database);
     this.hasVoted = true;
-    const { generation } = attachmentOf(this.#admission.attachments, database);
+    const { generation } = sessionOf(this.#admission.sessions, database);
     const othersLock = [...this.#context.links.values()].every(
       (link) => link.locks || link.database === database,
     );
@@ -155,8 +160,8 @@ export class Attempt {
     kind: Kind,
     request: AgentRequest<Kind>,
   ): Promise<AgentReply<Kind>> {
-    const attachment = attachmentOf(this.#admission.attachments, database);
-    return attachment.link.call(kind, request, attachment).catch((error: unknown) => {
+    const session = sessionOf(this.#admission.sessions, database);
+    return session.link.call(kind, request, session).catch((error: unknown) => {
       if (hasCode(error, 'conflict')) this.lostAt ??= database;
       throw error;
     });
@@ -190,7 +195,7 @@ export class Attempt {
     const { members } = this.#context;
     this.gaveWay = true;
     for (const entry of this.#queued.values()) entry.giveWay();
-    const matters = this.stamp > 0 || members.roster.living.length > 1;
+    const matters = this.stamp > 0 || members.view.living.length > 1;
     if (!isBehindOutsider || !matters || this.#hasToldAgents) return;
     this.#hasToldAgents = true;
     for (const database of [...this.databases, ...this.#announced]) {
@@ -213,12 +218,12 @@ export class Attempt {
     for (const callback of this.#atEnd) callback();
     for (const entry of this.#queued.values()) entry.leave();
     if (!committed) this.#context.order.abort(this);
-    this.#context.ledger.endAttempt(this.id);
-    for (const leave of this.#admission.leaveGates) leave();
+    this.#context.attemptTable.endAttempt(this.id);
+    for (const leave of this.#admission.releases) leave();
   }
 
   async #watched<T>(database: string, isStep: boolean, reply: Promise<T>): Promise<T> {
-    const { link } = attachmentOf(this.#admission.attachments, database);
+    const { link } = sessionOf(this.#admission.sessions, database);
     const stopWatching = this.#context.deadlocks.watch(this, link, isStep);
     try {
       const result = await reply;
@@ -242,7 +247,7 @@ export class Attempt {
   }
 
   #queueAt(database: string): SnapshotQueue | undefined {
-    return attachmentOf(this.#admission.attachments, database).snapshots;
+    return sessionOf(this.#admission.sessions, database).snapshots;
   }
 
   #leaveQueue(database: string): void {
@@ -251,7 +256,7 @@ export class Attempt {
   }
 
   #noteOrder(database: string, { highestStamp, snapshot }: AgentReply<'compensate'>): void {
-    this.#context.ledger.observeStamp(highestStamp);
+    this.#context.attemptTable.observeStamp(highestStamp);
     if (snapshot > 0) this.#queued.get(database)?.noteSnapshot(snapshot);
   }
 

@@ -11,13 +11,13 @@
  * Under every protocol the entry is settled only once all databases have committed. Until then the
  * agents keep the attempt's markers, so that a branch which is gone can be told from one that committed.
  */
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import type { AgentReply, BranchRole } from '../../proto/services.js';
 import { linkTo, type Context } from '../runs/context.js';
 import type { LocalPosition } from '../order/certifier.js';
 import type { Decision } from '../state/entries.js';
 import type { StoredEntry } from '../state/store.js';
-import { NeedsAttention, type Activity } from './retry-state.js';
+import { NeedsAttention, type RetryState } from './retry-state.js';
 import type { Attempt } from './attempt.js';
 
 /** The run's side of one attempt. Its writes are repeated until they are durable. */
@@ -35,9 +35,9 @@ export interface DecisionLog {
 export interface Committer {
   readonly context: Context;
   readonly log: DecisionLog;
-  readonly activity: Activity;
+  readonly retryState: RetryState;
   /** Fires only when the coordinator stops. Nothing else may interrupt a commit. */
-  readonly halted: Signal;
+  readonly halted: CancelToken;
   /** A person has done what an agent's undo steps could not. */
   readonly byHand?: boolean;
 }
@@ -46,7 +46,7 @@ export interface Committer {
 export async function commit(
   committer: Committer,
   attempt: Attempt,
-  cancelled: Signal,
+  cancelled: CancelToken,
 ): Promise<void> {
   const { context, log } = committer;
   const decision = { attempt: attempt.id, ...attempt.roles() };
@@ -149,10 +149,10 @@ async function resolve(
   decision: Decision,
   decider: string,
 ): Promise<boolean> {
-  const { context, activity, halted } = committer;
+  const { context, retryState, halted } = committer;
   const ask = (): Promise<{ committed: boolean }> =>
     linkTo(context, decider).call('resolve', { branch: decision.attempt });
-  return (await activity.insist(ask, halted)).committed;
+  return (await retryState.retryUntilDone(ask, halted)).committed;
 }
 
 /** The entry stays until early commits are compensated, so that the run cannot end before that. */
@@ -179,11 +179,12 @@ async function deliverCommit(committer: Committer, decision: Decision): Promise<
 }
 
 function missingBranches(
-  { activity, log }: Committer,
+  { retryState, log }: Committer,
   { attempt }: Decision,
   databases: string[],
 ): NeedsAttention {
-  const what = activity.kind === 'running' ? activity.name : `the compensation of ${activity.name}`;
+  const what =
+    retryState.kind === 'running' ? retryState.name : `the compensation of ${retryState.name}`;
   const places = databases.map((name) => `database ${name} (${log.describeWorkAt(name)})`);
   return new NeedsAttention(
     `${what} has committed elsewhere, but its prepared branch is gone without a commit from ${places.join(' and ')}: ` +
@@ -201,10 +202,10 @@ async function deliver(
   decision: Decision,
   delivery: Delivery,
 ): Promise<string[]> {
-  const { activity, halted } = committer;
+  const { retryState, halted } = committer;
   const replies = await Promise.all(
     databases.map((database) =>
-      activity.insist(() => tell(committer, database, decision, delivery), halted),
+      retryState.retryUntilDone(() => tell(committer, database, decision, delivery), halted),
     ),
   );
   return databases.filter((_, index) => replies[index]?.isMissing);

@@ -5,14 +5,14 @@ import { MongrelError } from '../../values/errors.js';
 export type CommitProtocol = 'one-phase' | 'two-phase' | 'deciding-branch' | 'local-commit-first';
 
 /** What a transaction may do at one database. */
-export interface Use {
+export interface Participant {
   readonly database: string;
   readonly writes: boolean;
   /** A step that it may call there, which writes and has no undo. */
   readonly stepWithoutUndo?: string | undefined;
 }
 
-export interface Abilities {
+export interface Capabilities {
   readonly canPrepare: boolean;
   readonly maxBranches: number;
 }
@@ -26,7 +26,7 @@ export interface Roles {
   readonly early: readonly string[];
 }
 
-export function usesOf(calls: readonly CallNode[]): Use[] {
+export function participantsOf(calls: readonly CallNode[]): Participant[] {
   const databases = new Set(calls.map((call) => call.database));
   return [...databases].map((database) => {
     const writes = calls.filter(
@@ -42,28 +42,30 @@ export function usesOf(calls: readonly CallNode[]): Use[] {
  * all that a transaction may call is safe for whichever calls it then makes.
  */
 export function chooseRoles(
-  uses: readonly Use[],
-  abilitiesOf: (database: string) => Abilities,
+  participants: readonly Participant[],
+  capabilitiesOf: (database: string) => Capabilities,
 ): Roles {
-  const [only] = uses;
-  if (uses.length <= 1) {
+  const [only] = participants;
+  if (participants.length <= 1) {
     return { protocol: 'one-phase', decider: only?.database, prepared: [], early: [] };
   }
-  const prepared = uses.filter((use) => abilitiesOf(use.database).canPrepare);
-  const [decider, ...early] = uses
-    .filter((use) => !prepared.includes(use))
+  const prepared = participants.filter(
+    (participant) => capabilitiesOf(participant.database).canPrepare,
+  );
+  const [decider, ...early] = participants
+    .filter((participant) => !prepared.includes(participant))
     .sort(
       (a, b) =>
-        claimToDecide(b, abilitiesOf) - claimToDecide(a, abilitiesOf) ||
+        claimToDecide(b, capabilitiesOf) - claimToDecide(a, capabilitiesOf) ||
         (a.database < b.database ? -1 : 1),
     );
-  const stranded = early.find((use) => use.stepWithoutUndo !== undefined);
+  const stranded = early.find((participant) => participant.stepWithoutUndo !== undefined);
   if (decider !== undefined && stranded !== undefined) throw cannotBeAtomic(decider, stranded);
   return {
     protocol: decider ? (early.length > 0 ? 'local-commit-first' : 'deciding-branch') : 'two-phase',
     decider: decider?.database,
-    prepared: prepared.map((use) => use.database),
-    early: early.map((use) => use.database),
+    prepared: prepared.map((participant) => participant.database),
+    early: early.map((participant) => participant.database),
   };
 }
 
@@ -71,14 +73,21 @@ export function chooseRoles(
  * An early branch needs undo, shows its writes too soon, and has its database to itself. So the
  * decider is the one without undo, else one that writes, else one that could be shared.
  */
-function claimToDecide(use: Use, abilitiesOf: (database: string) => Abilities): number {
-  if (use.stepWithoutUndo !== undefined) return 4;
-  return (use.writes ? 2 : 0) + (abilitiesOf(use.database).maxBranches > 1 ? 1 : 0);
+function claimToDecide(
+  participant: Participant,
+  capabilitiesOf: (database: string) => Capabilities,
+): number {
+  if (participant.stepWithoutUndo !== undefined) return 4;
+  return (
+    (participant.writes ? 2 : 0) + (capabilitiesOf(participant.database).maxBranches > 1 ? 1 : 0)
+  );
 }
 
-function cannotBeAtomic(...uses: Use[]): MongrelError {
-  const databases = uses.map((use) => use.database).join(' nor ');
-  const steps = uses.map((use) => `${use.database}.${use.stepWithoutUndo ?? ''}`).join(' nor ');
+function cannotBeAtomic(...participants: Participant[]): MongrelError {
+  const databases = participants.map((participant) => participant.database).join(' nor ');
+  const steps = participants
+    .map((participant) => `${participant.database}.${participant.stepWithoutUndo ?? ''}`)
+    .join(' nor ');
   return new MongrelError(
     'mismatch',
     `neither ${databases} can prepare, and neither ${steps} has an undo`,

@@ -2,14 +2,14 @@
 import type { Clock } from '../../host/clock.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { Setback } from './admission.js';
+import type { RetryReason } from './admission.js';
 import type { Attempt, AttemptOptions } from './attempt.js';
-import type { Use } from './protocol.js';
+import type { Participant } from './protocol.js';
 
 const { timesUsual, firstMs, shortestMs, longestMs } = limits.snapshotGrace;
 
 /** How long the steps of a plan's transaction have taken of late. Its `uses` stand for it. */
-const usualStepsMs = new WeakMap<readonly Use[], number>();
+const usualStepsMs = new WeakMap<readonly Participant[], number>();
 
 export interface Retry {
   /** For `status`. */
@@ -18,46 +18,46 @@ export interface Retry {
 }
 
 export class RetryPolicy {
-  readonly #uses: readonly Use[];
+  readonly #participants: readonly Participant[];
   readonly #clock: Clock;
   #graceMs: number;
-  #setback: Setback | undefined;
+  #retryReason: RetryReason | undefined;
   #losses = 0;
   #lossesAfterLockWaits = 0;
   #lossesBeforeRunningAlone: number = limits.lossesBeforeRunningAlone;
   #outsidersWinAt: string | undefined;
   readonly #lostAt = new Set<string>();
 
-  constructor(uses: readonly Use[], clock: Clock) {
-    this.#uses = uses;
+  constructor(participants: readonly Participant[], clock: Clock) {
+    this.#participants = participants;
     this.#clock = clock;
-    const usualMs = usualStepsMs.get(uses);
+    const usualMs = usualStepsMs.get(participants);
     this.#graceMs = bounded(usualMs === undefined ? firstMs : usualMs * timesUsual);
   }
 
-  get next(): Pick<AttemptOptions, 'aloneAt' | 'setback' | 'graceMs'> {
-    return { aloneAt: this.#aloneAt, setback: this.#setback, graceMs: this.#graceMs };
+  get next(): Pick<AttemptOptions, 'aloneAt' | 'retryReason' | 'graceMs'> {
+    return { aloneAt: this.#aloneAt, retryReason: this.#retryReason, graceMs: this.#graceMs };
   }
 
   /** Running alone cannot help against an outside lock, and would make everybody wait for it. */
   get #aloneAt(): string[] {
     const isDue = this.#losses >= this.#lossesBeforeRunningAlone;
-    return isDue && this.#setback !== 'lock-timeout' ? [...this.#lostAt] : [];
+    return isDue && this.#retryReason !== 'lock-timeout' ? [...this.#lostAt] : [];
   }
 
   noteEnd({ stepsMs, gaveWay }: Attempt): void {
     if (stepsMs === undefined || gaveWay) return;
-    const usualMs = usualStepsMs.get(this.#uses) ?? stepsMs;
-    usualStepsMs.set(this.#uses, usualMs + (stepsMs - usualMs) / 8);
+    const usualMs = usualStepsMs.get(this.#participants) ?? stepsMs;
+    usualStepsMs.set(this.#participants, usualMs + (stepsMs - usualMs) / 8);
   }
 
   /** `attempt` is undefined if it was not even admitted. */
   afterLoss(error: MongrelError, attempt: Attempt | undefined): Retry {
     const wasAloneAt = this.#aloneAt;
-    this.#setback = hasCode(error, 'conflict', 'lock-timeout')
-      ? (error.code as Setback)
+    this.#retryReason = hasCode(error, 'conflict', 'lock-timeout')
+      ? (error.code as RetryReason)
       : undefined;
-    if (this.#setback !== 'conflict' || attempt === undefined)
+    if (this.#retryReason !== 'conflict' || attempt === undefined)
       return { cause: error, leastPauseMs: 0 };
     const { lostAt, beganAtMs } = attempt;
     if (lostAt !== undefined && wasAloneAt.includes(lostAt)) this.#noteLossWhileAlone(lostAt);
@@ -81,7 +81,8 @@ export class RetryPolicy {
     if (gaveWay && ++this.#lossesAfterLockWaits <= limits.lossesBeforeRunningAlone) return;
     this.#losses += 1;
     // A deadlock, or the certifier's no, belongs to no one database.
-    const databases = lostAt === undefined ? this.#uses.map(({ database }) => database) : [lostAt];
+    const databases =
+      lostAt === undefined ? this.#participants.map(({ database }) => database) : [lostAt];
     for (const database of databases) this.#lostAt.add(database);
     if (gaveWay || stepsMs <= this.#graceMs) return;
     if (this.#graceMs === longestMs) this.#losses = this.#lossesBeforeRunningAlone;

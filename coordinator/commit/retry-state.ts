@@ -2,7 +2,7 @@
 import { backoffMs, type Backoff } from '../../host/backoff.js';
 import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { explain, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { Stuck } from '../state/entries.js';
@@ -34,12 +34,12 @@ export function isTransient(error: unknown): boolean {
   return isOutage(error) || hasCode(error, 'conflict', 'lock-timeout');
 }
 
-interface Purpose extends Pick<Activity, 'kind' | 'name'> {
+interface Purpose extends Pick<RetryState, 'kind' | 'name'> {
   readonly run: string;
 }
 
 /** What `status` shows of a transaction or a compensation while it is under way. */
-export class Activity {
+export class RetryState {
   readonly kind: 'running' | 'compensating';
   readonly name: string;
   readonly startedAtMs: number;
@@ -70,7 +70,7 @@ export class Activity {
    */
   async backOff(
     error: unknown,
-    signal: Signal,
+    signal: CancelToken,
     { stuck, leastPauseMs = 0 }: { stuck?: Stuck; leastPauseMs?: number } = {},
   ): Promise<void> {
     signal.throwIfAborted();
@@ -92,7 +92,7 @@ export class Activity {
   }
 
   /** Repeats what has to succeed, such as telling an agent the outcome. */
-  async insist<T>(action: () => Promise<T>, signal: Signal): Promise<T> {
+  async retryUntilDone<T>(action: () => Promise<T>, signal: CancelToken): Promise<T> {
     while (true) {
       try {
         return await action();

@@ -1,34 +1,36 @@
 /** Runs a global transaction again and again, keeping its age, until it commits or truly fails. */
 import { observed, type AttemptFacts } from '../../host/observer.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import { isTransient } from './retry-state.js';
 import { Attempt } from './attempt.js';
 import { commit, type Committer, type DecisionLog } from './commit.js';
-import type { Use } from './protocol.js';
+import type { Participant } from './protocol.js';
 import { RetryPolicy } from './retry-policy.js';
 
-export interface Transaction<Result> extends Omit<Committer, 'log'> {
+export interface GlobalTransaction<Result> extends Omit<Committer, 'log'> {
   readonly run: string;
-  readonly uses: readonly Use[];
+  readonly participants: readonly Participant[];
   /** It has no other way to end than to commit, so even a refusal is tried again. */
   readonly mustCommit: boolean;
   /** Stops it, unless it has begun to commit. */
-  readonly cancelled: Signal;
+  readonly cancelled: CancelToken;
   /** Runs the steps from the start. */
   steps(attempt: Attempt): Promise<Result>;
   /** Wraps the commit of those steps, and gives it the log to record its decision in. */
   committing(result: Result, commit: (log: DecisionLog) => Promise<void>): Promise<void>;
 }
 
-export async function runTransaction<Result>(transaction: Transaction<Result>): Promise<Result> {
-  const { context, activity, cancelled, run, uses } = transaction;
-  const age = context.ledger.nextStamp();
-  const policy = new RetryPolicy(uses, context.host.clock);
+export async function runTransaction<Result>(
+  transaction: GlobalTransaction<Result>,
+): Promise<Result> {
+  const { context, retryState, cancelled, run, participants } = transaction;
+  const age = context.attemptTable.nextStamp();
+  const policy = new RetryPolicy(participants, context.host.clock);
   while (true) {
     let attempt: Attempt | undefined;
     try {
-      attempt = await Attempt.begin(context, { run, uses, age, ...policy.next }, cancelled);
+      attempt = await Attempt.begin(context, { run, participants, age, ...policy.next }, cancelled);
       attempt.onEnd(policy.noteEnd.bind(policy, attempt));
       const finish = context.host.observer?.attemptBegan(factsOf(transaction, attempt));
       const result = runAttempt(transaction, attempt);
@@ -37,24 +39,27 @@ export async function runTransaction<Result>(transaction: Transaction<Result>): 
       if (!(error instanceof MongrelError)) throw error;
       if (!isTransient(error) && !transaction.mustCommit) throw error;
       const { cause, leastPauseMs } = policy.afterLoss(error, attempt);
-      await activity.backOff(cause, cancelled, { leastPauseMs });
+      await retryState.backOff(cause, cancelled, { leastPauseMs });
     }
   }
 }
 
-function factsOf({ context, run, activity }: Transaction<unknown>, { id }: Attempt): AttemptFacts {
+function factsOf(
+  { context, run, retryState }: GlobalTransaction<unknown>,
+  { id }: Attempt,
+): AttemptFacts {
   return {
     installation: context.store.installation,
     run,
-    transaction: activity.name,
-    isCompensation: activity.kind === 'compensating',
-    attempt: activity.attempts,
+    transaction: retryState.name,
+    isCompensation: retryState.kind === 'compensating',
+    attempt: retryState.attempts,
     branch: id,
   };
 }
 
 async function runAttempt<Result>(
-  transaction: Transaction<Result>,
+  transaction: GlobalTransaction<Result>,
   attempt: Attempt,
 ): Promise<Result> {
   let committed = false;
@@ -79,7 +84,7 @@ async function runAttempt<Result>(
 
 /** The only part of an attempt that may be cancelled. */
 async function runSteps<Result>(
-  transaction: Transaction<Result>,
+  transaction: GlobalTransaction<Result>,
   attempt: Attempt,
 ): Promise<Result> {
   const { cancelled, context } = transaction;
@@ -88,7 +93,7 @@ async function runSteps<Result>(
   try {
     cancelled.throwIfAborted();
     context.order.beginCheck(attempt);
-    const result = await believedSteps(transaction, attempt);
+    const result = await runStepsValidatingRefusal(transaction, attempt);
     attempt.endSteps();
     return result;
   } catch (error) {
@@ -99,8 +104,8 @@ async function runSteps<Result>(
   }
 }
 
-async function believedSteps<Result>(
-  transaction: Transaction<Result>,
+async function runStepsValidatingRefusal<Result>(
+  transaction: GlobalTransaction<Result>,
   attempt: Attempt,
 ): Promise<Result> {
   try {

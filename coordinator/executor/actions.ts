@@ -9,11 +9,11 @@ import { quoted } from '../../values/text.js';
 import { ownField, type Json } from '../../values/types.js';
 import { hasEnded, type StoredRun } from '../state/store.js';
 import { end } from './drive.js';
-import type { Found, Registry } from './registry.js';
+import type { RunLookup, Registry } from './registry.js';
 import { undoneByRetry } from '../interpreter/rewind.js';
 import type { Run } from '../runs/run.js';
 
-export async function abort(registry: Registry, found: Found): Promise<Found> {
+export async function abort(registry: Registry, found: RunLookup): Promise<RunLookup> {
   const { status, parent } = found.stored;
   if (status === 'aborted') return found;
   if (status === 'committed') throw refusal(found.stored, 'has committed, and cannot be aborted');
@@ -23,7 +23,11 @@ export async function abort(registry: Registry, found: Found): Promise<Found> {
   return found.live === undefined ? setGoing(registry, run) : found;
 }
 
-export async function retry(registry: Registry, found: Found, transaction: string): Promise<Found> {
+export async function retry(
+  registry: Registry,
+  found: RunLookup,
+  transaction: string,
+): Promise<RunLookup> {
   if (transaction === '') return resolve(registry, found, 'retry', '');
   const run = await loadUnfinished(registry, found, 'retried');
   if (run.stored.status === 'paused') throw refusal(run.stored, 'is paused: resume it first');
@@ -36,9 +40,9 @@ export async function retry(registry: Registry, found: Found, transaction: strin
 
 export async function signal(
   registry: Registry,
-  found: Found,
+  found: RunLookup,
   request: SignalRequest,
-): Promise<Found> {
+): Promise<RunLookup> {
   const run = await loadUnfinished(registry, found, 'signalled');
   const name = request.name.normalize();
   const value = signalValue(run, name, request);
@@ -78,7 +82,7 @@ function signalValue({ plan }: Run, name: string, { valueJson, valueText }: Sign
   return form;
 }
 
-export async function pause(registry: Registry, found: Found): Promise<Found> {
+export async function pause(registry: Registry, found: RunLookup): Promise<RunLookup> {
   if (found.stored.status === 'paused') return found;
   if (found.stored.status === 'attention')
     throw refusal(found.stored, 'needs attention, and has stopped already');
@@ -90,7 +94,7 @@ export async function pause(registry: Registry, found: Found): Promise<Found> {
   return registry.start(run);
 }
 
-export async function resume(registry: Registry, found: Found): Promise<Found> {
+export async function resume(registry: Registry, found: RunLookup): Promise<RunLookup> {
   const { status } = found.stored;
   if (status === 'running' || status === 'waiting') return found;
   if (status !== 'paused') throw refusal(found.stored, `is ${status}, not paused`);
@@ -103,10 +107,10 @@ const resolutions = ['retry', 'done', 'committed', 'aborted'];
 
 export async function resolve(
   registry: Registry,
-  found: Found,
+  found: RunLookup,
   action: string,
   note: string,
-): Promise<Found> {
+): Promise<RunLookup> {
   if (!resolutions.includes(action)) {
     throw new MongrelError('bad-input', `unknown way to resolve a run: ${quoted(action)}`, {
       hint: suggestName(action, resolutions),
@@ -175,7 +179,7 @@ function requireEndable(run: Run, status: string): void {
   }
 }
 
-async function loadUnfinished(registry: Registry, found: Found, what: string): Promise<Run> {
+async function loadUnfinished(registry: Registry, found: RunLookup, what: string): Promise<Run> {
   const run = await registry.load(found);
   const { status } = run.stored;
   if (hasEnded(status)) throw refusal(run.stored, `has ended (${status}), and cannot be ${what}`);
@@ -184,7 +188,7 @@ async function loadUnfinished(registry: Registry, found: Found, what: string): P
   return run;
 }
 
-async function setGoing(registry: Registry, run: Run): Promise<Found> {
+async function setGoing(registry: Registry, run: Run): Promise<RunLookup> {
   const failure = run.journal.at('failure', '');
   const status = failure === undefined ? 'running' : 'compensating';
   if (run.stored.status !== status) await run.setState({ status, reason: failure?.reason ?? '' });

@@ -1,5 +1,5 @@
 /** Takes a run from wherever its journal stands to its end, to `attention`, or to a rest. */
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { callsOf } from '../../tasl-lang/plan.js';
 import { fromJsonForm } from '../../values/convert.js';
 import { explain } from '../../values/errors.js';
@@ -10,7 +10,7 @@ import { resumeCommit } from '../commit/commit.js';
 import type { NewRun, RunState, StoredEntry } from '../state/store.js';
 import { gravest } from '../interpreter/alternatives.js';
 import { compensateUnder, giveUp } from '../interpreter/compensation.js';
-import { awaitTurnInLine, deliveriesOf } from '../interpreter/deliveries.js';
+import { awaitHeadOfQueue, deliveriesOf } from '../interpreter/deliveries.js';
 import { Failure, asFailure } from '../interpreter/failure.js';
 import { resultJsonOf } from '../interpreter/final.js';
 import { runBlock } from '../interpreter/interpreter.js';
@@ -26,7 +26,7 @@ import { Watches } from '../interpreter/watches.js';
  */
 export async function drive(run: Run): Promise<readonly NewRun[]> {
   try {
-    if (run.inherited.length > 0) await finishInheritedCommits(run);
+    if (run.inherited.length > 0) await finishTakenOverCommits(run);
     const outcome = await runToOutcome(run);
     return outcome === undefined ? [] : await end(run, outcome);
   } catch (error) {
@@ -58,15 +58,15 @@ export function attachDatabasesOf({ plan, context }: Run): void {
 }
 
 /** Nothing new may start before every earlier commit has taken effect everywhere. */
-async function finishInheritedCommits(run: Run): Promise<void> {
+async function finishTakenOverCommits(run: Run): Promise<void> {
   const results = await Promise.allSettled(
-    run.inherited.map((stored) => finishInherited(run, stored)),
+    run.inherited.map((stored) => finishTakenOver(run, stored)),
   );
   for (const result of results) if (result.status === 'rejected') throw result.reason;
   run.inherited = [];
 }
 
-async function finishInherited(run: Run, stored: StoredEntry): Promise<void> {
+async function finishTakenOver(run: Run, stored: StoredEntry): Promise<void> {
   const { entry, pending } = stored;
   if (
     (entry.kind !== 'transaction' && entry.kind !== 'compensation') ||
@@ -78,9 +78,9 @@ async function finishInherited(run: Run, stored: StoredEntry): Promise<void> {
   await run.doing(
     entry.kind === 'transaction' ? 'running' : 'compensating',
     entry.name,
-    (activity) => {
-      const log = run.decisionLog(activity, entry);
-      return resumeCommit({ context, log, activity, halted, byHand }, decision, stored);
+    (retryState) => {
+      const log = run.decisionLog(retryState, entry);
+      return resumeCommit({ context, log, retryState, halted, byHand }, decision, stored);
     },
   );
   if (pending && isPivot(entry)) run.pivotsInFlight -= 1;
@@ -94,7 +94,8 @@ async function runToOutcome(run: Run): Promise<Partial<RunState> | undefined> {
     if (retryRequest !== undefined) await rewindOnRequest(run, retryRequest);
     if (run.retryRequest === retryRequest) run.retryRequest = undefined;
     await compensateUnder(run, '');
-    if (run.journal.doomedUnder('').length > 0 || run.retryRequest !== undefined) continue;
+    if (run.journal.awaitingCompensationUnder('').length > 0 || run.retryRequest !== undefined)
+      continue;
     const failure = run.journal.at('failure', '');
     if (failure !== undefined) {
       await run.abortRequest;
@@ -132,9 +133,9 @@ async function walk(run: Run): Promise<string | undefined> {
   }
 }
 
-async function runPlan(run: Run, watches: Watches, cancelled: Signal): Promise<string> {
+async function runPlan(run: Run, watches: Watches, cancelled: CancelToken): Promise<string> {
   const { plan } = run;
-  if (run.stored.orderKey !== null) await awaitTurnInLine(run, cancelled);
+  if (run.stored.orderKey !== null) await awaitHeadOfQueue(run, cancelled);
   const args = fromJsonForm(
     plan.parameters,
     decodeJson(run.stored.argsJson),
@@ -169,12 +170,12 @@ export async function end(run: Run, outcome: Partial<RunState>): Promise<readonl
 
 /** Whoever waits is told at once: after a crash, a replay of the journal gives the same outcome. */
 async function endDecided(run: Run, state: Partial<RunState>): Promise<void> {
-  const { store, ledger } = run.context;
+  const { store, attemptTable } = run.context;
   run.stored = { ...run.stored, ...state };
   run.isDecided = true;
   run.changed();
   await store.endDecidedRun(run.id, run.stored, run.unsettledFinal);
-  if (run.unsettledFinal !== undefined) ledger.setUnsettled(run.unsettledFinal, false);
+  if (run.unsettledFinal !== undefined) attemptTable.setUnsettled(run.unsettledFinal, false);
 }
 
 /** If this is lost, a sweep does the same. */

@@ -17,7 +17,7 @@ import { formatFields, ownField, type Json, type Value } from '../../values/type
 import { linkTo, type Context } from '../runs/context.js';
 import type { Plans } from './plans.js';
 import { isOneTransaction } from '../interpreter/final.js';
-import { requireRun, type Found, type Registry } from './registry.js';
+import { requireRun, type RunLookup, type Registry } from './registry.js';
 import { newRun, type StoredRun } from '../state/store.js';
 
 /** How sure to be that the run's databases answer. */
@@ -41,7 +41,7 @@ export class Intake {
   }
 
   /** The run that it gives may be another coordinator's. */
-  accept(request: RunRequest, terms: Terms): Promise<Found> {
+  accept(request: RunRequest, terms: Terms): Promise<RunLookup> {
     const id = request.id === '' ? this.#context.host.uniqueId() : checkedId(request.id);
     const onConflict = checkedPolicy(request.onConflict);
     return this.#registry.withRun(id, async (known) => {
@@ -52,7 +52,7 @@ export class Intake {
       if (found.live?.mayBeUnstored === true && terms.caller !== 'waits') {
         await this.#context.store.barrier();
       }
-      return this.#registry.takeUp(found);
+      return this.#registry.resume(found);
     });
   }
 
@@ -60,7 +60,7 @@ export class Intake {
     request: RunRequest,
     particulars: Pick<StoredRun, 'id' | 'onConflict'>,
     { reachability, caller }: Terms,
-  ): Promise<Found | undefined> {
+  ): Promise<RunLookup | undefined> {
     const { host, store } = this.#context;
     this.#registry.requireRoom();
     const stored = await this.#plans.choose(request.name, request.spec);

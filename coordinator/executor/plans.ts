@@ -8,7 +8,7 @@ import { limits } from '../../values/limits.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
 import { formatType, ownField, type RecordType } from '../../values/types.js';
-import { chooseRoles, type Abilities, type Roles } from '../commit/protocol.js';
+import { chooseRoles, type Capabilities, type Roles } from '../commit/protocol.js';
 import { linkTo, type Context } from '../runs/context.js';
 import { usesOfTransaction } from '../interpreter/transaction-node.js';
 import { storable, type StoredPlan } from '../state/store.js';
@@ -46,7 +46,7 @@ export class Plans {
     for (const node of nodesOf(plan.body)) {
       if (node.kind !== 'transaction') continue;
       const { protocol, decider = '' } = await this.#rolesOf(node, spec);
-      const databases = usesOfTransaction(node).map((use) => use.database);
+      const databases = usesOfTransaction(node).map((participant) => participant.database);
       transactions.push({ name: node.name, line: node.at.line, databases, protocol, decider });
     }
     const returns = plan.returns === undefined ? '' : formatType(plan.returns);
@@ -113,17 +113,17 @@ export class Plans {
   }
 
   async #rolesOf(node: TransactionNode, spec: SpecRequest): Promise<Roles> {
-    const uses = usesOfTransaction(node);
-    const abilities = new Map<string, Abilities>();
-    for (const { database } of uses.length > 1 ? uses : []) {
+    const participants = usesOfTransaction(node);
+    const capabilities = new Map<string, Capabilities>();
+    for (const { database } of participants.length > 1 ? participants : []) {
       const link = linkTo(this.#context, database);
-      abilities.set(
+      capabilities.set(
         database,
-        await link.attach().catch((error: unknown) => lastKnown(link.abilities, error)),
+        await link.attach().catch((error: unknown) => lastKnown(link.capabilities, error)),
       );
     }
     try {
-      return chooseRoles(uses, (database) => abilities.get(database) as Abilities);
+      return chooseRoles(participants, (database) => capabilities.get(database) as Capabilities);
     } catch (error) {
       if (!hasCode(error, 'mismatch')) throw error;
       const message = `transaction ${node.name} cannot be atomic: ${error.message}`;

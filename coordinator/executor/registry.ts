@@ -1,6 +1,6 @@
 /** The runs that this process drives. It sees to it that no run ever has two drivers. */
 import { sleep, withTimeout, type Cancel } from '../../host/clock.js';
-import { Trigger } from '../../host/cancellation.js';
+import { CancelSource } from '../../host/cancellation.js';
 import { MongrelError, hasCode, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { quoted } from '../../values/text.js';
@@ -12,13 +12,13 @@ import { attachDatabasesOf, drive } from './drive.js';
 import { Run } from '../runs/run.js';
 
 /** A run as the store has it, and its driver if it has one here. */
-export interface Found {
+export interface RunLookup {
   readonly stored: StoredRun;
   readonly live?: Run | undefined;
 }
 
 /** The run is for the coordinator that holds this epoch. */
-export class Elsewhere extends Error {
+export class NotOwnerError extends Error {
   readonly epoch: number;
 
   constructor(epoch: number) {
@@ -42,7 +42,7 @@ export class Registry {
   readonly #visited = new Map<string, Run>();
   readonly #turns = new Map<string, Promise<unknown>>();
   /** By run that is not in memory: those who wait for something to happen to it. */
-  readonly #onlookers = new Map<string, (() => void)[]>();
+  readonly #waiters = new Map<string, (() => void)[]>();
 
   constructor(
     context: Context,
@@ -69,18 +69,18 @@ export class Registry {
     return this.#live.get(id);
   }
 
-  isElsewhere({ stored }: Found): boolean {
+  isElsewhere({ stored }: RunLookup): boolean {
     return !hasEnded(stored.status) && !this.#context.members.holds(stored.epoch);
   }
 
   /** Throws Elsewhere for an unfinished run that is not this coordinator's. */
-  requireHere(found: Found): Found {
-    if (this.isElsewhere(found)) throw new Elsewhere(found.stored.epoch);
+  requireHere(found: RunLookup): RunLookup {
+    if (this.isElsewhere(found)) throw new NotOwnerError(found.stored.epoch);
     return found;
   }
 
   /** Runs `act` while nobody else can create, take up or park the run with this id. */
-  async withRun<T>(id: string, act: (found: Found | undefined) => Promise<T>): Promise<T> {
+  async withRun<T>(id: string, act: (found: RunLookup | undefined) => Promise<T>): Promise<T> {
     const look = async (): Promise<T> => {
       try {
         return await act(await this.find(id));
@@ -97,7 +97,7 @@ export class Registry {
     }
   }
 
-  async find(id: string): Promise<Found | undefined> {
+  async find(id: string): Promise<RunLookup | undefined> {
     const live = this.#live.get(id);
     const stored = live?.stored ?? (await this.#context.store.run(id));
     return stored && { stored, live };
@@ -120,7 +120,7 @@ export class Registry {
    * Call within `withRun`. Resolves once the run is durable, or with undefined if the id has just been
    * taken: by another coordinator, or by a write that was given up for lost.
    */
-  async create(created: NewRun): Promise<Found | undefined> {
+  async create(created: NewRun): Promise<RunLookup | undefined> {
     this.requireRoom();
     this.#creating += 1;
     try {
@@ -139,7 +139,7 @@ export class Registry {
    * Call within `withRun`, and only if nobody else writes to the store. The run starts at once, and
    * is stored along with its first decision at the latest, so nothing commits without it.
    */
-  createUnforced(created: NewRun): Found {
+  createUnforced(created: NewRun): RunLookup {
     this.requireRoom();
     const run = new Run(this.#context, created.run, created.plan.plan, []);
     run.mayBeUnstored = true;
@@ -148,7 +148,7 @@ export class Registry {
   }
 
   /** Call within `withRun`. Drives a run that was left half way, unless it has a driver. */
-  async takeUp(found: Found): Promise<Found> {
+  async resume(found: RunLookup): Promise<RunLookup> {
     if (found.live !== undefined || !isActive(found.stored)) return found;
     if (!this.#drives || this.isElsewhere(found)) return found;
     const run = await this.load(found);
@@ -157,7 +157,7 @@ export class Registry {
   }
 
   /** Call within `withRun`. The run with its journal, which `start` then has driven. */
-  async load({ stored, live }: Found): Promise<Run> {
+  async load({ stored, live }: RunLookup): Promise<Run> {
     if (live !== undefined) return live;
     const { plan } = await this.#plans.byHash(stored.planHash);
     const run = new Run(this.#context, stored, plan, await this.#context.store.entries(stored.id));
@@ -169,7 +169,7 @@ export class Registry {
   }
 
   /** Call within `withRun`. Tells whoever waits for the run, and drives it if it is not at rest. */
-  start(run: Run): Found {
+  start(run: Run): RunLookup {
     const { id, stored } = run;
     if (this.#drives && isActive(stored) && !this.#live.has(id)) {
       this.#live.set(id, run);
@@ -177,19 +177,19 @@ export class Registry {
       void this.#supervise(run);
     }
     run.changed();
-    for (const wake of this.#onlookers.get(id) ?? []) wake();
-    this.#onlookers.delete(id);
+    for (const wake of this.#waiters.get(id) ?? []) wake();
+    this.#waiters.delete(id);
     return { stored, live: this.#live.get(id) };
   }
 
   /** Has a parked run look again at what it waits for. */
-  wake(id: string): Promise<Found | undefined> {
+  wake(id: string): Promise<RunLookup | undefined> {
     return this.withRun(id, async (found) => {
       if (found !== undefined && this.isElsewhere(found)) return found;
       if (found?.stored.status !== 'waiting' || !this.#drives) {
         found?.live?.poke();
         found?.live?.changed();
-        return found && this.takeUp(found);
+        return found && this.resume(found);
       }
       const run = await this.load(found);
       await run.setState({ status: 'running', reason: '' });
@@ -202,7 +202,7 @@ export class Registry {
     const { orderKey } = run.stored;
     // Repeated, since nothing else would tell the next in line if it is another coordinator's.
     return run.durably(async () => {
-      const next = orderKey === null ? undefined : await this.#context.store.firstInLine(orderKey);
+      const next = orderKey === null ? undefined : await this.#context.store.headOfQueue(orderKey);
       const ids = [...deliveries.map((each) => each.run.id), ...(next === undefined ? [] : [next])];
       for (const found of await Promise.all(ids.map((id) => this.wake(id)))) {
         if (found === undefined || !this.isElsewhere(found)) continue;
@@ -212,14 +212,14 @@ export class Registry {
   }
 
   /** Resolves once something has happened to a run that was found not to be in memory. */
-  async nextChange(seen: StoredRun): Promise<Found> {
+  async nextChange(seen: StoredRun): Promise<RunLookup> {
     const { id } = seen;
     let changed: Promise<void> | undefined;
     await this.withRun(id, (found) => {
       if (this.#drives && found?.live === undefined && found?.stored.status === seen.status) {
-        const onlookers = this.#onlookers.get(id) ?? [];
-        this.#onlookers.set(id, onlookers);
-        changed = new Promise((wake) => onlookers.push(wake));
+        const waiters = this.#waiters.get(id) ?? [];
+        this.#waiters.set(id, waiters);
+        changed = new Promise((wake) => waiters.push(wake));
       }
       return Promise.resolve();
     });
@@ -263,7 +263,7 @@ export class Registry {
   /** Gives the runs some time to end or to rest. One that others hold up is not waited for. */
   async drain(timeMs: number): Promise<void> {
     const { clock } = this.#context.host;
-    const over = new Trigger();
+    const over = new CancelSource();
     const quiet = async (): Promise<void> => {
       while (!over.signal.aborted) {
         const moving = [...this.#live.values()].find((run) => run.obstacle === undefined);
@@ -283,7 +283,7 @@ export class Registry {
     this.#cancelResumption?.();
     this.refuseNewRuns(true);
     for (const run of [...this.#live.values(), ...this.#visited.values()]) run.halt();
-    for (const wake of [...this.#onlookers.values()].flat()) wake();
+    for (const wake of [...this.#waiters.values()].flat()) wake();
   }
 
   async #supervise(run: Run): Promise<void> {
@@ -292,7 +292,7 @@ export class Registry {
         const deliveries = await drive(run);
         const leadsOn = deliveries.length > 0 || run.stored.orderKey !== null;
         if (leadsOn && hasEnded(run.stored.status)) await this.afterEnd(run, deliveries);
-      } while (!(await this.#letGo(run)));
+      } while (!(await this.#release(run)));
     } catch (error) {
       // The store has the run, and what it leads to.
       if (!run.halted.aborted)
@@ -303,7 +303,7 @@ export class Registry {
   }
 
   /** False if something came up while the run was coming to rest. */
-  #letGo(run: Run): Promise<boolean> {
+  #release(run: Run): Promise<boolean> {
     return this.withRun(run.id, async () => {
       const { parking, stored, halted } = run;
       if (isActive(stored) && parking === undefined && !halted.aborted) return false;
@@ -345,7 +345,7 @@ function isActive({ status }: StoredRun): boolean {
   return status === 'running' || status === 'compensating';
 }
 
-export function requireRun(id: string, found: Found | undefined): Found {
+export function requireRun(id: string, found: RunLookup | undefined): RunLookup {
   if (found !== undefined) return found;
   throw new MongrelError('not-found', `there is no run ${quoted(id)}`);
 }

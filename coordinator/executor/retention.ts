@@ -3,7 +3,7 @@
  * no branch in doubt can still need its entries. The exceptions are marked as kept.
  */
 import { sleep } from '../../host/clock.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { Context } from '../runs/context.js';
@@ -11,7 +11,7 @@ import type { Context } from '../runs/context.js';
 export async function keepPruning(
   { host, store, members }: Context,
   retentionMs: number,
-  stopped: Signal,
+  stopped: CancelToken,
 ): Promise<void> {
   if (retentionMs === Infinity) return;
   while (!stopped.aborted) {

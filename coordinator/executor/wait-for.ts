@@ -1,14 +1,14 @@
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { hasEnded } from '../state/store.js';
-import type { Found, Registry } from './registry.js';
+import type { RunLookup, Registry } from './registry.js';
 
 /** Waits until the run has ended, needs attention, or is as `enough` wants it. */
 export async function waitFor(
   registry: Registry,
-  first: Found,
-  enough?: (found: Found) => boolean,
-): Promise<Found> {
+  first: RunLookup,
+  enough?: (found: RunLookup) => boolean,
+): Promise<RunLookup> {
   for (let found = first; ;) {
     if (found.live?.finished === true) found = { stored: found.live.stored };
     const { live, stored } = found;
@@ -25,7 +25,7 @@ export async function waitFor(
 }
 
 /** The request has taken effect by now, so no error may pass for "nothing was done". */
-async function nextChange(registry: Registry, { stored }: Found): Promise<Found> {
+async function nextChange(registry: Registry, { stored }: RunLookup): Promise<RunLookup> {
   if (!registry.drives) throw unknown('it is stored, but the coordinator has stopped');
   return registry.nextChange(stored).catch((error: unknown) => {
     throw unknown(messageOf(error));

@@ -1,7 +1,7 @@
 import { invariant } from '../../values/errors.js';
 import { NeedsAttention } from '../commit/retry-state.js';
 import { runTransaction } from '../commit/transaction.js';
-import type { Placed, TransactionEntry } from '../state/entries.js';
+import type { PlanPath, TransactionEntry } from '../state/entries.js';
 import type { Failure } from './failure.js';
 import type { Frame } from './frame.js';
 import { undoableDatabases } from '../runs/journal.js';
@@ -13,7 +13,7 @@ import type { Run } from '../runs/run.js';
  */
 export function giveUp(
   { run, watches }: Pick<Frame, 'run' | 'watches'>,
-  { path, after }: Placed,
+  { path, after }: PlanPath,
   failure: Failure,
 ): Promise<number> {
   const known = run.journal.at('failure', path);
@@ -40,7 +40,7 @@ export function pastPivot(
 
 /** Exclusions that were undone hold until what they covered has been compensated. */
 export async function compensateUnder(run: Run, path: string): Promise<void> {
-  for (const entry of run.journal.doomedUnder(path)) {
+  for (const entry of run.journal.awaitingCompensationUnder(path)) {
     await compensate(run, entry).catch((error: unknown) => {
       if (error instanceof NeedsAttention)
         error.stuck ??= { kind: 'compensation', name: entry.name, undoes: entry.sequence };
@@ -55,12 +55,12 @@ async function compensate(run: Run, entry: TransactionEntry): Promise<void> {
   const { name, sequence, decision } = entry;
   invariant(decision !== undefined, 'what was done by hand is never compensated');
   const databases = undoableDatabases(entry).reverse();
-  await run.doing('compensating', name, (activity) =>
+  await run.doing('compensating', name, (retryState) =>
     runTransaction({
       context: run.context,
       run: run.id,
-      uses: databases.map((database) => ({ database, writes: true })),
-      activity,
+      participants: databases.map((database) => ({ database, writes: true })),
+      retryState,
       mustCommit: true,
       cancelled: run.halted,
       halted: run.halted,
@@ -68,7 +68,7 @@ async function compensate(run: Run, entry: TransactionEntry): Promise<void> {
         for (const database of databases) await attempt.compensate(database, decision.attempt);
       },
       committing: (_, commit) =>
-        commit(run.decisionLog(activity, { kind: 'compensation', name, undoes: sequence })),
+        commit(run.decisionLog(retryState, { kind: 'compensation', name, undoes: sequence })),
     }),
   );
 }

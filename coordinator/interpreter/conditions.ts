@@ -1,5 +1,5 @@
 import { unlessAborted } from '../../host/clock.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { fromFailure } from '../../proto/failure.js';
 import { evaluate } from '../../tasl-lang/evaluate.js';
 import type { CallNode, Condition } from '../../tasl-lang/plan.js';
@@ -21,7 +21,7 @@ export function readCondition(
   run: Run,
   condition: Condition,
   variables: Variables,
-  cancelled: Signal,
+  cancelled: CancelToken,
 ): Promise<Reading> {
   const { query: call } = condition;
   const name = `${call.database}.${call.step}`;
@@ -40,11 +40,11 @@ export function readCondition(
     if (failure !== null) throw inContext(name, fromFailure(failure));
     return { subscription, holds: false, value: decodeJson(resultJson) };
   };
-  return run.doing('running', `reading ${name}`, async (activity) => {
+  return run.doing('running', `reading ${name}`, async (retryState) => {
     while (true) {
       const reading = await read().catch(async (error: unknown) => {
         if (error instanceof Cancelled) throw error;
-        await activity.backOff(error, cancelled);
+        await retryState.backOff(error, cancelled);
       });
       if (reading === undefined) continue;
       if ('refusal' in reading) return reading;

@@ -2,7 +2,7 @@
  * `eventually`. Each call that stands when its run commits becomes a run of one transaction, stored
  * in the same write as that commit. From there, exactly once is what any run gives.
  */
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { evaluate } from '../../tasl-lang/evaluate.js';
 import { nodesOf, planVersion, type EventuallyNode, type Plan } from '../../tasl-lang/plan.js';
 import { toJsonForm } from '../../values/convert.js';
@@ -68,12 +68,12 @@ function planOf({ call, at }: EventuallyNode): Plan {
 }
 
 /** A delivery with a key waits for the earlier ones with that key. The last of them to end wakes it. */
-export async function awaitTurnInLine(run: Run, cancelled: Signal): Promise<void> {
+export async function awaitHeadOfQueue(run: Run, cancelled: CancelToken): Promise<void> {
   const { orderKey } = run.stored;
   if (orderKey === null) return;
   while (true) {
     const { revision } = run;
-    const first = await run.durably(() => run.context.store.firstInLine(orderKey));
+    const first = await run.durably(() => run.context.store.headOfQueue(orderKey));
     if (first === run.id) return;
     if (run.revision !== revision) continue;
     await run.waiting.wait({ text: `waiting for its turn after run ${first ?? ''}` }, cancelled);

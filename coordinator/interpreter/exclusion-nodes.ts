@@ -6,7 +6,7 @@ import { toJsonForm } from '../../values/convert.js';
 import { MongrelError } from '../../values/errors.js';
 import type { Json, JsonObject } from '../../values/types.js';
 import { sharesDeadOf } from '../cluster/members.js';
-import type { Activity } from '../commit/retry-state.js';
+import type { RetryState } from '../commit/retry-state.js';
 import { linkTo } from '../runs/context.js';
 import { comparable, type StepUse } from '../runs/exclusions.js';
 import { once, type Flow, type Frame } from './frame.js';
@@ -37,15 +37,15 @@ export async function runExclude(frame: Frame, node: ExcludeNode, path: string):
 /** A coordinator that has died cannot say which calls it had under way, and they may yet commit. */
 async function awaitCallsOfTheDead({ run, cancelled }: Frame, node: ExcludeNode): Promise<void> {
   const link = linkTo(run.context, node.database);
-  const { roster } = run.context.members;
-  if (sharesDeadOf(link.sweptUnder, roster)) return;
+  const { view } = run.context.members;
+  if (sharesDeadOf(link.sweptUnder, view)) return;
   const requireSwept = async (): Promise<void> => {
     await link.attach();
-    if (sharesDeadOf(link.sweptUnder, roster)) return;
+    if (sharesDeadOf(link.sweptUnder, view)) return;
     throw new MongrelError('conflict', 'calls of an earlier coordinator may still be under way');
   };
-  await run.doing('running', `exclude ${node.database}.${node.step}`, (activity) =>
-    activity.insist(requireSwept, cancelled),
+  await run.doing('running', `exclude ${node.database}.${node.step}`, (retryState) =>
+    retryState.retryUntilDone(requireSwept, cancelled),
   );
 }
 
@@ -73,11 +73,11 @@ async function release(frame: Frame, path: string, releases: readonly number[]):
 
 /** Ends an attempt that has come to a step which another run excludes. */
 export class Excluded extends Error {
-  readonly use: StepUse;
+  readonly participant: StepUse;
 
-  constructor(use: StepUse, holder: string) {
-    super(`${use.database}.${use.step} is excluded by run ${holder}`);
-    this.use = use;
+  constructor(participant: StepUse, holder: string) {
+    super(`${participant.database}.${participant.step} is excluded by run ${holder}`);
+    this.participant = participant;
   }
 }
 
@@ -88,10 +88,10 @@ export function claimCall(
   args: Json,
 ): () => void {
   const { exclusions } = run.context;
-  const use = { run: run.id, database, step, type: signature.args, args };
-  const [holder] = exclusions.holdersAgainst(use);
-  if (holder === undefined) return exclusions.beginCall(use);
-  const excluded = new Excluded(use, holder);
+  const participant = { run: run.id, database, step, type: signature.args, args };
+  const [holder] = exclusions.holdersAgainst(participant);
+  if (holder === undefined) return exclusions.beginCall(participant);
+  const excluded = new Excluded(participant, holder);
   const queues = run.stored.onConflict === 'queue' || isPastPivot(run);
   throw queues ? excluded : new MongrelError('refused', excluded.message);
 }
@@ -99,19 +99,19 @@ export function claimCall(
 export async function queueBehind(
   { run, cancelled }: Frame,
   excluded: Excluded,
-  activity: Activity,
+  retryState: RetryState,
 ): Promise<void> {
-  activity.queued = true;
-  activity.cause = excluded.message;
+  retryState.queued = true;
+  retryState.cause = excluded.message;
   run.changed();
   try {
     await run.context.exclusions.queue(
-      excluded.use,
+      excluded.participant,
       isPastPivot(run) ? 0 : run.stored.startedAtMs,
       cancelled,
     );
   } finally {
-    activity.queued = false;
+    retryState.queued = false;
   }
 }
 

@@ -1,8 +1,8 @@
-import { Trigger, type Signal } from '../../host/cancellation.js';
+import { CancelSource, type CancelToken } from '../../host/cancellation.js';
 import type { Block, CallNode } from '../../tasl-lang/plan.js';
 import type { Json, Value } from '../../values/types.js';
 import { Cancelled } from '../commit/retry-state.js';
-import type { Draft, EntryOf, Placed, PlacedEntry, Stamp } from '../state/entries.js';
+import type { Draft, EntryOf, PlanPath, PlacedEntry, EntryHeader } from '../state/entries.js';
 import type { Run } from '../runs/run.js';
 import type { Variables } from './variables.js';
 import type { Watches } from './watches.js';
@@ -15,7 +15,7 @@ export interface Frame {
   readonly run: Run;
   readonly watches: Watches;
   readonly variables: Variables;
-  readonly cancelled: Signal;
+  readonly cancelled: CancelToken;
   /** How many times over the loops around it run this place. */
   readonly turns: number;
   /** The interpreter, for the nodes that hold blocks. */
@@ -24,7 +24,7 @@ export interface Frame {
   readonly callStep?: (call: CallNode, args: Json) => Promise<Json>;
 }
 
-type Content<E> = Omit<E, 'kind' | keyof Placed | keyof Stamp>;
+type Content<E> = Omit<E, 'kind' | keyof PlanPath | keyof EntryHeader>;
 
 /**
  * Gives the entry of that kind at the path: the one that stands, or else a new one from `make`.
@@ -50,14 +50,17 @@ export async function once<Kind extends PlacedEntry['kind']>(
 }
 
 export interface Scope {
-  readonly cancelled: Signal;
+  readonly cancelled: CancelToken;
   readonly stop: () => void;
 }
 
 /** Runs strands that can be stopped together, and that stop with the strand they come from. */
-export async function inScope<T>(parent: Signal, work: (scope: Scope) => Promise<T>): Promise<T> {
+export async function inScope<T>(
+  parent: CancelToken,
+  work: (scope: Scope) => Promise<T>,
+): Promise<T> {
   parent.throwIfAborted();
-  const controller = new Trigger();
+  const controller = new CancelSource();
   const stop = (): void => controller.abort(new Cancelled());
   parent.addEventListener('abort', stop);
   try {

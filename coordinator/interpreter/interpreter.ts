@@ -112,11 +112,11 @@ async function runCall({ variables, callStep }: Frame, call: CallNode): Promise<
 async function runLoop(frame: Frame, node: ForNode, path: string): Promise<Flow> {
   const items = evaluate(node.list, frame.variables.values) as readonly Value[];
   const inner = { ...frame, turns: frame.turns * items.length };
-  if (inner.turns > limits.loopTurns) {
+  if (inner.turns > limits.loopIterations) {
     const cause = `a loop of ${inner.turns} turns, counting the loops around it, is too long`;
-    throw new MongrelError('failed', `${cause}: the limit is ${limits.loopTurns}`);
+    throw new MongrelError('failed', `${cause}: the limit is ${limits.loopIterations}`);
   }
-  const turnsAtOnce = Math.ceil(limits.turnsAtOnce / frame.turns);
+  const turnsAtOnce = Math.ceil(limits.iterationsAtOnce / frame.turns);
   for (const [turn, item] of items.entries()) {
     if (turn % turnsAtOnce === turnsAtOnce - 1) await letOthersRun(frame);
     frame.variables.set(node.variable, item);
@@ -129,7 +129,7 @@ async function runLoop(frame: Frame, node: ForNode, path: string): Promise<Flow>
 /** A loop that only computes would keep the coordinator's thread from everything else. */
 async function letOthersRun({ run, cancelled }: Frame): Promise<void> {
   await run.busyWith(
-    () => new Promise<void>((resolve) => run.context.host.clock.endOfTurn(resolve)),
+    () => new Promise<void>((resolve) => run.context.host.clock.endOfTick(resolve)),
   );
   cancelled.throwIfAborted();
 }

@@ -3,9 +3,9 @@ import { callsOf, type CallNode, type TransactionNode } from '../../tasl-lang/pl
 import { MongrelError, explain, hasCode, inContext, invariant } from '../../values/errors.js';
 import { decodeJson, encodeJson } from '../../values/json.js';
 import type { Json } from '../../values/types.js';
-import { NeedsAttention, type Activity } from '../commit/retry-state.js';
+import { NeedsAttention, type RetryState } from '../commit/retry-state.js';
 import type { Attempt } from '../commit/attempt.js';
-import { usesOf, type Use } from '../commit/protocol.js';
+import { participantsOf, type Participant } from '../commit/protocol.js';
 import { runTransaction } from '../commit/transaction.js';
 import type { RecordedCall, TransactionEntry } from '../state/entries.js';
 import { Excluded, claimCall, queueBehind } from './exclusion-nodes.js';
@@ -16,12 +16,12 @@ import { hasPivot } from '../runs/journal.js';
 import type { Run } from '../runs/run.js';
 import { entryVariable } from './variables.js';
 
-const knownUses = new WeakMap<TransactionNode, Use[]>();
+const knownUses = new WeakMap<TransactionNode, Participant[]>();
 
-export function usesOfTransaction(node: TransactionNode): Use[] {
-  const uses = knownUses.get(node) ?? usesOf(callsOf(node.body));
-  knownUses.set(node, uses);
-  return uses;
+export function usesOfTransaction(node: TransactionNode): Participant[] {
+  const participants = knownUses.get(node) ?? participantsOf(callsOf(node.body));
+  knownUses.set(node, participants);
+  return participants;
 }
 
 export async function runTransactionNode(
@@ -34,8 +34,8 @@ export async function runTransactionNode(
   let flow: Flow;
   try {
     flow = await (recorded === undefined
-      ? run.doing('running', node.name, (activity) =>
-          runUnlessExcluded(frame, node, path, activity),
+      ? run.doing('running', node.name, (retryState) =>
+          runUnlessExcluded(frame, node, path, retryState),
         )
       : frame.runBlock({ ...frame, callStep: replaying(recorded) }, node.body, path));
   } catch (error) {
@@ -75,14 +75,14 @@ async function runUnlessExcluded(
   frame: Frame,
   node: TransactionNode,
   path: string,
-  activity: Activity,
+  retryState: RetryState,
 ): Promise<Flow> {
   while (true) {
     try {
-      return await runForReal(frame, node, path, activity);
+      return await runForReal(frame, node, path, retryState);
     } catch (error) {
       if (!(error instanceof Excluded)) throw error;
-      await queueBehind(frame, error, activity);
+      await queueBehind(frame, error, retryState);
     }
   }
 }
@@ -91,14 +91,14 @@ async function runForReal(
   frame: Frame,
   node: TransactionNode,
   path: string,
-  activity: Activity,
+  retryState: RetryState,
 ): Promise<Flow> {
   const { run, cancelled } = frame;
   const { variables, flow } = await runTransaction({
     context: run.context,
     run: run.id,
-    uses: usesOfTransaction(node),
-    activity,
+    participants: usesOfTransaction(node),
+    retryState,
     mustCommit: run.stored.parent !== null,
     cancelled,
     halted: run.halted,
@@ -121,7 +121,7 @@ async function runForReal(
       run.pivotsInFlight += pivots;
       try {
         const entry = { kind: 'transaction', name: node.name, path, after, calls } as const;
-        await commit(run.decisionLog(activity, isFinal ? { ...entry, isFinal } : entry));
+        await commit(run.decisionLog(retryState, isFinal ? { ...entry, isFinal } : entry));
       } finally {
         run.pivotsInFlight -= pivots;
       }

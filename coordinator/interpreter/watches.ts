@@ -2,7 +2,7 @@
  * The watches of one walk. Each is a strand of its own, which reads its condition whenever the
  * activator reports a change, and runs its handler once the condition stops holding.
  */
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import type { WatchNode } from '../../tasl-lang/plan.js';
 import { Cancelled } from '../commit/retry-state.js';
 import type { EntryOf } from '../state/entries.js';
@@ -113,10 +113,10 @@ export class Watches {
   /** The first that a watch has asked for. The others will ask again, if they still stand. */
   rewind: Rewind | undefined;
   readonly errors: unknown[] = [];
-  readonly #walk: Signal;
+  readonly #walk: CancelToken;
   readonly #watches = new Set<Watch>();
 
-  constructor(walk: Signal) {
+  constructor(walk: CancelToken) {
     this.#walk = walk;
   }
 

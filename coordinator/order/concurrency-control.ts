@@ -5,7 +5,7 @@
  */
 import type { OrderMode } from '../../values/modes.js';
 import type { Attempt } from '../commit/attempt.js';
-import type { Ledger } from '../state/attempt-table.js';
+import type { AttemptTable } from '../state/attempt-table.js';
 import { Certifier, type LocalPosition } from './certifier.js';
 
 /** Asks every branch for its vote. Rejects at the first no. */
@@ -20,13 +20,16 @@ export interface ConcurrencyControl {
   abort(attempt: Attempt): void;
 }
 
-export function createConcurrencyControl(mode: OrderMode, ledger: Ledger): ConcurrencyControl {
+export function createConcurrencyControl(
+  mode: OrderMode,
+  attemptTable: AttemptTable,
+): ConcurrencyControl {
   return {
     'normal-commit': normalCommit,
     'normal-begin': normalBegin,
     'certifier-commit': certifierCommit,
     'certifier-begin': certifierBegin,
-  }[mode](ledger);
+  }[mode](attemptTable);
 }
 
 const nothing = (): void => undefined;
@@ -42,23 +45,23 @@ function alignSnapshots(attempt: Attempt): void {
 }
 
 /** Stamped at the vote. Each agent holds its database to the stamps, and nothing is kept here. */
-function normalCommit(ledger: Ledger): ConcurrencyControl {
+function normalCommit(attemptTable: AttemptTable): ConcurrencyControl {
   return {
     beginCheck: alignSnapshots,
     async commitCheck(attempt, vote) {
       if (needsNoVote(attempt)) return;
       await attempt.awaitEarlierSnapshots();
-      await vote(ledger.nextStamp());
+      await vote(attemptTable.nextStamp());
     },
     abort: nothing,
   };
 }
 
 /** Stamped at the beginning, and announced to every database that the transaction may use. */
-function normalBegin(ledger: Ledger): ConcurrencyControl {
+function normalBegin(attemptTable: AttemptTable): ConcurrencyControl {
   return {
     beginCheck(attempt) {
-      attempt.stamp = ledger.nextStamp();
+      attempt.stamp = attemptTable.nextStamp();
       attempt.announce();
     },
     async commitCheck(attempt, vote) {
@@ -69,14 +72,14 @@ function normalBegin(ledger: Ledger): ConcurrencyControl {
 }
 
 /** Stamped at the vote. The agents only report, and the certifier compares. */
-function certifierCommit(ledger: Ledger): ConcurrencyControl {
+function certifierCommit(attemptTable: AttemptTable): ConcurrencyControl {
   const certifier = new Certifier();
   return {
     beginCheck: alignSnapshots,
     async commitCheck(attempt, vote) {
       if (needsNoVote(attempt)) return;
       await attempt.awaitEarlierSnapshots();
-      attempt.stamp = certifier.expect(ledger.nextStamp());
+      attempt.stamp = certifier.expect(attemptTable.nextStamp());
       certifier.certify(attempt.stamp, await vote(attempt.stamp));
     },
     abort: (attempt) => certifier.withdraw(attempt.stamp),
@@ -84,11 +87,11 @@ function certifierCommit(ledger: Ledger): ConcurrencyControl {
 }
 
 /** Stamped at the beginning, and certified at the end. Only snapshots are taken ahead of time. */
-function certifierBegin(ledger: Ledger): ConcurrencyControl {
+function certifierBegin(attemptTable: AttemptTable): ConcurrencyControl {
   const certifier = new Certifier();
   return {
     beginCheck(attempt) {
-      attempt.stamp = certifier.expect(ledger.nextStamp());
+      attempt.stamp = certifier.expect(attemptTable.nextStamp());
       attempt.takeSnapshots(1);
     },
     async commitCheck(attempt, vote) {

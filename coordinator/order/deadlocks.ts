@@ -32,7 +32,7 @@ interface Call {
   readonly sentAtMs: number;
 }
 
-type Parts = Pick<Context, 'host' | 'links' | 'members' | 'ledger'>;
+type Parts = Pick<Context, 'host' | 'links' | 'members' | 'attemptTable'>;
 
 export class DeadlockDetector {
   readonly #parts: Parts;
@@ -56,7 +56,7 @@ export class DeadlockDetector {
 
   /** Beside other coordinators, one call of this one's is enough for a cycle. */
   get #callsForCycle(): number {
-    return this.#parts.members.roster.living.length > 1 ? 1 : 2;
+    return this.#parts.members.view.living.length > 1 ? 1 : 2;
   }
 
   #schedule(): void {
@@ -104,7 +104,7 @@ export class DeadlockDetector {
       ...steps.map((call) => ({ id: call.suspect.id, age: call.suspect.age, call })),
       ...[...this.#answers.values()]
         .flat()
-        .filter(({ waiter, waiterAge }) => waiterAge > 0 && !this.#parts.ledger.isOwn(waiter))
+        .filter(({ waiter, waiterAge }) => waiterAge > 0 && !this.#parts.attemptTable.isOwn(waiter))
         .map(({ waiter, waiterAge }) => ({ id: waiter, age: waiterAge })),
     ];
     for (const { id, call } of candidates.sort((a, b) => b.age - a.age || (a.id < b.id ? 1 : -1))) {
@@ -133,7 +133,7 @@ export class DeadlockDetector {
     this.#limitWaiting(link, behindOutsiders);
   }
 
-  #limitWaiting({ database, abilities }: AgentLink, calls: Call[]): void {
+  #limitWaiting({ database, capabilities }: AgentLink, calls: Call[]): void {
     const { afterMs, shareOfPool } = limits.outsideWaits;
     const sentBeforeMs = this.#parts.host.clock.now() - afterMs;
     const long = calls.filter(({ sentAtMs }) => sentAtMs <= sentBeforeMs);
@@ -141,7 +141,7 @@ export class DeadlockDetector {
     const oldestFirst = [...new Set(long.map(({ suspect }) => suspect))].sort(
       (a, b) => a.age - b.age,
     );
-    const allowed = Math.max((abilities?.maxBranches ?? 0) * shareOfPool, limits.slowLaneWidth);
+    const allowed = Math.max((capabilities?.maxBranches ?? 0) * shareOfPool, limits.slowLaneWidth);
     for (const suspect of oldestFirst.slice(Math.ceil(allowed))) {
       const cause = `database ${database}: too many transactions wait for locks of outside ones`;
       suspect.giveUp(new MongrelError('lock-timeout', cause));
@@ -157,7 +157,7 @@ export class DeadlockDetector {
       );
       const nameOf = (name: string): string => (name.startsWith('#') ? link.database + name : name);
       for (const { waiter, holder } of waits) {
-        if (!this.#parts.ledger.isOwn(waiter) || waiting.has(waiter))
+        if (!this.#parts.attemptTable.isOwn(waiter) || waiting.has(waiter))
           graph.add(nameOf(waiter), nameOf(holder));
       }
     }

@@ -8,12 +8,12 @@
  * Retention leaves a run alone until its row is known to be gone.
  */
 import { unlessAborted } from '../../host/clock.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { fromFailure } from '../../proto/failure.js';
 import type { AgentReply, AgentRequest, RunRequest } from '../../proto/services.js';
 import { explain, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { AgentLink, Attachment } from '../agents/link.js';
+import type { AgentLink, AgentSession } from '../agents/link.js';
 import type { Context } from '../runs/context.js';
 import type { Intake } from '../executor/intake.js';
 import type { Registry } from '../executor/registry.js';
@@ -25,7 +25,7 @@ export interface OutboxParts {
   readonly context: Context;
   readonly intake: Intake;
   readonly registry: Registry;
-  readonly stopped: Signal;
+  readonly stopped: CancelToken;
 }
 
 /** How soon to look again whether some of a backlog's runs have ended. */
@@ -47,25 +47,25 @@ export class Outbox {
     const { registry, stopped } = this.#parts;
     this.#started = this.#started.filter((id) => registry.live(id) !== undefined);
     if (this.#started.length >= limits.outboxLiveRuns) return crowdedPauseMs;
-    const attachment = await unlessAborted(this.#link.attach(), stopped);
-    const peek = this.#link.call('peekOutbox', {}, attachment);
+    const session = await unlessAborted(this.#link.attach(), stopped);
+    const peek = this.#link.call('peekOutbox', {}, session);
     const { waiting, pollMs } = await unlessAborted(peek, stopped);
     if (pollMs === 0) return undefined;
     if (!waiting) return pollMs;
     const take = (): Promise<AgentReply<'takeOutbox'>> =>
-      this.#link.call('takeOutbox', {}, attachment);
-    const { rows } = await this.#inSlot(attachment, take, stopped);
+      this.#link.call('takeOutbox', {}, session);
+    const { rows } = await this.#inSlot(session, take, stopped);
     if (rows.length === 0 || stopped.aborted) return pollMs;
-    await this.#deliver(rows, attachment);
+    await this.#deliver(rows, session);
     return 0;
   }
 
   /** A row that met passing trouble gets no verdict, and keeps no other row from its own. */
-  async #deliver(rows: readonly OutboxRow[], attachment: Attachment): Promise<void> {
+  async #deliver(rows: readonly OutboxRow[], session: AgentSession): Promise<void> {
     const results = await Promise.allSettled(rows.map((row) => this.#submit(row)));
     await this.#parts.context.host.reach('coordinator.outbox-submitted');
     const verdicts = results.flatMap((result) => ('value' in result ? [result.value] : []));
-    await this.#inSlot(attachment, () => this.#link.call('settleOutbox', { verdicts }, attachment));
+    await this.#inSlot(session, () => this.#link.call('settleOutbox', { verdicts }, session));
     const removed = rows.filter(({ id }) =>
       verdicts.some((each) => each.id === id && !each.reason),
     );
@@ -98,8 +98,12 @@ export class Outbox {
    * A backup holds every slot while it copies. A row that was removed meanwhile could be missing
    * from the copy of the state too, and so be lost by a restore.
    */
-  async #inSlot<T>({ slots }: Attachment, call: () => Promise<T>, signal?: Signal): Promise<T> {
-    const age = this.#parts.context.ledger.nextStamp();
+  async #inSlot<T>(
+    { slots }: AgentSession,
+    call: () => Promise<T>,
+    signal?: CancelToken,
+  ): Promise<T> {
+    const age = this.#parts.context.attemptTable.nextStamp();
     const leave = await slots.enter({ age, exclusive: false }, signal);
     return unlessAborted(call().finally(leave), signal);
   }

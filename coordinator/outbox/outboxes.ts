@@ -1,7 +1,7 @@
 /** Keeps every database's outbox being drained, through outages and restarts of its agent. */
 import { backoffMs } from '../../host/backoff.js';
 import { sleep, withTimeout } from '../../host/clock.js';
-import { Trigger, type Signal } from '../../host/cancellation.js';
+import { CancelSource, type CancelToken } from '../../host/cancellation.js';
 import type { AgentCalls, Connector } from '../../proto/services.js';
 import { explain, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
@@ -16,8 +16,8 @@ const troubleBackoff = { firstMs: 50, longestMs: limits.sweepIntervalMs };
 
 export class Outboxes {
   readonly #parts: OutboxParts;
-  readonly #stopped = new Trigger();
-  readonly #wakers = new Map<AgentLink, Trigger>();
+  readonly #stopped = new CancelSource();
+  readonly #wakers = new Map<AgentLink, CancelSource>();
   readonly #loops: Promise<void>[] = [];
   /** The last cause of trouble at each database, so that the log tells of changes only. */
   readonly #trouble = new Map<AgentLink, string>();
@@ -28,7 +28,7 @@ export class Outboxes {
   }
 
   /** Call at each attachment: an agent that has restarted may have gained an outbox. */
-  tend(link: AgentLink): void {
+  supervise(link: AgentLink): void {
     const waker = this.#wakers.get(link);
     if (waker === undefined) this.#loops.push(this.#loop(link));
     else waker.abort();
@@ -43,7 +43,7 @@ export class Outboxes {
       // An agent that is away may have one.
       if (!(await hasOutbox(database, connect).catch(() => true))) return;
       const link = linkTo(this.#parts.context, database);
-      await link.attach().catch(() => this.tend(link));
+      await link.attach().catch(() => this.supervise(link));
     });
     await Promise.all(visits);
   }
@@ -62,7 +62,7 @@ export class Outboxes {
     const outbox = new Outbox(this.#parts, link);
     let failures = 0;
     while (!this.#stopped.signal.aborted) {
-      const waker = new Trigger();
+      const waker = new CancelSource();
       this.#wakers.set(link, waker);
       let pauseMs: number | undefined;
       try {
@@ -97,7 +97,7 @@ async function hasOutbox(database: string, connect: Connector<AgentCalls>): Prom
   }
 }
 
-function untilFired(signal: Signal): Promise<void> {
+function untilFired(signal: CancelToken): Promise<void> {
   if (signal.aborted) return Promise.resolve();
   return new Promise((resolve) => signal.addEventListener('abort', () => resolve()));
 }

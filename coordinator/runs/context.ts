@@ -4,7 +4,7 @@ import type { WaitPolicy } from '../../values/modes.js';
 import type { AgentLink } from '../agents/link.js';
 import type { Members } from '../cluster/members.js';
 import type { Peers } from '../cluster/peers.js';
-import type { Ledger } from '../state/attempt-table.js';
+import type { AttemptTable } from '../state/attempt-table.js';
 import type { ConcurrencyControl } from '../order/concurrency-control.js';
 import type { DeadlockDetector } from '../order/deadlocks.js';
 import type { StateStore } from '../state/store.js';
@@ -17,7 +17,7 @@ export interface Context {
   readonly store: StateStore;
   readonly members: Members;
   readonly peers: Peers;
-  readonly ledger: Ledger;
+  readonly attemptTable: AttemptTable;
   readonly order: ConcurrencyControl;
   readonly deadlocks: DeadlockDetector;
   readonly exclusions: Exclusions;

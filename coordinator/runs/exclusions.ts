@@ -1,6 +1,6 @@
 /** Which runs keep others from which steps, who is queued behind them, and which calls are under way. */
 import { unlessAborted } from '../../host/clock.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { MongrelError } from '../../values/errors.js';
 import { canonicalJson } from '../../values/json.js';
 import type { Json, JsonObject, RecordType, ValueType } from '../../values/types.js';
@@ -73,7 +73,7 @@ export class Exclusions {
   async callsEnded(
     run: string,
     exclusion: Exclusion,
-    cancelled: Signal | undefined,
+    cancelled: CancelToken | undefined,
   ): Promise<void> {
     const matching = [...this.#calls].filter(([use]) => use.run !== run && matches(exclusion, use));
     const ends = matching.map(([, waiters]) => new Promise<void>((wake) => waiters.push(wake)));
@@ -81,7 +81,7 @@ export class Exclusions {
   }
 
   /** Resolves when nobody excludes the call. Rejects with `refused` to break a deadlock. */
-  async queue(use: StepUse, startedAtMs: number, cancelled: Signal): Promise<void> {
+  async queue(use: StepUse, startedAtMs: number, cancelled: CancelToken): Promise<void> {
     let queued: Queued | undefined;
     const turn = new Promise<void>((resolve, reject) => {
       queued = { use, startedAtMs, resolve, reject };

@@ -8,7 +8,7 @@ export class Journal {
   /** By kind and path. */
   readonly #standing = new Map<string, PlacedEntry>();
   /** By sequence number: transactions that stand no longer, and are yet to be compensated. */
-  readonly #doomed = new Map<number, TransactionEntry>();
+  readonly #awaitingCompensation = new Map<number, TransactionEntry>();
 
   /** In the order in which they came to count, so each comes after all that it depends on. */
   get entries(): readonly Entry[] {
@@ -17,7 +17,7 @@ export class Journal {
 
   add(entry: Entry): void {
     this.#entries.push(entry);
-    if (entry.kind === 'compensation') this.#doomed.delete(entry.undoes);
+    if (entry.kind === 'compensation') this.#awaitingCompensation.delete(entry.undoes);
     if (!('path' in entry)) return;
     if (entry.kind === 'failure') this.#undo((other) => isUnder(other, entry.path));
     if (entry.kind === 'rewind') {
@@ -44,8 +44,8 @@ export class Journal {
   }
 
   /** Newest first. What depends on a transaction began after it committed, and so comes before it. */
-  doomedUnder(path: string): TransactionEntry[] {
-    const inside = [...this.#doomed.values()].filter((entry) => isUnder(entry, path));
+  awaitingCompensationUnder(path: string): TransactionEntry[] {
+    const inside = [...this.#awaitingCompensation.values()].filter((entry) => isUnder(entry, path));
     return inside.sort((a, b) => b.sequence - a.sequence);
   }
 
@@ -87,7 +87,7 @@ export class Journal {
       if (!isUndone(entry)) continue;
       this.#standing.delete(key);
       if (entry.kind === 'transaction' && undoableDatabases(entry).length > 0)
-        this.#doomed.set(entry.sequence, entry);
+        this.#awaitingCompensation.set(entry.sequence, entry);
     }
   }
 }

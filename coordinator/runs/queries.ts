@@ -5,14 +5,14 @@
 import { createHash } from 'node:crypto';
 import { sleep, type Cancel } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
-import { Trigger } from '../../host/cancellation.js';
+import { CancelSource } from '../../host/cancellation.js';
 import type { Observation, Query } from '../../proto/services.js';
 import type { CallNode } from '../../tasl-lang/plan.js';
 import { messageOf } from '../../values/errors.js';
 import { canonicalJson } from '../../values/json.js';
 import { limits } from '../../values/limits.js';
 import type { Json } from '../../values/types.js';
-import type { AgentLink, Attachment } from '../agents/link.js';
+import type { AgentLink, AgentSession } from '../agents/link.js';
 import { linkTo } from './context.js';
 import type { StateStore } from '../state/store.js';
 
@@ -49,7 +49,7 @@ export class Queries {
   readonly #followed = new Set<string>();
   /** Somebody has stopped listening to these, and may have been the last. */
   readonly #doubtful = new Set<string>();
-  readonly #stopped = new Trigger();
+  readonly #stopped = new CancelSource();
 
   constructor(host: Host, links: ReadonlyMap<string, AgentLink>, store: StateStore) {
     this.#host = host;
@@ -78,10 +78,10 @@ export class Queries {
     const known = this.#know(query);
     known.readers += 1;
     try {
-      const attachment = await linkTo({ links: this.#links }, known.database).attach();
+      const session = await linkTo({ links: this.#links }, known.database).attach();
       this.#follow(known.database);
-      const observation = await attachment.link.call('read', toWire(query), attachment);
-      return { observation, subscription: { query, seen: this.#note(observation, attachment) } };
+      const observation = await session.link.call('read', toWire(query), session);
+      return { observation, subscription: { query, seen: this.#note(observation, session) } };
     } finally {
       known.readers -= 1;
       this.#doubt(query);
@@ -123,7 +123,7 @@ export class Queries {
   }
 
   /** Replies may overtake each other, so only a newer version counts. Gives the digest. */
-  #note({ key, version, resultJson, failure }: Observation, { generation }: Attachment): string {
+  #note({ key, version, resultJson, failure }: Observation, { generation }: AgentSession): string {
     const digest = createHash('sha256')
       .update(JSON.stringify([resultJson, failure?.message]))
       .digest('base64url')
@@ -163,16 +163,16 @@ export class Queries {
   }
 
   async #followSession(link: AgentLink): Promise<void> {
-    const attachment = await link.attach();
+    const session = await link.attach();
     const wanted = [...this.#known].filter(([, { database }]) => database === link.database);
     await observe(
       link,
       wanted.map(([query]) => query),
-      attachment,
+      session,
     );
     while (!this.#stopped.signal.aborted) {
-      const { changes } = await link.call('changes', {}, attachment);
-      for (const observation of changes) this.#note(observation, attachment);
+      const { changes } = await link.call('changes', {}, session);
+      for (const observation of changes) this.#note(observation, session);
     }
   }
 
@@ -198,10 +198,10 @@ export class Queries {
   }
 }
 
-async function observe(link: AgentLink, queries: string[], attachment?: Attachment): Promise<void> {
+async function observe(link: AgentLink, queries: string[], session?: AgentSession): Promise<void> {
   for (let sent = 0; sent < queries.length; sent += observedAtOnce) {
     const start = queries.slice(sent, sent + observedAtOnce).map(toWire);
-    await link.call('observe', { start, stop: [] }, attachment);
+    await link.call('observe', { start, stop: [] }, session);
   }
 }
 

@@ -1,8 +1,8 @@
 /** One run that is being driven: its journal, what it is doing, and who is watching. */
-import { Trigger, type Signal } from '../../host/cancellation.js';
+import { CancelSource, type CancelToken } from '../../host/cancellation.js';
 import type { Plan } from '../../tasl-lang/plan.js';
 import { MongrelError } from '../../values/errors.js';
-import { Activity, Cancelled } from '../commit/retry-state.js';
+import { RetryState, Cancelled } from '../commit/retry-state.js';
 import type { DecisionLog } from '../commit/commit.js';
 import type { Context } from './context.js';
 import type {
@@ -10,14 +10,14 @@ import type {
   Decision,
   Draft,
   Entry,
-  Stamp,
+  EntryHeader,
   TransactionEntry,
 } from '../state/entries.js';
 import type { NewRun, Parking, RunState, StoredEntry, StoredRun } from '../state/store.js';
 import { Journal, isFinal, isPivot } from './journal.js';
 import { Waiting } from './waiting.js';
 
-type Undecided<E> = E extends Entry ? Omit<E, keyof Stamp | 'attempts' | 'decision'> : never;
+type Undecided<E> = E extends Entry ? Omit<E, keyof EntryHeader | 'attempts' | 'decision'> : never;
 
 /** Revisions below this stand for the statuses of a run that is not in memory. */
 const firstLiveRevision = 16;
@@ -26,7 +26,7 @@ export class Run {
   readonly context: Context;
   readonly plan: Plan;
   readonly journal = new Journal();
-  readonly activities = new Set<Activity>();
+  readonly retryStates = new Set<RetryState>();
   readonly waiting: Waiting;
   /** What the store held when this process took the run up, until those commits are finished. */
   inherited: readonly StoredEntry[];
@@ -52,8 +52,8 @@ export class Run {
   settledByHand = false;
   /** Set when the walk is stopped for being idle, and cleared by whatever happens after that. */
   parking: Parking | undefined;
-  readonly #halt = new Trigger();
-  #walk: Trigger | undefined;
+  readonly #halt = new CancelSource();
+  #walk: CancelSource | undefined;
   #lastSequence: number;
   #wakers: (() => void)[] = [];
   #published: Promise<void> | undefined;
@@ -79,13 +79,13 @@ export class Run {
   }
 
   /** Fires when the coordinator stops. */
-  get halted(): Signal {
+  get halted(): CancelToken {
     return this.#halt.signal;
   }
 
   /** The activity that has been cut off from its database the longest, if any has. */
   get outage(): { sinceMs: number; cause: string } | undefined {
-    const outages = [...this.activities].flatMap(({ outageSinceMs, cause }) =>
+    const outages = [...this.retryStates].flatMap(({ outageSinceMs, cause }) =>
       outageSinceMs === undefined ? [] : [{ sinceMs: outageSinceMs, cause }],
     );
     return outages.sort((a, b) => a.sinceMs - b.sinceMs)[0];
@@ -93,14 +93,14 @@ export class Run {
 
   /** Why it is getting nowhere, where that is for others to end: an outage, or an exclusion. */
   get obstacle(): string | undefined {
-    return this.outage?.cause ?? [...this.activities].find(({ queued }) => queued)?.cause;
+    return this.outage?.cause ?? [...this.retryStates].find(({ queued }) => queued)?.cause;
   }
 
   /** The signal fires when no more transactions should start. Compensations go on. */
-  beginWalk(): Signal {
+  beginWalk(): CancelToken {
     this.halted.throwIfAborted();
     this.parking = undefined;
-    this.#walk = new Trigger();
+    this.#walk = new CancelSource();
     return this.#walk.signal;
   }
 
@@ -181,10 +181,10 @@ export class Run {
 
   /** The log for a new transaction or compensation, or for an inherited one. */
   decisionLog(
-    activity: Activity,
+    retryState: RetryState,
     draft: Undecided<TransactionEntry | CompensationEntry>,
   ): DecisionLog {
-    const { store, ledger } = this.context;
+    const { store, attemptTable } = this.context;
     let entry = draft as Entry;
     const count = (): void => {
       this.journal.add(entry);
@@ -193,18 +193,18 @@ export class Run {
     return {
       record: async (decision: Decision) => {
         const pending = decision.decider !== undefined;
-        entry = { ...draft, ...this.#stamp(), attempts: activity.attempts, decision };
+        entry = { ...draft, ...this.#stamp(), attempts: retryState.attempts, decision };
         this.committing ||= isFinal(entry);
-        ledger.setUnsettled(decision.attempt, true);
+        attemptTable.setUnsettled(decision.attempt, true);
         const stored = { entry, pending, undelivered: !pending };
-        await activity.insist(() => store.append(this.id, stored), this.halted);
+        await retryState.retryUntilDone(() => store.append(this.id, stored), this.halted);
         if (!pending) count();
       },
       count,
       settle: async ({ attempt, decider }: Decision, committed: boolean) => {
         const write = async (): Promise<void> => {
           await store.settle(attempt, committed);
-          ledger.setUnsettled(attempt, false);
+          attemptTable.setUnsettled(attempt, false);
         };
         if (committed && isFinal(entry)) {
           this.unsettledFinal = attempt;
@@ -212,7 +212,7 @@ export class Run {
           // The entry counts already, so the run need not wait. Only a halt makes this fail.
           this.durably(write).catch(() => undefined);
         } else {
-          await activity.insist(write, this.halted);
+          await retryState.retryUntilDone(write, this.halted);
           if (isFinal(entry)) this.committing = false;
         }
       },
@@ -222,18 +222,18 @@ export class Run {
 
   /** Shows the activity in the run's status while `work` lasts. */
   async doing<T>(
-    kind: Activity['kind'],
+    kind: RetryState['kind'],
     name: string,
-    work: (activity: Activity) => Promise<T>,
+    work: (retryState: RetryState) => Promise<T>,
   ): Promise<T> {
-    const activity = new Activity({ run: this.id, kind, name }, this.context.host, () =>
+    const retryState = new RetryState({ run: this.id, kind, name }, this.context.host, () =>
       this.changed(),
     );
-    this.activities.add(activity);
+    this.retryStates.add(retryState);
     try {
-      return await this.busyWith(() => work(activity));
+      return await this.busyWith(() => work(retryState));
     } finally {
-      this.activities.delete(activity);
+      this.retryStates.delete(retryState);
     }
   }
 
@@ -245,7 +245,9 @@ export class Run {
   /** Repeats a call to the store until it succeeds. */
   durably<T>(call: () => Promise<T>): Promise<T> {
     return this.busyWith(call).catch(() =>
-      this.doing('running', 'storing its state', (activity) => activity.insist(call, this.halted)),
+      this.doing('running', 'storing its state', (retryState) =>
+        retryState.retryUntilDone(call, this.halted),
+      ),
     );
   }
 
@@ -279,7 +281,7 @@ export class Run {
     }
   }
 
-  #stamp(): Stamp {
+  #stamp(): EntryHeader {
     this.#lastSequence += 1;
     return { sequence: this.#lastSequence, atMs: this.context.host.clock.now() };
   }

@@ -3,7 +3,7 @@
  * run is parked: what would wake it goes into the store, and the rest is dropped from memory.
  */
 import type { Clock } from '../../host/clock.js';
-import type { Signal } from '../../host/cancellation.js';
+import type { CancelToken } from '../../host/cancellation.js';
 import { limits } from '../../values/limits.js';
 import type { Parking } from '../state/store.js';
 import type { Queries, Subscription } from './queries.js';
@@ -55,7 +55,7 @@ export class Waiting {
   }
 
   /** May resolve early, so the caller looks again at what it waits for. */
-  async wait(wait: Wait, cancelled: Signal): Promise<void> {
+  async wait(wait: Wait, cancelled: CancelToken): Promise<void> {
     cancelled.throwIfAborted();
     const { deadlineMs, subscription } = wait;
     let wake = (): void => undefined;
@@ -83,7 +83,7 @@ export class Waiting {
   #checkSoon(): void {
     if (this.#checking || this.#waits.size === 0) return;
     this.#checking = true;
-    this.#clock.endOfTurn(() => {
+    this.#clock.endOfTick(() => {
       this.#checking = false;
       const { reason } = this;
       if (reason !== undefined) this.#onIdle(this.#parking(reason));

@@ -1,7 +1,7 @@
 import type { Clock } from '../../host/clock.js';
 
 /** Hands out attempt ids and stamps, and knows which attempts are still somebody's business. */
-export class Ledger {
+export class AttemptTable {
   readonly #prefix: string;
   readonly #clock: Clock;
   /** Being driven in this process. In the order of their ids. */

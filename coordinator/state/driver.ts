@@ -27,9 +27,9 @@ export interface StateDriver {
   /** All or nothing, and durably. Gives how many rows each changed. Called one at a time. */
   transact(statements: readonly Statement[]): Promise<number[]>;
   /** Says whose connections these are. `onWake` is a hint, which may be lost. */
-  enlist?(epoch: number, onWake: () => void): void;
+  listen?(epoch: number, onWake: () => void): void;
   /** Ends that coordinator's connections, in case it has frozen while it holds locks. */
-  expel?(epoch: number): Promise<void>;
+  terminateSessions?(epoch: number): Promise<void>;
   close(): Promise<void>;
 }
 

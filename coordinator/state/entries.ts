@@ -28,14 +28,14 @@ export interface Exclusion {
   readonly args: JsonObject;
 }
 
-export interface Stamp {
+export interface EntryHeader {
   /** Orders a run's entries. Undo order follows this, never the clock. */
   readonly sequence: number;
   readonly atMs: number;
 }
 
 /** What happened at one place of the plan. It stands until it is undone, and a replay finds it there. */
-export interface Placed {
+export interface PlanPath {
   /** Its place in the plan, turns of loops included. */
   readonly path: string;
   /** The entries that it directly depends on. */
@@ -49,11 +49,11 @@ interface Decided {
   readonly decision?: Decision;
 }
 
-type Of<Kind extends string, Fields> = Stamp & { readonly kind: Kind } & Readonly<Fields>;
+type Of<Kind extends string, Fields> = EntryHeader & { readonly kind: Kind } & Readonly<Fields>;
 
 export type TransactionEntry = Of<
   'transaction',
-  Placed &
+  PlanPath &
     Decided & {
       calls: readonly RecordedCall[];
       /** The run commits if this does, so its agents keep no record of how to undo it. */
@@ -65,12 +65,12 @@ export type TransactionEntry = Of<
 export type CompensationEntry = Of<'compensation', Decided & { undoes: number }>;
 
 /** Everything under `path`, which is empty for the whole run, is undone. Written before any of it is. */
-export type FailureEntry = Of<'failure', Placed & { reason: string; name?: string | undefined }>;
+export type FailureEntry = Of<'failure', PlanPath & { reason: string; name?: string | undefined }>;
 
 /** The entries in `undoes` no longer stand. With `failure`, the watch at `path` then fails. */
 export type RewindEntry = Of<
   'rewind',
-  Placed & {
+  PlanPath & {
     undoes: readonly number[];
     reason: string;
     name?: string | undefined;
@@ -81,7 +81,11 @@ export type RewindEntry = Of<
 /** What a run in `attention` could not do. */
 export type Stuck =
   | { readonly kind: 'compensation'; readonly name: string; readonly undoes: number }
-  | ({ readonly kind: 'transaction'; readonly name: string; readonly hasResults: boolean } & Placed)
+  | ({
+      readonly kind: 'transaction';
+      readonly name: string;
+      readonly hasResults: boolean;
+    } & PlanPath)
   /**
    * What brings a branch into line with its outcome: an agent's own undo steps, or the work of a
    * prepared branch that is gone. In that case `committed` is the attempt.
@@ -93,16 +97,16 @@ export type PlacedEntry =
   | FailureEntry
   | RewindEntry
   /** A wait has begun, and ends at this time. */
-  | Of<'deadline', Placed & { deadlineMs: number }>
+  | Of<'deadline', PlanPath & { deadlineMs: number }>
   /** A wait is over, with the result that ended it, or the sequence number of the signal that did. */
-  | Of<'passed', Placed & { value: Json; signal?: number }>
-  | Of<'armed', Placed>
+  | Of<'passed', PlanPath & { value: Json; signal?: number }>
+  | Of<'armed', PlanPath>
   /** `value` is absent if the step refused. */
-  | Of<'violated', Placed & { reason: string; value?: Json }>
-  | Of<'excluded', Placed & { exclusion: Exclusion }>
-  | Of<'released', Placed & { releases: readonly number[] }>
+  | Of<'violated', PlanPath & { reason: string; value?: Json }>
+  | Of<'excluded', PlanPath & { exclusion: Exclusion }>
+  | Of<'released', PlanPath & { releases: readonly number[] }>
   /** An `eventually` call. `call` counts the plan's `eventually` nodes. */
-  | Of<'noted', Placed & { call: number; args: Json; orderKey?: string | undefined }>;
+  | Of<'noted', PlanPath & { call: number; args: Json; orderKey?: string | undefined }>;
 
 export type Entry =
   | PlacedEntry
@@ -115,7 +119,7 @@ export type Entry =
 export type EntryOf<Kind extends Entry['kind']> = Entry & { readonly kind: Kind };
 
 /** An entry before it has its number. */
-export type Draft<E = Entry> = E extends Entry ? Omit<E, keyof Stamp> : never;
+export type Draft<E = Entry> = E extends Entry ? Omit<E, keyof EntryHeader> : never;
 
 export function decisionOf(entry: Entry): Decision | undefined {
   return 'decision' in entry ? entry.decision : undefined;

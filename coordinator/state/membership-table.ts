@@ -1,8 +1,8 @@
 /** The store's roll of coordinators, and the letters that they leave for each other. */
 import { statement } from './driver.js';
-import type { Introduction, StateSession } from './session.js';
+import type { Registration, StateSession } from './session.js';
 
-export interface RollEntry extends Introduction {
+export interface MemberRow extends Registration {
   readonly epoch: number;
   /** Who drives this epoch's runs: itself while it lives, then `nobody`, then its heir. */
   readonly holder: number;
@@ -12,7 +12,7 @@ export interface RollEntry extends Introduction {
   readonly highest: number;
 }
 
-export interface Letter {
+export interface PeerMessage {
   readonly sender: number;
   readonly number: number;
   readonly body: string;
@@ -21,9 +21,9 @@ export interface Letter {
 export const nobody = 0;
 
 const living = 'SELECT epoch FROM coordinators WHERE holder = epoch';
-const whereLetter = 'WHERE recipient = ? AND sender = ? AND number = ?';
+const whereMessage = 'WHERE recipient = ? AND sender = ? AND number = ?';
 
-export class Roll {
+export class MembershipTable {
   readonly #session: StateSession;
 
   constructor(session: StateSession) {
@@ -31,21 +31,21 @@ export class Roll {
   }
 
   /** Oldest first. */
-  entries(): Promise<RollEntry[]> {
+  entries(): Promise<MemberRow[]> {
     return this.#session.rows(
       `SELECT epoch, holder, batch, name, setup, (SELECT epoch FROM installation) AS highest
        FROM coordinators ORDER BY epoch`,
     );
   }
 
-  listen(onLetter: () => void, onEvicted: () => void): void {
-    this.#session.driver.enlist?.(this.#session.epoch, onLetter);
+  listen(onMessage: () => void, onEvicted: () => void): void {
+    this.#session.driver.listen?.(this.#session.epoch, onMessage);
     this.#session.onEvicted = onEvicted;
   }
 
   /** Does nothing if that coordinator has written again since the entry was read. */
-  async evict({ epoch, batch }: RollEntry): Promise<void> {
-    await this.#session.driver.expel?.(epoch);
+  async evict({ epoch, batch }: MemberRow): Promise<void> {
+    await this.#session.driver.terminateSessions?.(epoch);
     const sql = `UPDATE coordinators SET holder = ${nobody}
                  WHERE epoch = ? AND holder = epoch AND batch = ?`;
     await this.#session.write(statement(sql, epoch, batch));
@@ -57,7 +57,7 @@ export class Roll {
   }
 
   /** Takes the epochs of a holder that is gone, unless another has, and tidies up after the dead. */
-  async inherit(from: number): Promise<void> {
+  async takeOver(from: number): Promise<void> {
     const { epoch } = this.#session;
     await this.#session.write(
       statement('UPDATE coordinators SET holder = ? WHERE holder = ?', epoch, from),
@@ -72,32 +72,32 @@ export class Roll {
     );
   }
 
-  async post(recipient: number, number: number, body: string): Promise<void> {
+  async send(recipient: number, number: number, body: string): Promise<void> {
     const sql = 'INSERT INTO letters VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING';
     const insert = statement(sql, recipient, this.#session.epoch, number, body);
     await this.#session.write({ ...insert, wakes: recipient });
   }
 
   /** For a letter to a coordinator that is gone. False if that had taken it. */
-  async recall(recipient: number, number: number): Promise<boolean> {
-    const sql = `DELETE FROM letters ${whereLetter}`;
+  async withdraw(recipient: number, number: number): Promise<boolean> {
+    const sql = `DELETE FROM letters ${whereMessage}`;
     const [count] = await this.#session.write(
       statement(sql, recipient, this.#session.epoch, number),
     );
     return count === 1;
   }
 
-  letters(limit: number): Promise<Letter[]> {
+  peerMessages(limit: number): Promise<PeerMessage[]> {
     const sql =
       'SELECT sender, number, body FROM letters WHERE recipient = ? ORDER BY number LIMIT ?';
     return this.#session.rows(sql, this.#session.epoch, limit);
   }
 
-  async take(letters: readonly Letter[]): Promise<void> {
-    const sql = `DELETE FROM letters ${whereLetter}`;
+  async acknowledge(peerMessages: readonly PeerMessage[]): Promise<void> {
+    const sql = `DELETE FROM letters ${whereMessage}`;
     const { epoch } = this.#session;
     await this.#session.write(
-      ...letters.map(({ sender, number }) => statement(sql, epoch, sender, number)),
+      ...peerMessages.map(({ sender, number }) => statement(sql, epoch, sender, number)),
     );
   }
 }

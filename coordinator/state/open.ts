@@ -1,6 +1,6 @@
 import type { Host } from '../../host/host.js';
 import type { OpenDriver, StateDriver } from './driver.js';
-import { StateSession, type Introduction } from './session.js';
+import { StateSession, type Registration } from './session.js';
 import { SqlStore } from './sql-store.js';
 import { openSqliteDriver } from './sqlite-driver.js';
 import type { StateStore } from './store.js';
@@ -12,7 +12,7 @@ export type StateSource = string | OpenDriver;
 export async function openStore(
   source: StateSource,
   host: Host,
-  as?: Introduction,
+  as?: Registration,
 ): Promise<StateStore> {
   const driver = await openDriver(source, host, as !== undefined);
   try {

@@ -107,12 +107,12 @@ class PostgresDriver implements StateDriver {
   }
 
   /** The next connections bear the new name. */
-  enlist(epoch: number, onWake: () => void): void {
+  listen(epoch: number, onWake: () => void): void {
     this.#enlisted = { channel: channelOf(this.#place, epoch), onWake };
     this.#disconnect();
   }
 
-  async expel(epoch: number): Promise<void> {
+  async terminateSessions(epoch: number): Promise<void> {
     const sql = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
                  WHERE application_name = ? AND datname = current_database() AND usename = user`;
     await this.read(sql, [channelOf(this.#place, epoch)]);

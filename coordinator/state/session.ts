@@ -14,7 +14,7 @@ import { statement, TakenOver, type SqlValue, type StateDriver } from './driver.
 import type { Statement } from './driver.js';
 
 /** How a coordinator is known to the others. */
-export interface Introduction {
+export interface Registration {
   readonly name: string;
   /** What all who drive runs must agree on. Empty for one that drives none. */
   readonly setup: string;
@@ -52,7 +52,7 @@ export class StateSession {
   }
 
   /** Without an introduction it may only read. */
-  static async open(driver: StateDriver, host: Host, as?: Introduction): Promise<StateSession> {
+  static async open(driver: StateDriver, host: Host, as?: Registration): Promise<StateSession> {
     const epoch = as === undefined ? 0 : await takeEpoch(driver, host, as);
     const [row] = await driver.read<{ id: string }>('SELECT id FROM installation', []);
     invariant(row !== undefined, 'a store names its installation');
@@ -111,7 +111,7 @@ export class StateSession {
   #commitSoon(): void {
     if (this.#isDue) return;
     this.#isDue = true;
-    if (!this.#isCommitting) this.#host.clock.endOfTurn(() => void this.#commit());
+    if (!this.#isCommitting) this.#host.clock.endOfTick(() => void this.#commit());
   }
 
   async #commit(): Promise<void> {
@@ -138,7 +138,7 @@ export class StateSession {
   }
 
   #commitIfDue(): void {
-    if (this.#isDue) this.#host.clock.endOfTurn(() => void this.#commit());
+    if (this.#isDue) this.#host.clock.endOfTick(() => void this.#commit());
   }
 
   #fail(batch: readonly Write[], error: unknown): void {
@@ -165,7 +165,7 @@ export class StateSession {
  * The epoch keeps up with the clock's seconds. A store restored from a backup would otherwise give
  * out epochs again, and with them the ids of attempts whose markers are still in the databases.
  */
-async function takeEpoch(driver: StateDriver, host: Host, as: Introduction): Promise<number> {
+async function takeEpoch(driver: StateDriver, host: Host, as: Registration): Promise<number> {
   const seconds = Math.floor(host.clock.now() / 1000);
   const instance = host.uniqueId();
   const advance = 'UPDATE installation SET epoch = CASE WHEN epoch < ? THEN ? ELSE epoch + 1 END';

@@ -3,7 +3,7 @@ import { MongrelError, invariant } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { placeholders, statement, type SqlValue, type Statement } from './driver.js';
 import { decisionOf, type Entry, type Exclusion } from './entries.js';
-import { Roll } from './membership-table.js';
+import { MembershipTable } from './membership-table.js';
 import type { StateSession } from './session.js';
 import { digestOf, hasEnded } from './store.js';
 import type { HeldExclusions, NewRun, Parking, RunFilter, RunState, StateStore } from './store.js';
@@ -34,7 +34,7 @@ export class SqlStore implements StateStore {
   readonly installation: string;
   readonly epoch: number;
   readonly isShared: boolean;
-  readonly roll: Roll;
+  readonly membership: MembershipTable;
   readonly #session: StateSession;
   /** The condition that a run is this coordinator's to drive. */
   readonly #held: string;
@@ -47,7 +47,7 @@ export class SqlStore implements StateStore {
     this.installation = session.installation;
     this.epoch = session.epoch;
     this.isShared = session.driver.isShared;
-    this.roll = new Roll(session);
+    this.membership = new MembershipTable(session);
     this.#session = session;
     this.#held = this.isShared
       ? `epoch IN (SELECT epoch FROM coordinators WHERE holder = ${this.epoch})`
@@ -158,7 +158,7 @@ export class SqlStore implements StateStore {
     return this.#session.rows(sql, id);
   }
 
-  async firstInLine(orderKey: string): Promise<string | undefined> {
+  async headOfQueue(orderKey: string): Promise<string | undefined> {
     const sql =
       'SELECT id FROM runs WHERE order_key = ? AND ended_at_ms IS NULL ORDER BY number LIMIT 1';
     return (await this.#session.column(sql, orderKey))[0];

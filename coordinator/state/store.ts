@@ -9,7 +9,7 @@ import { createHash } from 'node:crypto';
 import type { Plan } from '../../tasl-lang/plan.js';
 import type { RunStatus } from '../../values/statuses.js';
 import type { Entry, Exclusion } from './entries.js';
-import type { Roll } from './membership-table.js';
+import type { MembershipTable } from './membership-table.js';
 
 export interface RunState {
   readonly status: RunStatus;
@@ -85,7 +85,7 @@ export interface StateStore {
   readonly epoch: number;
   /** Whether other coordinators may be using it too. */
   readonly isShared: boolean;
-  readonly roll: Roll;
+  readonly membership: MembershipTable;
 
   /** Once this resolves, every earlier write of this opener is durable, or never will be. */
   barrier(): Promise<void>;
@@ -110,7 +110,7 @@ export interface StateStore {
   countUnfinished(): Promise<{ status: RunStatus; count: number }[]>;
   deliveriesOf(id: string): Promise<StoredRun[]>;
   /** The oldest unfinished delivery with that key. */
-  firstInLine(orderKey: string): Promise<string | undefined>;
+  headOfQueue(orderKey: string): Promise<string | undefined>;
 
   /** Whether retention leaves these runs alone. */
   keep(ids: readonly string[], isKept: boolean): Promise<void>;

@@ -6,7 +6,7 @@ import type { BranchName } from '../engine.js';
 import { fencedOut } from '../shared/markers.js';
 import type { ServerPools } from '../sql/server-pools.js';
 import type { StatementReader } from '../sql/statement.js';
-import type { Branch } from '../shared/transaction.js';
+import type { BranchDriver } from '../shared/transaction.js';
 import { bind } from './binding.js';
 import type { Connection } from './connection.js';
 import { errorNumbers, hasNumber, tolerating } from './errors.js';
@@ -48,7 +48,7 @@ export function branchSettings(version: string): string {
  * The settings are sent each time, since a stored routine in an earlier branch can change them. The
  * same statement swaps the last branch's named lock for this one's, by which it can be found.
  */
-export async function beginBranch(context: BranchContext, name: BranchName): Promise<Branch> {
+export async function beginBranch(context: BranchContext, name: BranchName): Promise<BranchDriver> {
   const xid = context.prepared.xid(name);
   const lock = context.prepared.lockOf(name);
   const [connection] = await context.pools.branches.take(async (taken) => {
@@ -63,7 +63,7 @@ export async function beginBranch(context: BranchContext, name: BranchName): Pro
   return new MysqlBranch(context, name, xid, connection);
 }
 
-class MysqlBranch implements Branch {
+class MysqlBranch implements BranchDriver {
   readonly #context: BranchContext;
   readonly #name: BranchName;
   readonly #xid: string;

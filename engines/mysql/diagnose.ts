@@ -3,8 +3,8 @@ import { engineLimits } from '../../values/limits.js';
 import { demandOf, orElseWell, ownerRowsOf, remark } from '../shared/diagnostics.js';
 import type {
   Contents,
-  Examine,
-  ExamineOptions,
+  Diagnose,
+  DiagnoseOptions,
   FoundPrepared,
   Remark,
 } from '../shared/diagnostics.js';
@@ -39,7 +39,7 @@ const denials = [1044, 1142, 1143, 1227, 1401];
 const extraConnections =
   engineLimits.housekeepingConnections + 2 * engineLimits.controlConnections + 1;
 
-export const examine: Examine = async (options) => {
+export const diagnose: Diagnose = async (options) => {
   const connection = new Connection(options);
   try {
     await connection.open();
@@ -62,7 +62,7 @@ export const examine: Examine = async (options) => {
 };
 
 /** For each table, one of its columns and the privileges that the agent uses. */
-function neededPrivileges({ ticket, outbox }: ExamineOptions): [string, string, Privilege[]][] {
+function neededPrivileges({ ticket, outbox }: DiagnoseOptions): [string, string, Privilege[]][] {
   const all: Privilege[] = ['SELECT', 'INSERT', 'UPDATE', 'DELETE'];
   const needed: [string, string, Privilege[]][] = [
     ['mongrel_markers', 'owner', all],
@@ -98,7 +98,7 @@ async function isDenied(attempt: Promise<unknown>): Promise<boolean> {
 async function checkPrivileges(
   connection: Connection,
   server: Server,
-  options: ExamineOptions,
+  options: DiagnoseOptions,
 ): Promise<Remark[]> {
   const account = accountOf(server);
   const remarks: Remark[] = [];
@@ -144,7 +144,7 @@ async function checkServerPrivileges(connection: Connection, server: Server): Pr
   return remarks;
 }
 
-function checkConnections(server: Server, options: ExamineOptions): Remark[] {
+function checkConnections(server: Server, options: DiagnoseOptions): Remark[] {
   const [connections, accountLimit] = [Number(server.connections), Number(server.accountLimit)];
   const wanted = demandOf(options, extraConnections);
   const own = options.poolSize + extraConnections;

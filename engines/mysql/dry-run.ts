@@ -1,10 +1,10 @@
 import { MongrelError } from '../../values/errors.js';
 import { BranchSessions } from '../sql/branch-sessions.js';
 import type { EngineOptions } from '../engine.js';
-import type { OpenRehearsal } from '../shared/dry-run.js';
+import type { OpenDryRun } from '../shared/dry-run.js';
 import { ServerPools } from '../sql/server-pools.js';
 import { StatementReader } from '../sql/statement.js';
-import { Transaction } from '../shared/transaction.js';
+import { EngineTransaction } from '../shared/transaction.js';
 import { dialect } from './binding.js';
 import { beginBranch, branchSettings, type BranchContext } from './branch.js';
 import { Connection } from './connection.js';
@@ -24,13 +24,13 @@ const describeServer = `
      JOIN information_schema.engines USING (engine)
      WHERE table_schema = DATABASE() AND table_type = 'BASE TABLE' AND xa <> 'YES') AS unsafeTables`;
 
-export const openRehearsal: OpenRehearsal = async (options) => {
+export const openDryRun: OpenDryRun = async (options) => {
   const pools = new ServerPools(options, () => new Connection(options));
   try {
     const [row] = await pools.housekeeping.use((connection) => connection.query(describeServer));
     const context = contextOf(options, row as Server, pools);
     return {
-      begin: async (name) => new Transaction(await beginBranch(context, name), options.host),
+      begin: async (name) => new EngineTransaction(await beginBranch(context, name), options.host),
       close: () => pools.close(),
     };
   } catch (error) {

@@ -6,7 +6,7 @@ import type { Engine, EngineOptions, OpenEngine } from '../engine.js';
 import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
 import { ServerPools } from '../sql/server-pools.js';
 import { StatementReader } from '../sql/statement.js';
-import { Transaction } from '../shared/transaction.js';
+import { EngineTransaction } from '../shared/transaction.js';
 import { dialect } from './binding.js';
 import { beginBranch, branchSettings, type BranchContext } from './branch.js';
 import { Connection } from './connection.js';
@@ -86,7 +86,7 @@ async function assemble(
     traits: { name: 'mysql', family: 'locking', canPrepare: true, maxBranches: poolSize },
     outbox: outboxOf(pools.housekeeping),
     ...housekeepingOf(tables),
-    begin: async (name) => new Transaction(await beginBranch(context, name), host),
+    begin: async (name) => new EngineTransaction(await beginBranch(context, name), host),
     listPrepared: (owner) => prepared.listBranches(owner),
     async finishPrepared(name, outcome) {
       await prepared.finish(name, outcome);

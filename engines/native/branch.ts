@@ -5,33 +5,33 @@
 import { MongrelError, invariant } from '../../values/errors.js';
 import type { BranchName, Outcome } from '../engine.js';
 import { fencedOut } from '../shared/markers.js';
-import type { Branch } from '../shared/transaction.js';
+import type { BranchDriver } from '../shared/transaction.js';
 import { markerItem, ticketItem } from './keyspace.js';
 import { encodeNote } from './prepare-data.js';
 import type { Prepared, PreparedBranches } from './prepared.js';
-import type { Contender } from './schedulers/txn.js';
+import type { Txn } from './schedulers/txn.js';
 import { only } from './schedulers/range-map.js';
-import type { Referee } from './schedulers/transaction-manager.js';
+import type { TransactionManager } from './schedulers/transaction-manager.js';
 import { Statements } from './statements.js';
 import type { Storage } from './storage.js';
 import type { StoreTransaction } from './store/types.js';
 
 export interface BranchContext {
   readonly storage: Storage;
-  readonly referee: Referee;
+  readonly manager: TransactionManager;
   readonly prepared: PreparedBranches;
   /** The serial order is that of the timestamps. */
   readonly showsTimestamps: boolean;
 }
 
-export class NativeBranch implements Branch {
+export class NativeBranch implements BranchDriver {
   readonly keys: Statements;
   readonly timestamp: number | undefined;
   readonly #context: BranchContext;
   readonly #name: BranchName;
   readonly #marker: string;
   readonly #transaction: StoreTransaction;
-  readonly #contender: Contender;
+  readonly #txn: Txn;
   #prepared: Prepared | undefined;
   #rollback: Promise<void> | undefined;
 
@@ -43,9 +43,9 @@ export class NativeBranch implements Branch {
     // A victim may be idle, so it cannot be left to its agent to free its locks. If this rollback
     // fails the engine stops, and every later call says why.
     const onLoss = (): void => void this.rollback().catch(() => undefined);
-    this.#contender = context.referee.begin(name, onLoss);
-    this.keys = new Statements(context, this.#contender, this.#transaction);
-    this.timestamp = context.showsTimestamps ? this.#contender.timestamp : undefined;
+    this.#txn = context.manager.begin(name, onLoss);
+    this.keys = new Statements(context, this.#txn, this.#transaction);
+    this.timestamp = context.showsTimestamps ? this.#txn.timestamp : undefined;
   }
 
   get connected(): boolean {
@@ -62,37 +62,37 @@ export class NativeBranch implements Branch {
    * by their takings, and holding it makes the next taker wait, where one of them would have lost.
    */
   async takeTicket(): Promise<void> {
-    const { referee } = this.#context;
-    await referee.write(this.#contender, ticketItem);
-    if (!referee.defersWrites) return;
-    await referee.hold(this.#contender, ticketItem);
-    await referee.read(this.#contender, only(ticketItem), () => Promise.resolve());
+    const { manager } = this.#context;
+    await manager.write(this.#txn, ticketItem);
+    if (!manager.defersWrites) return;
+    await manager.hold(this.#txn, ticketItem);
+    await manager.read(this.#txn, only(ticketItem), () => Promise.resolve());
   }
 
   async seesMarker(name: BranchName): Promise<boolean> {
-    await this.#context.referee.hold(this.#contender, markerItem(name));
+    await this.#context.manager.hold(this.#txn, markerItem(name));
     return (await this.#context.storage.get(markerItem(name))) !== undefined;
   }
 
   /** Only a rollback follows, so to hold the marker is as good as to write it. */
   async writeMarker(): Promise<void> {
     await this.#holdMarker();
-    this.#context.referee.validate(this.#contender);
+    this.#context.manager.validate(this.#txn);
   }
 
   async prepare(stamp: number): Promise<void> {
-    const [name, contender, transaction] = [this.#name, this.#contender, this.#transaction];
-    const note = encodeNote(name, stamp, contender);
+    const [name, txn, transaction] = [this.#name, this.#txn, this.#transaction];
+    const note = encodeNote(name, stamp, txn);
     await this.#seal();
     await this.#context.storage.settle(() => transaction.prepare(note));
-    this.#prepared = { name, stamp, contender, transaction };
+    this.#prepared = { name, stamp, txn, transaction };
     this.#context.prepared.add(this.#prepared);
   }
 
   async commitOnePhase(): Promise<void> {
     await this.#seal();
     await this.#context.storage.settle(() => this.#transaction.commit());
-    this.#context.referee.end(this.#contender, 'committed');
+    this.#context.manager.end(this.#txn, 'committed');
   }
 
   commitPrepared(): Promise<void> {
@@ -108,7 +108,7 @@ export class NativeBranch implements Branch {
   }
 
   cancelWaits(cause: MongrelError): void {
-    this.#contender.abort(cause);
+    this.#txn.abort(cause);
   }
 
   /** Its waits have been cancelled, and a call to the store ends by itself. */
@@ -121,13 +121,13 @@ export class NativeBranch implements Branch {
   }
 
   async #holdMarker(): Promise<void> {
-    await this.#context.referee.hold(this.#contender, this.#marker);
+    await this.#context.manager.hold(this.#txn, this.#marker);
     if ((await this.#context.storage.get(this.#marker)) !== undefined) throw fencedOut();
   }
 
   async #seal(): Promise<void> {
     await this.#holdMarker();
-    await this.#context.referee.seal(this.#contender);
+    await this.#context.manager.prepare(this.#txn);
     await this.keys.applyIntentions();
     await this.#context.storage.write(this.#transaction, this.#marker, 'committed');
   }
@@ -135,7 +135,7 @@ export class NativeBranch implements Branch {
   async #rollBack(): Promise<void> {
     await this.keys.stop();
     await this.#context.storage.settle(() => this.#transaction.rollback());
-    this.#context.referee.end(this.#contender, 'aborted');
+    this.#context.manager.end(this.#txn, 'aborted');
   }
 
   async #finishPrepared(wanted: Outcome): Promise<void> {

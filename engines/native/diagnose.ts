@@ -5,10 +5,10 @@ import { pageFileName } from '../../logger/aries/page-file-header.js';
 import { checkLogIsPresent, missingPageFile } from '../../logger/aries/page-file.js';
 import { WalReader } from '../../logger/wal-reader.js';
 import { checkWritable } from '../shared/diagnose-files.js';
-import { notCreatedYet, remark, type Examine, type Remark } from '../shared/diagnostics.js';
+import { notCreatedYet, remark, type Diagnose, type Remark } from '../shared/diagnostics.js';
 import { parseNativeUrl } from './url.js';
 
-export const examine: Examine = (options) => {
+export const diagnose: Diagnose = (options) => {
   const { directory, scheduler } = parseNativeUrl(options.url);
   const isCreated =
     existsSync(directory) && readdirSync(directory).some((name) => !name.endsWith('lock'));

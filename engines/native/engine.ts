@@ -12,12 +12,12 @@ import { MongrelError } from '../../values/errors.js';
 import type { Engine, EngineOptions, OpenEngine } from '../engine.js';
 import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
 import { promised } from '../shared/promised.js';
-import { Transaction } from '../shared/transaction.js';
+import { EngineTransaction } from '../shared/transaction.js';
 import { NativeBranch } from './branch.js';
 import { PreparedBranches } from './prepared.js';
 import { GraphScheduler } from './schedulers/graph.js';
 import { LockingScheduler } from './schedulers/locking.js';
-import { Referee } from './schedulers/transaction-manager.js';
+import { TransactionManager } from './schedulers/transaction-manager.js';
 import type { Scheduler } from './schedulers/scheduler.js';
 import { TimestampScheduler } from './schedulers/timestamp.js';
 import { Storage } from './storage.js';
@@ -60,26 +60,26 @@ async function assemble(
   store: Store,
 ): Promise<Engine> {
   const { family } = scheduler;
-  const referee = new Referee(scheduler, host.clock, lockTimeoutMs);
+  const manager = new TransactionManager(scheduler, host.clock, lockTimeoutMs);
   const storage = new Storage(store, (cause) => {
     if (cause.cause !== undefined) host.log.error({ err: cause }, 'the native engine has stopped');
-    referee.abortAll(cause);
+    manager.abortAll(cause);
   });
-  const prepared = new PreparedBranches(storage, referee);
+  const prepared = new PreparedBranches(storage, manager);
   for (const recovered of store.recovered) prepared.restore(recovered);
-  const tables = await Tables.open(storage, referee);
-  const context = { storage, referee, prepared, showsTimestamps: family === 'timestamp' };
+  const tables = await Tables.open(storage, manager);
+  const context = { storage, manager, prepared, showsTimestamps: family === 'timestamp' };
   return {
     traits: { name: 'native', family, canPrepare: true, maxBranches: poolSize },
     ...housekeepingOf(tables),
-    begin: (name) => promised(() => new Transaction(new NativeBranch(context, name), host)),
+    begin: (name) => promised(() => new EngineTransaction(new NativeBranch(context, name), host)),
     listPrepared: (owner) => promised(() => prepared.list(owner)),
     async finishPrepared(name, outcome) {
       const branch = prepared.find(name);
       if (branch !== undefined) await prepared.finish(branch, outcome);
       await confirmOutcome(tables, name, outcome);
     },
-    lockWaits: (owner) => promised(() => referee.lockWaits(owner)),
+    lockWaits: (owner) => promised(() => manager.lockWaits(owner)),
     ping: () => promised(() => storage.requireRunning()),
     close: () => storage.close(),
   };

@@ -3,19 +3,19 @@ import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { BranchName } from '../engine.js';
 import { toBytes, toText } from './keyspace.js';
-import type { Contender } from './schedulers/txn.js';
-import type { Footprint } from './schedulers/transaction-manager.js';
+import type { Txn } from './schedulers/txn.js';
+import type { ReadWriteSet } from './schedulers/transaction-manager.js';
 
 const noteFormat = 1;
 
-export interface Note extends Footprint {
+export interface PrepareData extends ReadWriteSet {
   readonly format: number;
   readonly name: BranchName;
   readonly stamp: number;
 }
 
-export function encodeNote({ owner, id }: BranchName, stamp: number, of: Contender): Uint8Array {
-  const note: Note = {
+export function encodeNote({ owner, id }: BranchName, stamp: number, of: Txn): Uint8Array {
+  const note: PrepareData = {
     format: noteFormat,
     name: { owner, id },
     stamp,
@@ -32,8 +32,8 @@ export function encodeNote({ owner, id }: BranchName, stamp: number, of: Contend
   });
 }
 
-export function decodeNote(bytes: Uint8Array): Note {
-  const note = JSON.parse(toText(bytes)) as Note;
+export function decodeNote(bytes: Uint8Array): PrepareData {
+  const note = JSON.parse(toText(bytes)) as PrepareData;
   if (note.format === noteFormat) return note;
   const found = `a prepared transaction has format ${note.format}`;
   throw new MongrelError('mismatch', `${found}, and this Mongrel knows only ${noteFormat}`, {

@@ -2,15 +2,15 @@ import { invariant } from '../../values/errors.js';
 import type { BranchName, Outcome, PreparedBranch } from '../engine.js';
 import { markerItem } from './keyspace.js';
 import { decodeNote } from './prepare-data.js';
-import type { Contender } from './schedulers/txn.js';
-import type { Referee } from './schedulers/transaction-manager.js';
+import type { Txn } from './schedulers/txn.js';
+import type { TransactionManager } from './schedulers/transaction-manager.js';
 import type { Storage } from './storage.js';
 import type { RecoveredTransaction, StoreTransaction } from './store/types.js';
 
 export interface Prepared {
   readonly name: BranchName;
   readonly stamp: number;
-  readonly contender: Contender;
+  readonly txn: Txn;
   readonly transaction: StoreTransaction;
   ending?: Promise<Outcome>;
 }
@@ -18,21 +18,21 @@ export interface Prepared {
 /** The prepared branches, whether this process prepared them or an earlier one did. */
 export class PreparedBranches {
   readonly #storage: Storage;
-  readonly #referee: Referee;
+  readonly #manager: TransactionManager;
   /** By marker, which only one branch can hold. */
   readonly #branches = new Map<string, Prepared>();
 
-  constructor(storage: Storage, referee: Referee) {
+  constructor(storage: Storage, manager: TransactionManager) {
     this.#storage = storage;
-    this.#referee = referee;
+    this.#manager = manager;
   }
 
   restore({ note: bytes, transaction }: RecoveredTransaction): void {
     const note = decodeNote(bytes);
-    const contender = this.#referee.restore(note.name, note);
-    const rivals = this.#referee.tryHold(contender, markerItem(note.name));
+    const txn = this.#manager.restore(note.name, note);
+    const rivals = this.#manager.tryHold(txn, markerItem(note.name));
     invariant(rivals.length === 0, 'no two prepared branches have one name');
-    this.add({ name: note.name, stamp: note.stamp, contender, transaction });
+    this.add({ name: note.name, stamp: note.stamp, txn, transaction });
   }
 
   add(branch: Prepared): void {
@@ -55,12 +55,12 @@ export class PreparedBranches {
     return (branch.ending ??= this.#end(branch, outcome));
   }
 
-  async #end({ name, contender, transaction }: Prepared, outcome: Outcome): Promise<Outcome> {
+  async #end({ name, txn, transaction }: Prepared, outcome: Outcome): Promise<Outcome> {
     await this.#storage.settle(() =>
       outcome === 'committed' ? transaction.commit() : transaction.rollback(),
     );
     this.#branches.delete(markerItem(name));
-    this.#referee.end(contender, outcome);
+    this.#manager.end(txn, outcome);
     return outcome;
   }
 }

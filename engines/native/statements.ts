@@ -3,47 +3,47 @@ import { nativeLimits } from '../../values/limits.js';
 import type { KeyStatements } from '../shared/keys.js';
 import { Intentions, sizeOf } from './intentions.js';
 import { dataItem, keyOfItem } from './keyspace.js';
-import type { Contender } from './schedulers/txn.js';
+import type { Txn } from './schedulers/txn.js';
 import { only } from './schedulers/range-map.js';
-import type { Referee } from './schedulers/transaction-manager.js';
+import type { TransactionManager } from './schedulers/transaction-manager.js';
 import type { Item, Storage } from './storage.js';
 import type { StoreTransaction } from './store/types.js';
 
 /** One branch's reads and writes. Each asks the referee first. */
 export class Statements implements KeyStatements {
   readonly #storage: Storage;
-  readonly #referee: Referee;
-  readonly #contender: Contender;
+  readonly #manager: TransactionManager;
+  readonly #txn: Txn;
   readonly #transaction: StoreTransaction;
   readonly #intentions = new Intentions();
   #lastWrite: Promise<void> | undefined;
 
   constructor(
-    { storage, referee }: { storage: Storage; referee: Referee },
-    contender: Contender,
+    { storage, manager }: { storage: Storage; manager: TransactionManager },
+    txn: Txn,
     transaction: StoreTransaction,
   ) {
     this.#storage = storage;
-    this.#referee = referee;
-    this.#contender = contender;
+    this.#manager = manager;
+    this.#txn = txn;
     this.#transaction = transaction;
   }
 
   async get(key: string): Promise<string | undefined> {
     const item = dataItem(key);
-    this.#contender.throwIfLost();
+    this.#txn.throwIfLost();
     if (this.#intentions.has(item)) return this.#intentions.get(item);
-    return this.#referee.read(this.#contender, only(item), () => this.#storage.get(item));
+    return this.#manager.read(this.#txn, only(item), () => this.#storage.get(item));
   }
 
   async put(key: string, json: string): Promise<void> {
-    await this.#referee.write(this.#contender, dataItem(key));
+    await this.#manager.write(this.#txn, dataItem(key));
     await this.#write(dataItem(key), json);
   }
 
   /** Its answer makes it a read too. The write is asked for first, which spares an upgrade. */
   async delete(key: string): Promise<boolean> {
-    await this.#referee.write(this.#contender, dataItem(key));
+    await this.#manager.write(this.#txn, dataItem(key));
     if ((await this.get(key)) === undefined) return false;
     await this.#write(dataItem(key), undefined);
     return true;
@@ -51,7 +51,7 @@ export class Statements implements KeyStatements {
 
   async scan(prefix: string): Promise<Item[]> {
     const range = { kind: 'prefix', text: dataItem(prefix) } as const;
-    const stored = await this.#referee.read(this.#contender, range, () => this.#fetch(range.text));
+    const stored = await this.#manager.read(this.#txn, range, () => this.#fetch(range.text));
     const seen = this.#intentions.overlay(range.text, stored);
     return seen.map(([item, json]) => [keyOfItem(item), json]);
   }
@@ -71,8 +71,8 @@ export class Statements implements KeyStatements {
 
   async #write(item: string, value: string | undefined): Promise<void> {
     // It may have been wounded since the grant. A write after its rollback would never be undone.
-    this.#contender.throwIfLost();
-    if (this.#referee.defersWrites) this.#intentions.set(item, value);
+    this.#txn.throwIfLost();
+    if (this.#manager.defersWrites) this.#intentions.set(item, value);
     else await (this.#lastWrite = this.#storage.write(this.#transaction, item, value));
   }
 
@@ -80,7 +80,7 @@ export class Statements implements KeyStatements {
     const found: Item[] = [];
     let bytes = 0;
     for await (const batch of this.#storage.batches(prefix)) {
-      this.#contender.throwIfLost();
+      this.#txn.throwIfLost();
       for (const [item, value] of batch) bytes += sizeOf(item, value);
       if (bytes > nativeLimits.scanBytes) {
         const message = `db.scan found over ${nativeLimits.scanBytes} bytes`;

@@ -7,26 +7,26 @@ import type { BranchName, Outcome } from '../engine.js';
 import { checkFormat, claimedOwner, outcomeIn, ownerIn } from '../shared/markers.js';
 import { tableFormat, type Housekeeping, type Marker } from '../shared/markers.js';
 import { markerItem, ownerItem, ownersPrefix } from './keyspace.js';
-import type { Contender } from './schedulers/txn.js';
-import type { Referee } from './schedulers/transaction-manager.js';
+import type { Txn } from './schedulers/txn.js';
+import type { TransactionManager } from './schedulers/transaction-manager.js';
 import type { Storage } from './storage.js';
 
 type Write = [item: string, value: string | undefined];
 
 export class Tables implements Housekeeping {
   readonly #storage: Storage;
-  readonly #referee: Referee;
+  readonly #manager: TransactionManager;
 
-  private constructor(storage: Storage, referee: Referee) {
+  private constructor(storage: Storage, manager: TransactionManager) {
     this.#storage = storage;
-    this.#referee = referee;
+    this.#manager = manager;
   }
 
-  static async open(storage: Storage, referee: Referee): Promise<Tables> {
+  static async open(storage: Storage, manager: TransactionManager): Promise<Tables> {
     for await (const records of storage.batches(ownersPrefix)) {
       checkFormat(records.flatMap(([, record]) => rowsOf(record)));
     }
-    return new Tables(storage, referee);
+    return new Tables(storage, manager);
   }
 
   async insertFence(name: BranchName): Promise<Outcome> {
@@ -48,17 +48,17 @@ export class Tables implements Housekeeping {
 
   /** A marker that somebody holds may not be committed. It is left to a later prune. */
   deleteMarkers(owner: string, ids: readonly string[]): Promise<void> {
-    return this.#contending(async (contender) => {
+    return this.#contending(async (txn) => {
       const items = ids.map((id) => markerItem({ owner, id }));
-      const free = items.filter((item) => this.#referee.tryHold(contender, item).length === 0);
+      const free = items.filter((item) => this.#manager.tryHold(txn, item).length === 0);
       if (free.length > 0) await this.#commit(free.map((item) => [item, undefined]));
     });
   }
 
   readOwner(installation: string, database: string): Promise<string | undefined> {
     const item = ownerItem(installation, database);
-    return this.#contending(async (contender) => {
-      await this.#referee.hold(contender, item);
+    return this.#contending(async (txn) => {
+      await this.#manager.hold(txn, item);
       return ownerIn(rowsOf(await this.#storage.get(item)));
     });
   }
@@ -76,8 +76,8 @@ export class Tables implements Housekeeping {
 
   /** Gives the value that the item has afterwards. */
   #insertIfMissing(item: string, value: string): Promise<string> {
-    return this.#contending(async (contender) => {
-      await this.#referee.hold(contender, item);
+    return this.#contending(async (txn) => {
+      await this.#manager.hold(txn, item);
       const found = await this.#storage.get(item);
       if (found === undefined) await this.#commit([[item, value]]);
       return found ?? value;
@@ -95,14 +95,14 @@ export class Tables implements Housekeeping {
     await this.#storage.settle(() => transaction.commit());
   }
 
-  async #contending<T>(work: (contender: Contender) => Promise<T>): Promise<T> {
+  async #contending<T>(work: (txn: Txn) => Promise<T>): Promise<T> {
     this.#storage.requireRunning();
-    const contender = this.#referee.begin();
+    const txn = this.#manager.begin();
     try {
-      return await work(contender);
+      return await work(txn);
     } finally {
       // It has asked nothing of the scheduler, which should therefore keep nothing of it.
-      this.#referee.end(contender, 'aborted');
+      this.#manager.end(txn, 'aborted');
     }
   }
 }

@@ -8,7 +8,7 @@ import type { BranchName, Footprint, Sentinel } from '../engine.js';
 import { fencedOut } from '../shared/markers.js';
 import type { ServerPools } from '../sql/server-pools.js';
 import { wroteInReadOnlyStep, type StatementReader } from '../sql/statement.js';
-import type { Branch } from '../shared/transaction.js';
+import type { BranchDriver } from '../shared/transaction.js';
 import { bind } from './binding.js';
 import { lockKeysOf, takeBranchLock } from './branch-locks.js';
 import { sessionIdentity, type Connection, type ScriptResult } from './connection.js';
@@ -72,7 +72,7 @@ const beginning = [
  * On a connection that has just been in use, the beginning travels with the first statement. One that
  * has been idle may have died unnoticed, which is better found out now, under a time limit.
  */
-export async function beginBranch(context: BranchContext, name: BranchName): Promise<Branch> {
+export async function beginBranch(context: BranchContext, name: BranchName): Promise<BranchDriver> {
   const [connection] = await context.pools.branches.take(async (taken) => {
     taken.prelude.push(...beginning);
     const trustedFromMs = Math.max(
@@ -85,7 +85,7 @@ export async function beginBranch(context: BranchContext, name: BranchName): Pro
   return new PostgresBranch(context, name, connection);
 }
 
-class PostgresBranch implements Branch {
+class PostgresBranch implements BranchDriver {
   readonly #context: BranchContext;
   readonly #name: BranchName;
   readonly #connection: Connection;

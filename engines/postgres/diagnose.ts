@@ -3,8 +3,8 @@ import { engineLimits } from '../../values/limits.js';
 import { demandOf, orElseWell, ownerRowsOf, remark } from '../shared/diagnostics.js';
 import type {
   Contents,
-  Examine,
-  ExamineOptions,
+  Diagnose,
+  DiagnoseOptions,
   FoundPrepared,
   Remark,
 } from '../shared/diagnostics.js';
@@ -46,7 +46,7 @@ const extraConnections =
   engineLimits.sentinelConnections;
 const restart = '-- then restart PostgreSQL';
 
-export const examine: Examine = async (options) => {
+export const diagnose: Diagnose = async (options) => {
   const connection = new Connection(options);
   try {
     await connection.open();
@@ -69,7 +69,7 @@ export const examine: Examine = async (options) => {
   }
 };
 
-function neededPrivileges({ ticket, outbox }: ExamineOptions): Record<string, string[]> {
+function neededPrivileges({ ticket, outbox }: DiagnoseOptions): Record<string, string[]> {
   return {
     mongrel_markers: ['SELECT', 'INSERT', 'DELETE'],
     mongrel_owners: ['SELECT', 'INSERT', 'DELETE'],
@@ -81,7 +81,7 @@ function neededPrivileges({ ticket, outbox }: ExamineOptions): Record<string, st
 async function checkPrivileges(
   connection: Connection,
   server: Server,
-  options: ExamineOptions,
+  options: DiagnoseOptions,
 ): Promise<Remark[]> {
   const { role } = server;
   const remarks = checkWritable(server);
@@ -145,7 +145,7 @@ async function checkPreparers(connection: Connection, role: string): Promise<Rem
   );
 }
 
-function checkSlots({ preparedSlots }: Server, options: ExamineOptions): Remark {
+function checkSlots({ preparedSlots }: Server, options: DiagnoseOptions): Remark {
   const wanted = demandOf(options, sentinelSlots);
   const setting = `max_prepared_transactions is ${preparedSlots}`;
   if (preparedSlots >= wanted) return remark('ok', `${setting}, and ${wanted} may be used`);
@@ -157,7 +157,7 @@ function checkSlots({ preparedSlots }: Server, options: ExamineOptions): Remark 
   return remark('warning', `${setting}, ${effect}`, mend, restart);
 }
 
-function checkConnections(server: Server, options: ExamineOptions): Remark[] {
+function checkConnections(server: Server, options: DiagnoseOptions): Remark[] {
   const { connections, reserved, role, database } = server;
   const wanted = demandOf(options, extraConnections);
   const own = options.poolSize + extraConnections;

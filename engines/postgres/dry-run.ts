@@ -1,14 +1,14 @@
 import { BranchSessions } from '../sql/branch-sessions.js';
-import { neverCommits, type OpenRehearsal } from '../shared/dry-run.js';
+import { neverCommits, type OpenDryRun } from '../shared/dry-run.js';
 import { ServerPools } from '../sql/server-pools.js';
 import { StatementReader } from '../sql/statement.js';
-import { Transaction } from '../shared/transaction.js';
+import { EngineTransaction } from '../shared/transaction.js';
 import { dialect } from './binding.js';
 import { beginBranch, type BranchContext } from './branch.js';
 import { Connection } from './connection.js';
 import { TypeInference } from './inference.js';
 
-export const openRehearsal: OpenRehearsal = (options) => {
+export const openDryRun: OpenDryRun = (options) => {
   const pools = new ServerPools(options, () => new Connection(options));
   const context: BranchContext = {
     pools,
@@ -29,7 +29,7 @@ export const openRehearsal: OpenRehearsal = (options) => {
     },
   };
   return {
-    begin: async (name) => new Transaction(await beginBranch(context, name), options.host),
+    begin: async (name) => new EngineTransaction(await beginBranch(context, name), options.host),
     close: () => pools.close(),
   };
 };

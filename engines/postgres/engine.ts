@@ -5,7 +5,7 @@ import type { OpenEngine, Outcome } from '../engine.js';
 import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
 import { ServerPools } from '../sql/server-pools.js';
 import { StatementReader } from '../sql/statement.js';
-import { Transaction } from '../shared/transaction.js';
+import { EngineTransaction } from '../shared/transaction.js';
 import { dialect } from './binding.js';
 import { endBranchSessions } from './branch-locks.js';
 import { beginBranch, type BranchContext } from './branch.js';
@@ -92,7 +92,7 @@ function assemble(
     sentinels,
     outbox: outboxOf(pools.housekeeping, tables.outbox),
     ...housekeepingOf(tables),
-    begin: async (name) => new Transaction(await beginBranch(context, name), options.host),
+    begin: async (name) => new EngineTransaction(await beginBranch(context, name), options.host),
     endAllSessions: (owner) => endBranchSessions(options, pools.control, { owner }),
     listPrepared: (owner) => prepared.listBranches(owner),
     finishPrepared: (name, outcome) => finishPrepared(context, name, outcome),

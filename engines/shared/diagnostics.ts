@@ -16,7 +16,7 @@ export function remark(level: Remark['level'], message: string, ...mend: string[
   return { level, message, mend };
 }
 
-export interface ExamineOptions extends EngineOptions {
+export interface DiagnoseOptions extends EngineOptions {
   readonly outbox?: boolean | undefined;
   readonly ticket?: boolean | undefined;
   /** The pool of each of the project's databases on this server, this one's included. */
@@ -40,7 +40,7 @@ export interface FoundPrepared {
   readonly statements: Readonly<Record<Outcome, string>>;
 }
 
-export interface Examiner {
+export interface Diagnostics {
   /** Says what answered, and where. Holds no password. */
   readonly description: string;
   /** By name. Each gives what is amiss, or else one remark that all is well. */
@@ -60,7 +60,7 @@ export interface Contents {
 }
 
 /** Rejects with `not-found` if the database is a file or a folder that does not exist yet. */
-export type Examine = (options: ExamineOptions) => Promise<Examiner>;
+export type Diagnose = (options: DiagnoseOptions) => Promise<Diagnostics>;
 
 export function orElseWell(remarks: Remark[], message: string): Remark[] {
   return remarks.length > 0 ? remarks : [remark('ok', message)];
@@ -81,6 +81,6 @@ export function notCreatedYet(path: string): MongrelError {
 }
 
 /** What the agents of all the pools on a server can ask for at once. */
-export function demandOf({ poolsOnServer }: ExamineOptions, extraEach: number): number {
+export function demandOf({ poolsOnServer }: DiagnoseOptions, extraEach: number): number {
   return poolsOnServer.reduce((sum, pool) => sum + pool + extraEach, 0);
 }

@@ -5,12 +5,12 @@
 import { MongrelError } from '../../values/errors.js';
 import type { BranchName, EngineOptions, LocalTransaction } from '../engine.js';
 
-export interface Rehearsal {
+export interface DryRun {
   begin(name: BranchName): Promise<Pick<LocalTransaction, 'runStep' | 'rollback'>>;
   close(): Promise<void>;
 }
 
-export type OpenRehearsal = (options: EngineOptions) => Rehearsal | Promise<Rehearsal>;
+export type OpenDryRun = (options: EngineOptions) => DryRun | Promise<DryRun>;
 
 /** Stands for the parts of an engine that only a commit needs. */
 export function neverCommits(): never {

@@ -16,7 +16,7 @@ import type { BranchName, DataAccess, Footprint, LocalTransaction, Sentinel } fr
 import { keyAccess, type KeyStatements, type RunStatement } from './keys.js';
 
 /** An engine's part: the statements of one begun branch. It gets one call at a time. */
-export interface Branch {
+export interface BranchDriver {
   /** False once its connection is known to be gone. */
   readonly connected: boolean;
   readonly timestamp?: number | undefined;
@@ -52,19 +52,19 @@ export interface Branch {
 
 type State = 'open' | 'prepared' | 'in-doubt' | 'ended';
 
-export class Transaction implements LocalTransaction {
-  readonly #branch: Branch;
+export class EngineTransaction implements LocalTransaction {
+  readonly #branch: BranchDriver;
   readonly #host: Host;
   #state: State = 'open';
   /** Why it can no longer commit. */
-  #spoiled: MongrelError | undefined;
+  #rollbackOnly: MongrelError | undefined;
   /** Settles when every call so far has. Never rejects. */
   #queue: Promise<void> = Promise.resolve();
   #calls = 0;
   #graceMs: number = engineLimits.statementGraceMs;
   #rollback: Promise<void> | undefined;
 
-  constructor(branch: Branch, host: Host) {
+  constructor(branch: BranchDriver, host: Host) {
     this.#branch = branch;
     this.#host = host;
   }
@@ -110,9 +110,9 @@ export class Transaction implements LocalTransaction {
       await this.#queue;
     }
     if ('error' in outcome) {
-      throw this.#spoiled === undefined || this.#spoiled.code === 'failed'
+      throw this.#rollbackOnly === undefined || this.#rollbackOnly.code === 'failed'
         ? outcome.error
-        : this.#spoiled;
+        : this.#rollbackOnly;
     }
     this.#requireOpen();
     return outcome.value;
@@ -128,13 +128,13 @@ export class Transaction implements LocalTransaction {
 
   checkTables(): Promise<void> {
     return this.#enqueue(async () => {
-      if (this.#spoiled?.code === 'failed') await this.#branch.checkTables?.(true);
+      if (this.#rollbackOnly?.code === 'failed') await this.#branch.checkTables?.(true);
       else await this.#whileOpen(async () => this.#branch.checkTables?.(false));
     });
   }
 
   validate(sentinel?: Sentinel): Promise<void> {
-    if (this.#spoiled?.code === 'failed') return this.checkTables();
+    if (this.#rollbackOnly?.code === 'failed') return this.checkTables();
     return this.#enqueue(() => this.#whileOpen(() => this.#branch.writeMarker(sentinel)));
   }
 
@@ -144,7 +144,7 @@ export class Transaction implements LocalTransaction {
       this.#state = 'prepared';
     });
     // A rollback that came meanwhile is about to undo the prepare, so this must not be a vote.
-    if (this.#spoiled !== undefined) throw this.#spoiled;
+    if (this.#rollbackOnly !== undefined) throw this.#rollbackOnly;
   }
 
   commit(sentinel?: Sentinel): Promise<void> {
@@ -158,8 +158,8 @@ export class Transaction implements LocalTransaction {
   }
 
   rollback(): Promise<void> {
-    this.#spoiled ??= new MongrelError('conflict', 'the transaction was rolled back');
-    this.#branch.cancelWaits?.(this.#spoiled);
+    this.#rollbackOnly ??= new MongrelError('conflict', 'the transaction was rolled back');
+    this.#branch.cancelWaits?.(this.#rollbackOnly);
     this.#rollback ??= this.#rollBack();
     return this.#rollback;
   }
@@ -169,7 +169,7 @@ export class Transaction implements LocalTransaction {
     const error = new MongrelError('failed', `an await is missing: ${cause}`, {
       hint: 'await every call of db; forEach does not wait for an async function, and for...of does',
     });
-    if (this.#state === 'open') this.#spoiled ??= error;
+    if (this.#state === 'open') this.#rollbackOnly ??= error;
     else if (this.#rollback === undefined) {
       this.#host.log.error(
         { err: error },
@@ -225,8 +225,8 @@ export class Transaction implements LocalTransaction {
     try {
       return await work();
     } catch (error) {
-      this.#spoiled ??= asMongrelError(error, 'failed');
-      throw this.#spoiled;
+      this.#rollbackOnly ??= asMongrelError(error, 'failed');
+      throw this.#rollbackOnly;
     }
   }
 
@@ -243,8 +243,8 @@ export class Transaction implements LocalTransaction {
       const error = asMongrelError(thrown, 'failed');
       const ended = await this.#rollBackOpen(couldArrive ? stateIfUnknown : 'ended');
       const unknown = couldArrive && (!ended || hasCode(error, 'unreachable'));
-      this.#spoiled = unknown ? outcomeUnknown(error) : error;
-      throw this.#spoiled;
+      this.#rollbackOnly = unknown ? outcomeUnknown(error) : error;
+      throw this.#rollbackOnly;
     }
   }
 
@@ -265,7 +265,7 @@ export class Transaction implements LocalTransaction {
   }
 
   #requireOpen(): void {
-    if (this.#spoiled !== undefined) throw this.#spoiled;
+    if (this.#rollbackOnly !== undefined) throw this.#rollbackOnly;
     invariant(this.#state === 'open', 'only an open transaction does more work');
   }
 

@@ -5,7 +5,7 @@ import { fencedOut } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
 import { promised } from '../shared/promised.js';
 import { wroteInReadOnlyStep, type StatementReader } from '../sql/statement.js';
-import type { Branch } from '../shared/transaction.js';
+import type { BranchDriver } from '../shared/transaction.js';
 import { bind } from './binding.js';
 import type { Connection } from './connection.js';
 import { insertMarker, selectMarker } from './tables.js';
@@ -16,14 +16,14 @@ export interface BranchContext {
 }
 
 /** IMMEDIATE takes the write lock now, so no statement finds later that it cannot have it. */
-export async function beginBranch(context: BranchContext, name: BranchName): Promise<Branch> {
+export async function beginBranch(context: BranchContext, name: BranchName): Promise<BranchDriver> {
   const [connection] = await context.writer.take((taken) =>
     taken.whenUnlocked(() => taken.execute('BEGIN IMMEDIATE')),
   );
   return new SqliteBranch(context, name, connection);
 }
 
-class SqliteBranch implements Branch {
+class SqliteBranch implements BranchDriver {
   readonly #context: BranchContext;
   readonly #name: BranchName;
   readonly #connection: Connection;

@@ -1,7 +1,7 @@
 import type Database from 'better-sqlite3';
 import { backoffMs } from '../../host/backoff.js';
 import { sleep } from '../../host/clock.js';
-import { Trigger } from '../../host/cancellation.js';
+import { CancelSource } from '../../host/cancellation.js';
 import type { SqlResult } from '../../values/step-database.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import { engineLimits, limits } from '../../values/limits.js';
@@ -25,7 +25,7 @@ export class Connection implements Pooled {
   readonly #isAlone: boolean;
   readonly #file: Database.Database;
   readonly #statements = new Cache<Database.Statement>(engineLimits.statementsPerConnection);
-  readonly #closing = new Trigger();
+  readonly #closing = new CancelSource();
 
   /** Given a path, it has a `DatabaseFile` to itself. */
   constructor(options: EngineOptions, file: DatabaseFile | string, fileMustExist = true) {

@@ -4,13 +4,13 @@ import type { Row } from '../../values/step-database.js';
 import { MongrelError } from '../../values/errors.js';
 import { checkWritable } from '../shared/diagnose-files.js';
 import { notCreatedYet, ownerRowsOf, remark } from '../shared/diagnostics.js';
-import type { Contents, Examine, Remark } from '../shared/diagnostics.js';
+import type { Contents, Diagnose, Remark } from '../shared/diagnostics.js';
 import { sqlitePath } from '../url.js';
 import { Connection } from './connection.js';
 
 type Read = (sql: string, ...values: unknown[]) => Promise<Row[]>;
 
-export const examine: Examine = async (options) => {
+export const diagnose: Diagnose = async (options) => {
   const path = sqlitePath(options.url);
   if (!existsSync(dirname(path))) {
     const hint = 'create the folder, or correct url';

@@ -5,7 +5,7 @@ import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
 import { Pool } from '../../drivers/pool.js';
 import { promised } from '../shared/promised.js';
 import { StatementReader } from '../sql/statement.js';
-import { Transaction } from '../shared/transaction.js';
+import { EngineTransaction } from '../shared/transaction.js';
 import { sqlitePath } from '../url.js';
 import { dialect } from './binding.js';
 import { beginBranch } from './branch.js';
@@ -52,7 +52,7 @@ function assemble(
     traits: { name: 'sqlite', family: 'locking', canPrepare: false, maxBranches: 1 },
     outbox: outboxOf(pools),
     ...housekeepingOf(tables),
-    begin: async (name) => new Transaction(await beginBranch(context, name), host),
+    begin: async (name) => new EngineTransaction(await beginBranch(context, name), host),
     listPrepared: () => Promise.resolve([]),
     finishPrepared: (name, outcome) => confirmOutcome(tables, name, outcome),
     // With one branch at a time, only outside transactions hold a branch up.

@@ -46,6 +46,6 @@ async function copyBytes(source: DiskFile, target: DiskFile, host: Host): Promis
   const size = source.size();
   for (let position = 0; position < size; position += buffer.length) {
     target.write(buffer.subarray(0, source.read(buffer, position)), position);
-    await new Promise<void>((resolve) => host.clock.endOfTurn(resolve));
+    await new Promise<void>((resolve) => host.clock.endOfTick(resolve));
   }
 }

@@ -5,7 +5,7 @@ import { MongrelError, asMongrelError } from '../../values/errors.js';
  * Stops a store for good once its memory, its pages and its log may disagree. Above all, no
  * checkpoint may follow a failed write: it would let go of the log that repairs the page.
  */
-export class Halt {
+export class FailStop {
   readonly #directory: string;
   readonly #host: Host;
   #failure: MongrelError | undefined;

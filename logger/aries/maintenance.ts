@@ -17,7 +17,7 @@ import type { Core } from './core.js';
 import type { PageFile } from './page-file.js';
 import { encodeRecord } from './record-codec.js';
 
-export class Upkeep {
+export class Maintenance {
   readonly #core: Core;
   readonly #file: PageFile;
   readonly #checkpoints: Checkpoints;

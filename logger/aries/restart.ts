@@ -6,7 +6,7 @@ import type { Core } from './core.js';
 import { decodeRecord } from './record-codec.js';
 import { changesPage, type PageChange } from './records.js';
 import { Tables } from './tables.js';
-import type { Upkeep } from './maintenance.js';
+import type { Maintenance } from './maintenance.js';
 
 export interface RedoReport {
   /** Changes that their pages lacked. */
@@ -69,7 +69,7 @@ interface Loser {
  * It always takes the newest record of all. An unfinished operation is at the very end of the
  * log, so its updates go first, and every inverse finds the pages in a state that makes sense.
  */
-export async function undo(core: Core, upkeep: Upkeep): Promise<number> {
+export async function undo(core: Core, maintenance: Maintenance): Promise<number> {
   const entries = [...core.tables.transactions.values()];
   for (const entry of entries) {
     if (entry.state === 'committed') new Chain(core, entry).log('end');
@@ -81,7 +81,7 @@ export async function undo(core: Core, upkeep: Upkeep): Promise<number> {
     lineUp(losers, chain, chain.undoable(noLsn));
   }
   for (let loser = losers.pop(); loser; loser = losers.pop()) {
-    await upkeep.makeRoom();
+    await maintenance.makeRoom();
     loser.chain.undo(loser.next);
     lineUp(losers, loser.chain, loser.steps);
   }

@@ -4,27 +4,27 @@ import { noLsn, type Lsn } from '../wal.js';
 import { Chain, type Operation } from './chain.js';
 import type { Core } from './core.js';
 import type { TransactionEntry } from './records.js';
-import type { Turns } from './latch.js';
+import type { Latch } from './latch.js';
 
 type Phase = 'running' | 'prepared' | 'committed' | 'rolled-back';
 
 /** Records are appended in a turn. The wait for the disk comes after it, so that many share one. */
-export class Transaction {
+export class AriesTransaction {
   readonly #core: Core;
-  readonly #turns: Turns;
+  readonly #latch: Latch;
   readonly #chain: Chain;
   #phase: Phase;
 
   /** A new one, or one that a restart found prepared. */
-  constructor(core: Core, turns: Turns, prepared?: TransactionEntry) {
+  constructor(core: Core, latch: Latch, prepared?: TransactionEntry) {
     this.#core = core;
-    this.#turns = turns;
+    this.#latch = latch;
     this.#chain = new Chain(core, prepared);
     this.#phase = prepared ? 'prepared' : 'running';
   }
 
   operate(operation: Operation): Promise<void> {
-    return this.#turns.take(() => {
+    return this.#latch.take(() => {
       this.#expect('running');
       this.#chain.operate(operation);
     });
@@ -35,7 +35,7 @@ export class Transaction {
   }
 
   rollBackTo(savepoint: Lsn): Promise<void> {
-    return this.#turns.take(() => {
+    return this.#latch.take(() => {
       this.#expect('running');
       if (!Number.isInteger(savepoint) || savepoint < noLsn || savepoint > this.savepoint()) {
         throw new MongrelError('bad-input', `${savepoint} is no savepoint of this transaction`);
@@ -87,7 +87,7 @@ export class Transaction {
   async #durably(work: () => boolean | Promise<boolean>): Promise<boolean> {
     const { wal, halt } = this.#core;
     // The force begins within the turn, before a close can. Wrapped, or the turn would wait for it.
-    const { forced } = await this.#turns.take(async () => ({
+    const { forced } = await this.#latch.take(async () => ({
       forced: (await work()) ? halt.guardAsync(() => wal.force(this.#chain.lastLsn)) : undefined,
     }));
     await forced;
@@ -99,7 +99,7 @@ export class Transaction {
     return this.#core.halt.guardAsync(async () => {
       for (const step of this.#chain.undoable(savepoint)) {
         this.#chain.undo(step);
-        await this.#turns.makeRoom();
+        await this.#latch.makeRoom();
       }
     });
   }

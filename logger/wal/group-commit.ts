@@ -40,7 +40,7 @@ export class GroupCommit {
 
   async #runNext(): Promise<void> {
     if (this.#running) await Promise.allSettled([this.#running.done]);
-    await new Promise<void>((resolve) => this.#clock.endOfTurn(resolve));
+    await new Promise<void>((resolve) => this.#clock.endOfTick(resolve));
     this.#next = undefined;
     const done = this.#log.sync();
     this.#running = { coversLsn: this.#log.nextLsn(), done };

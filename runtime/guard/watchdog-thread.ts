@@ -7,9 +7,9 @@ import { writeSync } from 'node:fs';
 import { Session, type Runtime } from 'node:inspector';
 import { workerData } from 'node:worker_threads';
 import { recordStuckCall, type CallIdentity } from './stuck-calls.js';
-import type { WatchdogOrders } from './watchdog.js';
+import type { WatchdogConfig } from './watchdog.js';
 
-const { heartbeat, beatMs, stuckAfterMs, question } = workerData as WatchdogOrders;
+const { heartbeat, beatMs, stuckAfterMs, question } = workerData as WatchdogConfig;
 const standardError = 2;
 
 let lastBeat = 0;

@@ -5,7 +5,7 @@
 import { Worker } from 'node:worker_threads';
 import { scopes } from './scope.js';
 
-export interface WatchdogOrders {
+export interface WatchdogConfig {
   /** One counter, which goes up while the event loop turns. */
   readonly heartbeat: Int32Array;
   readonly beatMs: number;
@@ -28,7 +28,7 @@ export class Watchdog {
   /** Called before each step, so that a process that runs none pays for no thread. */
   start(): void {
     if (this.#thread !== undefined) return;
-    const orders: WatchdogOrders = {
+    const orders: WatchdogConfig = {
       heartbeat: new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)),
       beatMs: this.#stuckAfterMs / beatsPerLimit,
       stuckAfterMs: this.#stuckAfterMs,

@@ -31,11 +31,11 @@ export function beginVisit(config: Config): () => void {
 }
 
 /** For the host, before it records its address. */
-export function expectGuests(config: Config): void {
+export function expectClients(config: Config): void {
   writeFileSync(coordinatorFile(config, 'guests'), '', { flag: 'a' });
 }
 
-export function hasGuests(config: Config): boolean {
+export function hasClients(config: Config): boolean {
   const lock = new Database(coordinatorFile(config, 'guests'), { timeout: 0 });
   try {
     lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');

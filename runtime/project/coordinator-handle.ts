@@ -8,7 +8,7 @@ import type { CoordinatorCalls } from '../../proto/services.js';
 import { MongrelError, hasCode, messageOf } from '../../values/errors.js';
 
 /** One coordinator, in this process or in another. */
-export interface Seat {
+export interface CoordinatorHandle {
   readonly calls: CoordinatorCalls;
   /** Only in this process: lets other commands use it too. */
   readonly share?: () => Promise<void>;
@@ -36,18 +36,18 @@ const repeatable: ReadonlySet<Kind> = new Set([
 /** Hosts in a row that may leave during one call. */
 const mostMoves = 20;
 
-export class Contact {
+export class ReconnectingCoordinator {
   readonly calls: CoordinatorCalls;
   readonly client: Client;
-  readonly #findSeat: () => Promise<Seat>;
-  #seat: Seat;
+  readonly #findHandle: () => Promise<CoordinatorHandle>;
+  #handle: CoordinatorHandle;
   #moving: Promise<void> | undefined;
   #isClosed = false;
 
-  constructor(seat: Seat, findSeat: () => Promise<Seat>) {
-    this.#seat = seat;
-    this.#findSeat = findSeat;
-    const methods = (Object.keys(seat.calls) as Kind[]).map((kind) => [
+  constructor(handle: CoordinatorHandle, findHandle: () => Promise<CoordinatorHandle>) {
+    this.#handle = handle;
+    this.#findHandle = findHandle;
+    const methods = (Object.keys(handle.calls) as Kind[]).map((kind) => [
       kind,
       (request: object) => this.#call(kind, request),
     ]);
@@ -59,34 +59,34 @@ export class Contact {
   }
 
   get isEmbedded(): boolean {
-    return this.#seat.share !== undefined;
+    return this.#handle.share !== undefined;
   }
 
   /** Does nothing if the coordinator is in another process. */
   async share(): Promise<void> {
-    await this.#seat.share?.();
+    await this.#handle.share?.();
   }
 
   async #call(kind: Kind, request: object): Promise<unknown> {
     for (let moves = 0; ; moves += 1) {
       await this.#moving;
-      const seat = this.#seat;
+      const handle = this.#handle;
       // A revision means something only to the coordinator that gave it.
       const sent = kind === 'follow' && moves > 0 ? { ...request, revision: 0 } : request;
       try {
-        return await seat.calls[kind](sent as never);
+        return await handle.calls[kind](sent as never);
       } catch (error) {
-        const mayMove = !this.#isClosed && moves < mostMoves && seat.hasLeft?.() === true;
+        const mayMove = !this.#isClosed && moves < mostMoves && handle.hasLeft?.() === true;
         if (!mayMove || !isSafeToRepeat(kind, error)) throw error;
-        if (seat === this.#seat) this.#moving ??= this.#move(error);
+        if (handle === this.#handle) this.#moving ??= this.#move(error);
       }
     }
   }
 
   async #move(cause: MongrelError): Promise<void> {
-    await this.#seat.close();
+    await this.#handle.close();
     try {
-      this.#seat = await this.#findSeat();
+      this.#handle = await this.#findHandle();
     } catch (error) {
       // The first error's code stands, since it tells whether the request may have taken effect.
       const message = `${cause.message}, and this one cannot carry on: ${messageOf(error)}`;
@@ -98,7 +98,7 @@ export class Contact {
   async #close(): Promise<void> {
     this.#isClosed = true;
     await this.#moving?.catch(() => undefined);
-    await this.#seat.close();
+    await this.#handle.close();
   }
 }
 

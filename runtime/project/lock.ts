@@ -13,7 +13,7 @@ import { note } from '../../cli/terminal/output.js';
 import { readLiveRecord, type AddressRecord } from './address-record.js';
 import { slotFile } from './own-files.js';
 
-export function takeTurn(config: Config, slot = 0): DirectoryLock {
+export function tryProjectLock(config: Config, slot = 0): DirectoryLock {
   return lockDirectory(config.ownDirectory, basename(slotFile(config, slot, 'turn')));
 }
 
@@ -24,10 +24,10 @@ export function lockStateFile(config: Config): DirectoryLock | undefined {
   return lockDirectory(dirname(file), `${basename(file)}.lock`);
 }
 
-export function takeFreeSlot(config: Config): { slot: number; turn: DirectoryLock } {
+export function takeFreeSlot(config: Config): { slot: number; projectLock: DirectoryLock } {
   for (let slot = 1; ; slot += 1) {
     try {
-      return { slot, turn: takeTurn(config, slot) };
+      return { slot, projectLock: tryProjectLock(config, slot) };
     } catch (error) {
       if (!hasCode(error, 'in-use')) throw error;
     }
@@ -35,7 +35,10 @@ export function takeFreeSlot(config: Config): { slot: number; turn: DirectoryLoc
 }
 
 /** Waits for a command to end, but not for a running coordinator, which will not. */
-export async function waitForTurn(config: Config, patienceMs: number): Promise<DirectoryLock> {
+export async function waitForProjectLock(
+  config: Config,
+  patienceMs: number,
+): Promise<DirectoryLock> {
   const taken = await retryWhileInUse(patienceMs, () => takeUnlessServed(config));
   if (!('address' in taken)) return taken;
   throw new MongrelError('in-use', `this project's coordinator is running, at ${taken.address}`, {
@@ -45,7 +48,7 @@ export async function waitForTurn(config: Config, patienceMs: number): Promise<D
 
 function takeUnlessServed(config: Config): AddressRecord | DirectoryLock {
   const record = readLiveRecord(config);
-  if (record?.isTemporary !== true) return record ?? takeTurn(config);
+  if (record?.isTemporary !== true) return record ?? tryProjectLock(config);
   throw new MongrelError('in-use', 'a "mongrel run" that is waiting holds this project\'s state', {
     hint: 'interrupt it first: its run stays stored, and the next coordinator carries it on',
   });

@@ -6,39 +6,42 @@ import type { Connection, CoordinatorCalls } from '../../proto/services.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import type { Config } from '../config/config.js';
 import { readLiveRecords, type AddressRecord } from './address-record.js';
-import type { Seat } from './coordinator-handle.js';
+import type { CoordinatorHandle } from './coordinator-handle.js';
 import { commandCredentials } from './credentials.js';
 import { beginVisit } from './clients.js';
 import { isListening } from './probe.js';
 
-export type Session = Connection<CoordinatorCalls> & Pick<Seat, 'hasLeft'>;
+export type Session = Connection<CoordinatorCalls> & Pick<CoordinatorHandle, 'hasLeft'>;
 
 /**
  * A seat at a lone coordinator keeps to one session. Dialling again could reach whoever has the
  * port by then. Undefined means that no request has been sent to anyone.
  */
-export async function findCoordinator(config: Config): Promise<Seat | undefined> {
+export async function findCoordinator(config: Config): Promise<CoordinatorHandle | undefined> {
   const addresses = config.coordinatorAddresses();
-  if (addresses !== undefined) return seatAt(addresses, config);
+  if (addresses !== undefined) return handleAt(addresses, config);
   const records = readLiveRecords(config).filter(({ isTemporary }) => isTemporary !== true);
-  if (records.length > 1) return seatAmong(records, config);
+  if (records.length > 1) return handleAmong(records, config);
   const session = (await dialRecorded(config)) ?? (await dialConfigured(config));
-  return session && seatOf(session);
+  return session && handleOf(session);
 }
 
 /** Rejects if none answers: whoever names coordinators does not mean this process to be one. */
-export async function seatAt(
+export async function handleAt(
   addresses: readonly string[],
   config: Config | undefined,
-): Promise<Seat> {
+): Promise<CoordinatorHandle> {
   const credentials = commandCredentials(config);
   const [first = '', ...others] = addresses;
-  if (others.length === 0) return seatOf(await dial(first, credentials));
+  if (others.length === 0) return handleOf(await dial(first, credentials));
   const { connectToSeveral } = await import('../../client/connect.js');
   return connectToSeveral(addresses, credentials);
 }
 
-async function seatAmong(records: readonly AddressRecord[], config: Config): Promise<Seat> {
+async function handleAmong(
+  records: readonly AddressRecord[],
+  config: Config,
+): Promise<CoordinatorHandle> {
   const { connectToAny } = await import('../../client/failover.js');
   return connectToAny(
     records.map((record) => async (timeoutMs) => {
@@ -49,7 +52,7 @@ async function seatAmong(records: readonly AddressRecord[], config: Config): Pro
   );
 }
 
-function seatOf(session: Session): Seat {
+function handleOf(session: Session): CoordinatorHandle {
   return {
     calls: session.calls,
     hasLeft: session.hasLeft,

@@ -13,13 +13,13 @@ import { limits } from '../../values/limits.js';
 import type { Config } from '../config/config.js';
 import { anyLoopbackPort } from '../config/settings.js';
 import { recordAddress } from './address-record.js';
-import { expectGuests, hasGuests } from './clients.js';
+import { expectClients, hasClients } from './clients.js';
 
 /** A guest's run that ends this soon spares the guest from becoming a coordinator itself. */
 const followGraceMs = 500;
-const guestPollMs = 20;
+const clientPollMs = 20;
 
-export class Reception {
+export class TemporaryServer {
   readonly #config: Config;
   readonly #host: Host;
   readonly #calls: CoordinatorCalls;
@@ -45,7 +45,7 @@ export class Reception {
   }
 
   /** Call while the coordinator still works, since the guests' requests are seen through. */
-  async seeGuestsOut(): Promise<void> {
+  async drainClients(): Promise<void> {
     this.#isOver = true;
     await this.#opening?.catch(() => undefined);
     if (this.#withdrawRecord === undefined) return;
@@ -55,7 +55,8 @@ export class Reception {
     const cancel = clock.after(followGraceMs, () => this.#leaving.abort(leaving));
     // Bounded, since a guest may have been suspended.
     const deadline = performance.now() + limits.embeddedDrainMs;
-    while (hasGuests(this.#config) && performance.now() < deadline) await sleep(clock, guestPollMs);
+    while (hasClients(this.#config) && performance.now() < deadline)
+      await sleep(clock, clientPollMs);
     cancel();
   }
 
@@ -65,7 +66,7 @@ export class Reception {
 
   async #listen(): Promise<void> {
     const { serveCoordinator } = await import('../../proto/serve.js');
-    expectGuests(this.#config);
+    expectClients(this.#config);
     const token = randomToken();
     this.#listener = await serveCoordinator(anyLoopbackPort, this.#calls, { tokens: [token] });
     const record = { address: this.#listener.address, isTemporary: true, token };

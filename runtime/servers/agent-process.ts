@@ -7,7 +7,7 @@ import { loadSteps } from '../config/steps-source.js';
 import { guardProcess } from '../guard/process.js';
 import { retryWhileInUse } from '../project/lock.js';
 import { exitCodes } from '../../cli/terminal/exit-codes.js';
-import { startAgent, type AgentOrders } from './agent.js';
+import { startAgent, type AgentProcessConfig } from './agent.js';
 import { keepHeapTight } from './heap.js';
 import type { Server } from './server.js';
 import type { AgentReport } from './supervisor.js';
@@ -45,7 +45,7 @@ guardProcess();
 keepHeapTight();
 
 try {
-  const [orders] = (await once(process, 'message')) as [AgentOrders];
+  const [orders] = (await once(process, 'message')) as [AgentProcessConfig];
   const host = systemHost(createLog('info'));
   const library = await loadSteps(orders.settings.steps);
   server = await retryWhileInUse(patienceMs, () => startAgent(orders, library, host));

@@ -15,7 +15,7 @@ import { startMetrics, type MetricsListen } from './metrics.js';
 import { readListenFlag, type ListenFlags, type Server } from './server.js';
 
 /** Plain data. It holds secrets, so it goes to a process over a private channel only. */
-export interface AgentOrders {
+export interface AgentProcessConfig {
   readonly settings: DatabaseSettings;
   readonly listen: string;
   readonly guard: Guard;
@@ -23,12 +23,12 @@ export interface AgentOrders {
   readonly tracing?: TracingSettings | undefined;
 }
 
-export function agentOrders(
+export function agentProcessConfig(
   config: Config,
   name: string,
   listen: string,
   metricsFlag?: string,
-): AgentOrders {
+): AgentProcessConfig {
   const guard = config.agentSecurity(name).guard();
   const address = metricsFlag ?? config.agentMetrics(name);
   return {
@@ -53,12 +53,17 @@ export async function startLoneAgent(
     const hint = 'add a line such as "agent: 127.0.0.1:7401", or use "mongrel up"';
     throw config.agentError(name, `${name} has no "agent" address to listen on`, hint);
   }
-  const orders = agentOrders(config, name, listen, readListenFlag(flags, 'metrics', security));
+  const orders = agentProcessConfig(
+    config,
+    name,
+    listen,
+    readListenFlag(flags, 'metrics', security),
+  );
   return startAgent(orders, await loadSteps(orders.settings.steps), host);
 }
 
 export function startAgent(
-  { settings, listen, guard, metrics, tracing }: AgentOrders,
+  { settings, listen, guard, metrics, tracing }: AgentProcessConfig,
   library: Library,
   host: Host,
 ): Promise<Server> {

@@ -7,8 +7,13 @@ import type { Config } from '../config/config.js';
 import { anyLoopbackPort, hasFixedPort } from '../config/settings.js';
 import { loadSteps } from '../config/steps-source.js';
 import { opening } from '../../host/cleanup.js';
-import { agentOrders } from './agent.js';
-import { agentAddresses, coordinatorOrders, holdTurn, startCoordinator } from './coordinator.js';
+import { agentProcessConfig } from './agent.js';
+import {
+  agentAddresses,
+  coordinatorProcessConfig,
+  holdProjectLock,
+  startCoordinator,
+} from './coordinator.js';
 import type { AgentContact } from './coordinator.js';
 import type { AgentProcessInfo, ListenFlags, Server } from './server.js';
 import { Supervisor } from './supervisor.js';
@@ -24,13 +29,13 @@ export async function startCluster(
   flags: ListenFlags = {},
 ): Promise<Server> {
   // Finds every mistake in the settings and the step libraries before any agent starts.
-  const orders = coordinatorOrders(config, flags);
+  const orders = coordinatorProcessConfig(config, flags);
   const children: Child[] = [];
   for (const name of agentAddresses(config, orders.listen).keys()) {
     children.push(await prepareChild(config, name, host));
   }
   return opening(async (cleanup) => {
-    await holdTurn(config, cleanup);
+    await holdProjectLock(config, cleanup);
     cleanup.add(async () => {
       await Promise.all(children.map(({ supervisor }) => supervisor.stop()));
     });
@@ -44,7 +49,7 @@ export async function startCluster(
 }
 
 async function prepareChild(config: Config, name: string, host: Host): Promise<Child> {
-  const orders = agentOrders(config, name, config.agentListen(name) ?? anyLoopbackPort);
+  const orders = agentProcessConfig(config, name, config.agentListen(name) ?? anyLoopbackPort);
   await loadSteps(orders.settings.steps);
   let { guard } = orders;
   let credentials = config.agentCredentials(name);

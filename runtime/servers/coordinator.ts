@@ -12,7 +12,7 @@ import type { TracingSettings } from '../config/monitoring.js';
 import { defaultListen, hasFixedPort } from '../config/settings.js';
 import { recordAddress } from '../project/address-record.js';
 import { opening, type Cleanup } from '../../host/cleanup.js';
-import { takeFreeSlot, waitForTurn } from '../project/lock.js';
+import { takeFreeSlot, waitForProjectLock } from '../project/lock.js';
 import type { Reading } from '../telemetry/metrics.js';
 import { coordinatorReadings } from '../telemetry/readings.js';
 import { startTelemetry } from '../telemetry/telemetry.js';
@@ -22,23 +22,23 @@ import { readListenFlag, urlOf, type ListenFlags, type Server } from './server.j
 /** Lets commands that are running embedded finish. */
 const patienceMs = 10_000;
 
-export async function holdTurn(config: Config, cleanup: Cleanup): Promise<void> {
-  const turn = await waitForTurn(config, patienceMs);
-  cleanup.add(() => turn.release());
+export async function holdProjectLock(config: Config, cleanup: Cleanup): Promise<void> {
+  const projectLock = await waitForProjectLock(config, patienceMs);
+  cleanup.add(() => projectLock.release());
 }
 
 /** Coordinators that share a state in PostgreSQL need not wait for each other. */
 async function holdSlot(config: Config, cleanup: Cleanup): Promise<number> {
   if (config.stateFile() !== undefined) {
-    await holdTurn(config, cleanup);
+    await holdProjectLock(config, cleanup);
     return 0;
   }
-  const { slot, turn } = takeFreeSlot(config);
-  cleanup.add(() => turn.release());
+  const { slot, projectLock } = takeFreeSlot(config);
+  cleanup.add(() => projectLock.release());
   return slot;
 }
 
-interface CoordinatorOrders {
+interface CoordinatorProcessConfig {
   readonly settings: CoordinatorSettings;
   readonly listen: string;
   readonly guard: Guard;
@@ -48,7 +48,10 @@ interface CoordinatorOrders {
 }
 
 /** Finds every mistake in the settings before anything starts. */
-export function coordinatorOrders(config: Config, flags: ListenFlags): CoordinatorOrders {
+export function coordinatorProcessConfig(
+  config: Config,
+  flags: ListenFlags,
+): CoordinatorProcessConfig {
   const [listen = defaultListen, page, metrics] = (['listen', 'console', 'metrics'] as const).map(
     (key) =>
       readListenFlag(flags, key, config.coordinatorSecurity) ?? config.coordinatorListen(key),
@@ -87,7 +90,7 @@ export function startLoneCoordinator(
   host: Host,
   flags: ListenFlags = {},
 ): Promise<Server> {
-  const orders = coordinatorOrders(config, flags);
+  const orders = coordinatorProcessConfig(config, flags);
   const agents = new Map<string, AgentContact>();
   for (const [name, address] of agentAddresses(config, orders.listen)) {
     if (address === undefined || !hasFixedPort(address)) {
@@ -110,7 +113,7 @@ export interface AgentContact {
 
 interface CoordinatorOptions {
   readonly config: Config;
-  readonly orders: CoordinatorOrders;
+  readonly orders: CoordinatorProcessConfig;
   /** By database. */
   readonly agents: ReadonlyMap<string, AgentContact>;
   readonly host: Host;
@@ -129,7 +132,7 @@ export async function startCoordinator(
     ...settings,
     agents: new Map([...agents].map(([name, contact]) => [name, connector(name, contact, host)])),
     host: telemetry.host,
-    duty: 'serve',
+    role: 'serve',
     name: nameOf(listen),
   });
   cleanup.add(() => coordinator.close());
@@ -152,7 +155,7 @@ export async function startCoordinator(
 
 /** Gives the URL, if it is served. */
 async function startConsole(
-  { console: page, guard }: CoordinatorOrders,
+  { console: page, guard }: CoordinatorProcessConfig,
   { calls }: Coordinator,
   host: Host,
   cleanup: Cleanup,

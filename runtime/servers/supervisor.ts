@@ -6,7 +6,7 @@ import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
 import { fromFailure, type Failure } from '../../proto/failure.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
-import type { AgentOrders } from './agent.js';
+import type { AgentProcessConfig } from './agent.js';
 import type { AgentProcessInfo } from './server.js';
 
 export type AgentReport = { readonly address: string } | { readonly failure: Failure };
@@ -25,10 +25,10 @@ interface Child {
 export class Supervisor {
   readonly #host: Host;
   readonly #stopping = new AbortController();
-  #orders: AgentOrders;
+  #orders: AgentProcessConfig;
   #child: Child | undefined;
 
-  constructor(orders: AgentOrders, host: Host) {
+  constructor(orders: AgentProcessConfig, host: Host) {
     this.#orders = orders;
     this.#host = host;
   }

@@ -6,7 +6,7 @@ import type { Reading } from './metrics.js';
 
 export async function coordinatorReadings(coordinator: Coordinator): Promise<Reading[]> {
   const [{ inFlight, unfinished }, { databases }] = await Promise.all([
-    coordinator.census(),
+    coordinator.stats(),
     coordinator.calls.databases({}),
   ]);
   const counts = new Map(unfinished.map(({ status, count }) => [status, count]));
@@ -35,7 +35,7 @@ export async function coordinatorReadings(coordinator: Coordinator): Promise<Rea
 }
 
 export async function agentReadings(agent: Agent, database: string): Promise<Reading[]> {
-  const { open, inDoubt } = await agent.census();
+  const { open, inDoubt } = await agent.stats();
   return [
     {
       name: 'mongrel_agent_branches',

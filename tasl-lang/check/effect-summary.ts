@@ -17,14 +17,14 @@ export interface Retry {
 }
 
 /** What a block may leave behind when it ends in one way. */
-export interface Held {
+export interface PendingWrites {
   /** In source order. */
   readonly writes: readonly Write[];
   /** One of the watches that live on and can undo what follows them. */
   readonly watch?: Name | undefined;
 }
 
-export interface Outlook {
+export interface EffectSummary {
   /** One of the failures that can escape from it. */
   readonly failure?: Name | undefined;
   /** Of its retries, the one that reaches back furthest. */
@@ -32,26 +32,26 @@ export interface Outlook {
   /** The writes that it may commit, however it ends. */
   readonly writes: readonly Write[];
   /** Undefined if no path reaches its end. */
-  readonly onward?: Held | undefined;
+  readonly onward?: PendingWrites | undefined;
   /** Undefined if no path leaves it by `return` or, in a handler, by `retry`. */
-  readonly left?: Held | undefined;
+  readonly left?: PendingWrites | undefined;
 }
 
-export const nothingHeld: Held = { writes: [] };
-export const harmless: Outlook = { writes: [], onward: nothingHeld };
+export const noPendingWrites: PendingWrites = { writes: [] };
+export const harmless: EffectSummary = { writes: [], onward: noPendingWrites };
 
 /** For a place where any of them may happen. */
-export function either(outlooks: readonly Outlook[]): Outlook {
+export function either(outlooks: readonly EffectSummary[]): EffectSummary {
   return {
-    failure: outlooks.find((outlook) => outlook.failure !== undefined)?.failure,
-    retry: outlooks.map((outlook) => outlook.retry).reduce(furthest, undefined),
-    writes: outlooks.flatMap((outlook) => outlook.writes),
-    onward: union(outlooks.map((outlook) => outlook.onward)),
-    left: union(outlooks.map((outlook) => outlook.left)),
+    failure: outlooks.find((summary) => summary.failure !== undefined)?.failure,
+    retry: outlooks.map((summary) => summary.retry).reduce(furthest, undefined),
+    writes: outlooks.flatMap((summary) => summary.writes),
+    onward: union(outlooks.map((summary) => summary.onward)),
+    left: union(outlooks.map((summary) => summary.left)),
   };
 }
 
-export function union(parts: readonly (Held | undefined)[]): Held | undefined {
+export function union(parts: readonly (PendingWrites | undefined)[]): PendingWrites | undefined {
   const present = parts.filter((part) => part !== undefined);
   if (present.length === 0) return undefined;
   const watch = present.find((part) => part.watch !== undefined)?.watch;
@@ -66,11 +66,11 @@ function furthest(a: Retry | undefined, b: Retry | undefined): Retry | undefined
  * An interaction as its callers see it: its returns go on, and its retries stay inside. One pivot
  * and one lasting step stand for all, or calls of calls would multiply them.
  */
-export function asCallee(outlook: Outlook): Outlook {
-  const held = union([outlook.onward, outlook.left]);
+export function asCallee(summary: EffectSummary): EffectSummary {
+  const held = union([summary.onward, summary.left]);
   return {
-    failure: outlook.failure,
-    writes: witnesses(outlook.writes),
+    failure: summary.failure,
+    writes: witnesses(summary.writes),
     onward: held && { ...held, writes: witnesses(held.writes) },
   };
 }

@@ -12,14 +12,14 @@ import { invariant } from '../../values/errors.js';
 import type { Block, CallNode, GraphNode, NestedNode, Node, WatchNode } from '../plan.js';
 import type { Name } from '../syntax/tree.js';
 import type { Context } from './frame.js';
-import { asCallee, either, harmless, nothingHeld, union } from './effect-summary.js';
-import type { Held, Outlook, Retry, Write } from './effect-summary.js';
+import { asCallee, either, harmless, noPendingWrites, union } from './effect-summary.js';
+import type { PendingWrites, EffectSummary, Retry, Write } from './effect-summary.js';
 import { Conflicts } from './pivot-conflicts.js';
 
 /** By the body of each interaction that has been checked. */
-const callees = new WeakMap<Block, Outlook>();
+const callees = new WeakMap<Block, EffectSummary>();
 
-type GraphCheck = (arcs: readonly Outlook[], conflicts: Conflicts) => Outlook;
+type GraphCheck = (arcs: readonly EffectSummary[], conflicts: Conflicts) => EffectSummary;
 const graphChecks = new WeakMap<GraphNode, GraphCheck>();
 
 /** For a graph that is neither a choice nor a fork: a pattern's. */
@@ -42,9 +42,9 @@ class PivotCheck {
     this.#conflicts = new Conflicts(context.report);
   }
 
-  block(block: Block): Outlook {
-    const outlooks: Outlook[] = [];
-    const exits: Held[] = [];
+  block(block: Block): EffectSummary {
+    const outlooks: EffectSummary[] = [];
+    const exits: PendingWrites[] = [];
     const writes: Write[] = [];
     let watch: Name | undefined;
     // The writes before this index are among the exits already.
@@ -67,7 +67,7 @@ class PivotCheck {
   }
 
   /** Reports the earlier writes that `next` may need undone. Dropping them keeps this linear. */
-  #removeConflicting(writes: Write[], { retry, failure }: Outlook): void {
+  #removeConflicting(writes: Write[], { retry, failure }: EffectSummary): void {
     if (retry !== undefined) {
       const kept = writes.findLastIndex((write) => write.number < retry.target) + 1;
       this.#conflicts.retry(writes.splice(kept), retry);
@@ -77,7 +77,7 @@ class PivotCheck {
     }
   }
 
-  #node(node: Node): Outlook {
+  #node(node: Node): EffectSummary {
     switch (node.kind) {
       case 'assign':
       case 'sleep':
@@ -88,9 +88,9 @@ class PivotCheck {
       case 'fail':
         return { failure: this.#siteOf(node), writes: [] };
       case 'return':
-        return { writes: [], left: nothingHeld };
+        return { writes: [], left: noPendingWrites };
       case 'retry':
-        return { retry: this.#retry(node.transaction, node), writes: [], left: nothingHeld };
+        return { retry: this.#retry(node.transaction, node), writes: [], left: noPendingWrites };
       case 'signal':
       case 'until':
         return { ...harmless, failure: node.timeout && this.#siteOf(node) };
@@ -115,7 +115,7 @@ class PivotCheck {
     }
   }
 
-  #call(node: CallNode): Outlook {
+  #call(node: CallNode): EffectSummary {
     const { effect, retriable } = node.signature;
     const site = this.#siteOf(node);
     const isPivot = effect === 'pivot';
@@ -123,18 +123,18 @@ class PivotCheck {
     return { failure: retriable ? undefined : site, writes, onward: { writes } };
   }
 
-  #transaction(name: string, body: Block): Outlook {
+  #transaction(name: string, body: Block): EffectSummary {
     this.#transactions.set(name, this.#numbers++);
     this.#atomic = true;
-    const outlook = this.block(body);
+    const summary = this.block(body);
     this.#atomic = false;
-    return outlook;
+    return summary;
   }
 
-  #loop(body: Block): Outlook {
+  #loop(body: Block): EffectSummary {
     const start = this.#numbers;
     const turn = this.block(body);
-    const { onward = nothingHeld } = turn;
+    const { onward = noPendingWrites } = turn;
     this.#conflicts.retry(onward.writes, reachingBefore(start, turn.retry));
     this.#conflicts.watch(turn.writes, onward.watch);
     if (!this.#atomic) {
@@ -143,7 +143,7 @@ class PivotCheck {
     return { ...turn, onward, left: turn.left && union([onward, turn.left]) };
   }
 
-  #graph(graph: GraphNode): Outlook {
+  #graph(graph: GraphNode): EffectSummary {
     const check = graphChecks.get(graph);
     if (check === undefined)
       return graph.start.length === 1 ? this.#choice(graph) : this.#fork(graph);
@@ -152,18 +152,18 @@ class PivotCheck {
   }
 
   /** It fails only if every alternative does, and then with the last one's failure. */
-  #choice(graph: GraphNode): Outlook {
+  #choice(graph: GraphNode): EffectSummary {
     const alternatives = graph.arcs.map((arc) => this.block(arc.body));
     return { ...either(alternatives), failure: failureOfAll(alternatives) };
   }
 
-  #fork(graph: GraphNode): Outlook {
+  #fork(graph: GraphNode): EffectSummary {
     const start = this.#numbers;
     const arms = graph.arcs.map((arc) => this.block(arc.body));
     const failing = arms.filter((arm) => arm.failure !== undefined);
     const retrying = arms.filter((arm) => reachingBefore(start, arm.retry) !== undefined);
     for (const arm of arms) {
-      const { writes } = arm.onward ?? nothingHeld;
+      const { writes } = arm.onward ?? noPendingWrites;
       this.#conflicts.retry(writes, otherThan(arm, retrying)?.retry);
       this.#conflicts.failure(writes, otherThan(arm, failing)?.failure, 'in a parallel arm');
     }
@@ -171,7 +171,7 @@ class PivotCheck {
     return arms.every((arm) => arm.onward !== undefined) ? all : { ...all, onward: undefined };
   }
 
-  #race(bodies: readonly Block[]): Outlook {
+  #race(bodies: readonly Block[]): EffectSummary {
     const arms = bodies.map((body) => this.block(body));
     const all = either(arms);
     this.#conflicts.race(all.writes);
@@ -179,7 +179,7 @@ class PivotCheck {
     return { ...all, failure: failureOfAll(arms) ?? all.onward?.watch ?? all.left?.watch };
   }
 
-  #watch(node: WatchNode): Outlook {
+  #watch(node: WatchNode): EffectSummary {
     const site = this.#siteOf(node);
     const handler = this.block(node.handler);
     const { retry, writes } = handler;
@@ -197,7 +197,7 @@ class PivotCheck {
   }
 
   /** The callee's writes are blamed on the call, since the callee alone is in order. */
-  #nested(node: NestedNode): Outlook {
+  #nested(node: NestedNode): EffectSummary {
     const known = callees.get(node.body);
     if (known === undefined) return asCallee(this.block(node.body));
     const { at } = this.#siteOf(node);
@@ -223,8 +223,8 @@ class PivotCheck {
   }
 }
 
-function failureOfAll(outlooks: readonly Outlook[]): Name | undefined {
-  const canFail = outlooks.every((outlook) => outlook.failure !== undefined);
+function failureOfAll(outlooks: readonly EffectSummary[]): Name | undefined {
+  const canFail = outlooks.every((summary) => summary.failure !== undefined);
   return canFail ? outlooks.at(-1)?.failure : undefined;
 }
 
@@ -232,6 +232,9 @@ function reachingBefore(start: number, retry: Retry | undefined): Retry | undefi
   return retry !== undefined && retry.target < start ? retry : undefined;
 }
 
-function otherThan(arm: Outlook, [first, second]: readonly Outlook[]): Outlook | undefined {
+function otherThan(
+  arm: EffectSummary,
+  [first, second]: readonly EffectSummary[],
+): EffectSummary | undefined {
   return arm === first ? second : first;
 }

@@ -4,14 +4,20 @@ import type { Report } from '../check/report.js';
 import type { Budget } from './budget.js';
 import { actionArcs } from './shape.js';
 import { byPriority, namesOf, type Pattern, type PatternArc } from './tree.js';
-import { followWays, membersOf, type Collision, type Edge, type Ending } from './reachability.js';
+import {
+  analyzeReachability,
+  membersOf,
+  type Collision,
+  type Edge,
+  type Ending,
+} from './reachability.js';
 
 /** False if they do not. Only the first fault is reported, since the rest tend to follow from it. */
 export function checkBalance(pattern: Pattern, report: Report, budget: Budget): boolean {
   const arcs = actionArcs(pattern).map(({ at, tails, heads }): Edge => {
     return { at, from: namesOf(tails), to: namesOf(heads) };
   });
-  const ways = followWays({ start: namesOf(pattern.start), arcs }, budget);
+  const ways = analyzeReachability({ start: namesOf(pattern.start), arcs }, budget);
   const finals = new Set(pattern.finals.map((set) => formatSet(namesOf(set))));
   const idle = arcs.filter((_, index) => !ways.outsets.has(index));
   const astray = ways.endings.find((ending) => !finals.has(formatSet(ending.states)));

@@ -6,10 +6,10 @@ import type { Name } from '../syntax/tree.js';
 import type { Budget } from './budget.js';
 import type { Demands } from './definite.js';
 import type { Lowered, LoweredArc } from './lower.js';
-import { bit, followWays, membersOf, type Ways } from './reachability.js';
+import { bit, analyzeReachability, membersOf, type Reachability } from './reachability.js';
 
 export class Flow {
-  readonly ways: Ways;
+  readonly ways: Reachability;
   readonly #bits: ReadonlyMap<string, bigint>;
   readonly #reported = new Set<unknown>();
 
@@ -23,7 +23,7 @@ export class Flow {
     const arcs = graph.arcs.map((arc) => {
       return { ...arc, sets: arc.pieces.reduce((set, piece) => this.#after(piece, set), 0n) };
     });
-    this.ways = followWays({ start: graph.start, arcs }, budget);
+    this.ways = analyzeReachability({ start: graph.start, arcs }, budget);
   }
 
   /** `result` is what the pattern's RETURN demands. */

@@ -2,57 +2,57 @@
  * The pivot check for a pattern's graph. A graph does not backtrack, so an arc that fails with no
  * sure alternative undoes all of it: whatever ran before that arc, or beside it, must have an undo.
  */
-import { either, union, type Outlook } from '../check/effect-summary.js';
+import { either, union, type EffectSummary } from '../check/effect-summary.js';
 import type { Conflicts } from '../check/pivot-conflicts.js';
 import type { Arc } from '../plan.js';
 import type { Name } from '../syntax/tree.js';
 import type { Budget } from './budget.js';
-import { bit, type Ways } from './reachability.js';
+import { bit, type Reachability } from './reachability.js';
 
 interface Part {
   readonly arc: Arc;
   readonly index: number;
-  readonly outlook: Outlook;
+  readonly summary: EffectSummary;
 }
 
 export class GraphPivots {
   constructor(
     private readonly arcs: readonly Arc[],
-    private readonly ways: Ways,
+    private readonly ways: Reachability,
     private readonly budget: Budget,
   ) {}
 
   /** `outlooks` are those of the arcs' bodies. Gives that of the whole graph. */
-  check(outlooks: readonly Outlook[], conflicts: Conflicts): Outlook {
+  check(outlooks: readonly EffectSummary[], conflicts: Conflicts): EffectSummary {
     const parts = this.arcs.flatMap((arc, index): Part[] => {
-      const outlook = outlooks[index];
-      return outlook === undefined ? [] : [{ arc, index, outlook }];
+      const summary = outlooks[index];
+      return summary === undefined ? [] : [{ arc, index, summary }];
     });
     const fatal = parts.filter((part) => this.#isFatal(part, parts));
     const watching = parts.filter((part) => watchOf(part) !== undefined);
-    for (const part of parts.filter(({ outlook }) => outlook.writes.length > 0)) {
-      const { writes = [] } = part.outlook.onward ?? {};
+    for (const part of parts.filter(({ summary }) => summary.writes.length > 0)) {
+      const { writes = [] } = part.summary.onward ?? {};
       const beside = fatal.find((other) => this.#areBeside(part, other));
       const later = fatal.find((other) => this.#mayPrecede(part, other));
-      conflicts.failure(writes, beside?.outlook.failure, 'beside it');
-      conflicts.failure(writes, later?.outlook.failure, 'after it');
+      conflicts.failure(writes, beside?.summary.failure, 'beside it');
+      conflicts.failure(writes, later?.summary.failure, 'after it');
       const watch = watching.find((other) => this.#mayPrecede(other, part));
-      conflicts.watch(part.outlook.writes, watch && watchOf(watch));
+      conflicts.watch(part.summary.writes, watch && watchOf(watch));
     }
     // Each retry stays within its computation.
     const { writes } = either(outlooks);
-    const onward = union([{ writes: [] }, ...outlooks.map((outlook) => outlook.onward)]);
-    return { failure: fatal.at(-1)?.outlook.failure, writes, onward };
+    const onward = union([{ writes: [] }, ...outlooks.map((summary) => summary.onward)]);
+    return { failure: fatal.at(-1)?.summary.failure, writes, onward };
   }
 
   /** If it fails, its tokens are back, so an arc that needs no others can always take over. */
-  #isFatal({ arc, outlook }: Part, parts: readonly Part[]): boolean {
-    if (outlook.failure === undefined) return false;
+  #isFatal({ arc, summary }: Part, parts: readonly Part[]): boolean {
+    if (summary.failure === undefined) return false;
     const tails = new Set(arc.from);
     this.budget.spend(parts.length);
     return !parts.some(
       (other) =>
-        other.outlook.failure === undefined && other.arc.from.every((state) => tails.has(state)),
+        other.summary.failure === undefined && other.arc.from.every((state) => tails.has(state)),
     );
   }
 
@@ -70,6 +70,6 @@ export class GraphPivots {
   }
 }
 
-function watchOf({ outlook }: Part): Name | undefined {
-  return outlook.onward?.watch;
+function watchOf({ summary }: Part): Name | undefined {
+  return summary.onward?.watch;
 }

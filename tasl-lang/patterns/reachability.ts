@@ -22,7 +22,7 @@ export interface Net extends Pick<GraphNode, 'start'> {
 }
 
 /** What holds when an arc starts. `beside` and `earlier` have only arcs that were visited first. */
-export interface Outset {
+export interface EntryFacts {
   /** The variables that are set on every way to it. */
   readonly set: bigint;
   /** The arcs that may run at the same time. */
@@ -46,14 +46,14 @@ export interface Collision {
   readonly example: bigint;
 }
 
-export interface Ways {
+export interface Reachability {
   /** By the arc's index. An arc that is missing can never start. */
-  readonly outsets: ReadonlyMap<number, Outset>;
+  readonly outsets: ReadonlyMap<number, EntryFacts>;
   readonly endings: readonly Ending[];
   readonly collision: Collision | undefined;
 }
 
-type Token = Pick<Outset, 'set' | 'beside'>;
+type Token = Pick<EntryFacts, 'set' | 'beside'>;
 
 interface Way {
   readonly tokens: ReadonlyMap<string, Token>;
@@ -69,12 +69,12 @@ export function membersOf<T>(mask: bigint, all: readonly T[]): T[] {
   return all.filter((_, index) => (mask & bit(index)) !== 0n);
 }
 
-export function followWays(net: Net, budget: Budget): Ways {
+export function analyzeReachability(net: Net, budget: Budget): Reachability {
   return new Walk(net, budget).follow();
 }
 
 class Walk {
-  readonly #outsets = new Map<number, Outset>();
+  readonly #outsets = new Map<number, EntryFacts>();
   #ways = new Map<string, Way>();
   #collision: Collision | undefined;
   readonly #numbers = new Map<string, number>();
@@ -84,7 +84,7 @@ class Walk {
     private readonly budget: Budget,
   ) {}
 
-  follow(): Ways {
+  follow(): Reachability {
     const tokens = new Map(this.net.start.map((state) => [state, { set: 0n, beside: 0n }]));
     this.#add({ tokens, earlier: 0n, example: 0n });
     const order = producersFirst(this.net.arcs);
@@ -102,9 +102,12 @@ class Walk {
     this.budget.spend(arc.from.length);
     if (!isEnabled(arc, way)) return;
     this.budget.spend(way.tokens.size + arc.to.length);
-    const outset = outsetOf(arc, way);
-    const known = this.#outsets.get(index) ?? outset;
-    this.#outsets.set(index, { ...either(known, outset), earlier: known.earlier | way.earlier });
+    const entryFacts = entryFactsOf(arc, way);
+    const known = this.#outsets.get(index) ?? entryFacts;
+    this.#outsets.set(index, {
+      ...either(known, entryFacts),
+      earlier: known.earlier | way.earlier,
+    });
 
     const own = bit(index);
     const tokens = new Map<string, Token>();
@@ -114,7 +117,7 @@ class Walk {
     for (const state of arc.from) tokens.delete(state);
     for (const state of arc.to) {
       if (tokens.has(state)) this.#collision ??= { arc, state, example: way.example };
-      tokens.set(state, { set: outset.set | (arc.sets ?? 0n), beside: outset.beside });
+      tokens.set(state, { set: entryFacts.set | (arc.sets ?? 0n), beside: entryFacts.beside });
     }
     this.#add({ tokens, earlier: way.earlier | own, example: way.example | own });
   }
@@ -147,7 +150,7 @@ function isEnabled(arc: Edge, way: Way): boolean {
 }
 
 /** An arc comes after whatever any of its tokens comes after. */
-function outsetOf(arc: Edge, way: Way): Outset {
+function entryFactsOf(arc: Edge, way: Way): EntryFacts {
   let set = 0n;
   let beside = way.earlier;
   for (const state of arc.from) {

@@ -7,14 +7,14 @@ import { TermParser, nameOf, type Rule } from './term-parser.js';
 import * as t from './tokens.js';
 import type { Condition, Statement, Statements, Term, TermOf, TypeSyntax } from './tree.js';
 
-export abstract class LastingParser extends TermParser {
+export abstract class LongRunningParser extends TermParser {
   protected abstract readonly type: Rule<TypeSyntax>;
   protected abstract readonly block: Rule<Statements>;
   protected abstract readonly abortStatement: Rule<Statement>;
   /** The source from `first` up to the token that was consumed last. */
   protected abstract textSince(first: IToken): string;
 
-  protected lastingStatements(): Rule<Statement>[] {
+  protected longRunningStatements(): Rule<Statement>[] {
     return [
       this.sleepStatement,
       this.waitStatement,

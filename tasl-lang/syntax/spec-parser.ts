@@ -2,13 +2,13 @@
 import type { IToken } from 'chevrotain';
 import { Problem } from '../problem.js';
 import { EOF as EndOfFile, tokenMatcher } from './chevrotain.js';
-import { LastingParser } from './long-running-parser.js';
+import { LongRunningParser } from './long-running-parser.js';
 import { notAStatement, syntaxProblem } from './syntax-errors.js';
 import { nameOf, type Rule } from './term-parser.js';
 import * as t from './tokens.js';
 import type { Interaction, Named, Spec, Statement, Statements, Term, TypeSyntax } from './tree.js';
 
-export class SpecParser extends LastingParser {
+export class SpecParser extends LongRunningParser {
   protected source = '';
 
   constructor() {
@@ -109,7 +109,7 @@ export class SpecParser extends LastingParser {
       this.firstOfStatement,
       this.optionalStatement,
       this.parallelStatement,
-      ...this.lastingStatements(),
+      ...this.longRunningStatements(),
     ];
     // The gates come first, which is what lets a keyword name a variable or a database.
     return this.nested(() =>

@@ -1,5 +1,5 @@
 /** List-append transactions. Steps run in other processes, so each run returns what it saw and wrote. */
-import { Dice } from '../../admin/verify/workload/random.js';
+import { Random } from '../../admin/verify/workload/random.js';
 import { HotKeys } from '../../admin/verify/workload/hot-keys.js';
 import { drawShapes, isMeantToCommit, onPurpose } from '../../admin/verify/workload/shapes.js';
 import type { Call, Shape } from '../../admin/verify/workload/shapes.js';
@@ -14,12 +14,12 @@ const shapesPerGroup = 24;
 
 export class ListOrders {
   readonly keys = new Map(sites.map((site) => [site, new HotKeys(hotKeys, listsPerSite)]));
-  readonly #dice: Dice;
+  readonly #dice: Random;
   readonly #shapes: Shape[];
   #calls = 0;
 
   constructor(seed: number) {
-    this.#dice = new Dice(seed, 'global');
+    this.#dice = new Random(seed, 'global');
     this.#shapes = [preparingSites, sites]
       .flatMap((group) => drawShapes(this.#dice, group).slice(0, shapesPerGroup))
       .map((shape, index) => ({ ...shape, name: `shape${index}` }));

@@ -1,9 +1,9 @@
 /** Clients that keep all the workloads going, and write down what they were told. */
 import { setTimeout as pause } from 'node:timers/promises';
-import { Dice } from '../../admin/verify/workload/random.js';
+import { Random as WorkloadRandom } from '../../admin/verify/workload/random.js';
 import { runOutsideClient } from '../../admin/verify/workload/outside.js';
 import { Recorder } from '../../admin/verify/workload/recorder.js';
-import { Turns } from '../../admin/verify/workload/permits.js';
+import { Permits } from '../../admin/verify/workload/permits.js';
 import { connect } from '../../client/connect.js';
 import type { Mongrel, Run } from '../../client/types.js';
 import { explain, hasCode } from '../../values/errors.js';
@@ -53,7 +53,7 @@ export class Load {
   readonly #seed: number;
   readonly #lists: ListOrders;
   readonly #shares = new ShareOrders();
-  readonly #turns = new Map(sites.map((site) => [site, new Turns()]));
+  readonly #turns = new Map(sites.map((site) => [site, new Permits()]));
   readonly #clients: Mongrel[] = [];
   readonly #probing: Random;
   #busyClients = 0;
@@ -188,8 +188,8 @@ export class Load {
       database: site,
       session,
       keys: this.#lists.keys.get(site)!,
-      turns: this.#turns.get(site)!,
-      dice: new Dice(this.#seed, `outside ${site}`),
+      permits: this.#turns.get(site)!,
+      random: new WorkloadRandom(this.#seed, `outside ${site}`),
       recorder: this.outside,
       clock: testHost().clock,
       onCommit: () => undefined,

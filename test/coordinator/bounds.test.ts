@@ -46,7 +46,7 @@ test('loops are bounded together, and one that is too long is compensated', asyn
   const { cluster, effects } = await setUp(spec);
   const square = (length: number) => cluster.client.run('square', { items: Array(length).fill(0) });
   expect((await square(316)).result).toBe(316 * 316);
-  expect((await square(317)).reason).toMatch(`the limit is ${limits.loopTurns}`);
+  expect((await square(317)).reason).toMatch(`the limit is ${limits.loopIterations}`);
   expect(await effects()).toBe('x x -x');
 });
 

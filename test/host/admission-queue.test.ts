@@ -1,9 +1,9 @@
-import { Gate } from '../../host/admission-queue.js';
+import { AdmissionQueue } from '../../host/admission-queue.js';
 
 const shared = (age: number) => ({ age, exclusive: false });
 
 test('waiters get in oldest first, and nobody passes an exclusive claim', async () => {
-  const gate = new Gate(2);
+  const gate = new AdmissionQueue(2);
   const leaveFirst = await gate.enter(shared(1));
   const order: number[] = [];
   const claims = [{ age: 3, exclusive: true }, shared(5), shared(4)];
@@ -20,7 +20,7 @@ test('waiters get in oldest first, and nobody passes an exclusive claim', async 
 });
 
 test('an older claim wounds the youngest holder that can give way, and no older one', async () => {
-  const gate = new Gate(4);
+  const gate = new AdmissionQueue(4);
   const asked: number[] = [];
   const leaves = new Map<number, () => void>();
   for (const age of [1, 6, 7, 8]) {
@@ -36,7 +36,7 @@ test('an older claim wounds the youngest holder that can give way, and no older 
 });
 
 test('a waiter that gives up lets those behind it in', async () => {
-  const gate = new Gate(2);
+  const gate = new AdmissionQueue(2);
   await gate.enter(shared(1));
   const stop = new AbortController();
   const blocked = gate.enter({ age: 2, exclusive: true }, stop.signal);

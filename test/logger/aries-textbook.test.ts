@@ -8,7 +8,7 @@ import type { Content } from '../../logger/aries/page.js';
 import { decodeRecord } from '../../logger/aries/record-codec.js';
 import type { AriesRecord } from '../../logger/aries/records.js';
 import { analyse } from '../../logger/aries/restart.js';
-import type { Transaction } from '../../logger/aries/transaction.js';
+import type { AriesTransaction } from '../../logger/aries/transaction.js';
 import { readMaster } from '../../logger/master.js';
 import { WalReader } from '../../logger/wal-reader.js';
 import { watchingLog } from '../engines/native-store/log-watch.js';
@@ -27,7 +27,7 @@ const counters: Content = {
 
 const open = (disk: SimulatedDisk) => Aries.open({ directory, disk, host, content: counters });
 
-function write(transaction: Transaction, page: number): Promise<void> {
+function write(transaction: AriesTransaction, page: number): Promise<void> {
   return transaction.operate((pages) => void pages.update(page, Buffer.of(1), Buffer.of(255)));
 }
 

@@ -68,8 +68,8 @@ export const bugs: Record<string, Bug> = {
     edits: [
       {
         file: 'agent/enforcers/enforcer.ts',
-        sound: 'new Place(joining, this.#parts)',
-        broken: 'new Place(joining, [])',
+        sound: 'new BranchOrdering(joining, this.#interceptors)',
+        broken: 'new BranchOrdering(joining, [])',
       },
     ],
     focus: { workloads: ['lists'], lists: 1, clients: 5, pointRate: 0, blows: 0, dropRate: 0 },

@@ -36,7 +36,7 @@ export class CoordinatorMachine extends Machine {
         state: async () => this.#store.driverFor(process),
         agents: new Map(databases.map((database) => [database.name, dial(database.name)])),
         host: process.host,
-        duty: 'serve',
+        role: 'serve',
       });
       if (!process.isAlive) return;
       this.#coordinator = coordinator;

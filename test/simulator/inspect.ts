@@ -25,7 +25,7 @@ export interface Contents {
 
 /** It takes no virtual time, so nothing else happens meanwhile. */
 function instant(host: Host): Host {
-  return { ...host, clock: { ...host.clock, endOfTurn: queueMicrotask } };
+  return { ...host, clock: { ...host.clock, endOfTick: queueMicrotask } };
 }
 
 export async function inspectDatabase(original: SimulatedDisk, host: Host): Promise<Contents> {

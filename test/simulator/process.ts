@@ -103,7 +103,7 @@ export class Process {
       // As in Node.js, a timer takes a millisecond at least, and so does one that is too long.
       after: (delayMs, callback) =>
         this.after((delayMs >= 1 && delayMs < 2 ** 31 ? delayMs : 1) * machine.pace, callback),
-      endOfTurn: (callback) => void this.after(0, callback),
+      endOfTick: (callback) => void this.after(0, callback),
     };
   }
 

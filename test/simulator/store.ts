@@ -64,7 +64,7 @@ export class SimulatedStore {
         this.#ask(process, 'unreachable', () => this.#read(process, sql, values)),
       transact: (statements) =>
         this.#ask(process, 'outcome-unknown', () => this.#transact(process, statements)),
-      enlist: (epoch, onWake) =>
+      listen: (epoch, onWake) =>
         this.#enlisted.set(epoch, () => {
           if (!this.#strikes('lost wake-up from the store'))
             process.after(this.#network.delayMs(storeName, name), onWake);

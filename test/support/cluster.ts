@@ -141,7 +141,7 @@ export class Cluster {
       state: this.state,
       agents: new Map(names.map((database) => [database, async () => this.#connect(database)])),
       host: this.#host(name),
-      duty: 'serve',
+      role: 'serve',
       name,
       mode: this.#options.mode,
       ...this.#options.coordinator,

@@ -1,4 +1,4 @@
-import type { Dice } from './random.js';
+import type { Random } from './random.js';
 import type { Action } from './shapes.js';
 
 /** Every read fetches a whole list, and the history keeps it. */
@@ -31,9 +31,9 @@ export class HotKeys {
    * Given a `home` below the number of hot keys, it mostly draws the key in that place. Two
    * transactions that meet in one database then meet in the others too, as a cycle requires.
    */
-  draw(dice: Dice, action: Action, home?: number): number {
-    const usual = home !== undefined && dice.below(4) > 0 ? this.#slots[home] : undefined;
-    const slot = usual ?? dice.pick(this.#slots);
+  draw(random: Random, action: Action, home?: number): number {
+    const usual = home !== undefined && random.below(4) > 0 ? this.#slots[home] : undefined;
+    const slot = usual ?? random.pick(this.#slots);
     if (slot.appends >= appendsPerKey && this.#used < this.#end) {
       slot.key = this.#used++;
       slot.appends = 0;

@@ -1,12 +1,12 @@
 /** Rewrites one scratch table again and again, while transactions use it. */
 import { hasCode, inContext } from '../../../values/errors.js';
 import type { SqlSession } from '../scratch/sql-session.js';
-import type { Turns } from './permits.js';
+import type { Permits } from './permits.js';
 
 export interface Migrator {
   readonly database: string;
   readonly session: SqlSession;
-  readonly turns: Turns;
+  readonly permits: Permits;
   /** How many rewrites are done, and how many should be by now. */
   readonly progress: () => { readonly done: number; readonly due: number };
   readonly onRewrite: () => void;
@@ -14,8 +14,8 @@ export interface Migrator {
 
 /** A rewrite that cannot get its lock is tried again on a later turn. */
 export async function runMigrator(migrator: Migrator): Promise<void> {
-  const { database, session, turns, progress, onRewrite } = migrator;
-  while (await turns.next()) {
+  const { database, session, permits, progress, onRewrite } = migrator;
+  while (await permits.next()) {
     const { done, due } = progress();
     if (done >= due) continue;
     try {

@@ -5,19 +5,19 @@ import type { Outcome } from '../checker/history.js';
 import type { Isolation, OutsideLevel } from '../scratch/levels.js';
 import { MissingRow } from '../scratch/lists.js';
 import type { Session } from '../scratch/session.js';
-import type { Dice } from './random.js';
+import type { Random } from './random.js';
 import type { HotKeys } from './hot-keys.js';
 import { sometimesPause } from './pause.js';
 import type { Recorder, Recording } from './recorder.js';
 import { drawActions, type Action } from './shapes.js';
-import type { Turn, Turns } from './permits.js';
+import type { Permit, Permits } from './permits.js';
 
 export interface OutsideClient {
   readonly database: string;
   readonly session: Session;
   readonly keys: HotKeys;
-  readonly turns: Turns;
-  readonly dice: Dice;
+  readonly permits: Permits;
+  readonly random: Random;
   readonly recorder: Recorder;
   readonly clock: Clock;
   readonly onCommit: () => void;
@@ -36,9 +36,9 @@ interface Access {
 const longestPauseMs = 4;
 
 export async function runOutsideClient(client: OutsideClient): Promise<void> {
-  for (let turn = await client.turns.next(); turn; turn = await client.turns.next()) {
+  for (let permit = await client.permits.next(); permit; permit = await client.permits.next()) {
     const recording = client.recorder.beginOutside(client.isWeak);
-    recording.outcome = await runTransaction(client, recording, turn).catch((error: unknown) => {
+    recording.outcome = await runTransaction(client, recording, permit).catch((error: unknown) => {
       throw inContext(`an outside transaction at ${client.database}`, error);
     });
     if (recording.outcome === 'committed') client.onCommit();
@@ -48,11 +48,11 @@ export async function runOutsideClient(client: OutsideClient): Promise<void> {
 async function runTransaction(
   client: OutsideClient,
   recording: Recording,
-  turn: Turn,
+  permit: Permit,
 ): Promise<Outcome> {
   let hasAskedToCommit = false;
   try {
-    await runOperations(client, recording, turn);
+    await runOperations(client, recording, permit);
     hasAskedToCommit = true;
     await client.session.commit();
     return 'committed';
@@ -79,28 +79,31 @@ async function requireRow(session: Session, key: number): Promise<void> {
 async function runOperations(
   client: OutsideClient,
   recording: Recording,
-  turn: Turn,
+  permit: Permit,
 ): Promise<void> {
-  const { database, session, dice, clock } = client;
-  const planned = plan(client, turn);
+  const { database, session, random, clock } = client;
+  const planned = plan(client, permit);
   // PostgreSQL treats a transaction that is declared read-only differently, so there are both.
-  const readOnly = planned.every(({ action }) => action === 'read') && dice.below(2) === 0;
-  if (turn.key === undefined) await sometimesPause(dice, clock, longestPauseMs);
+  const readOnly = planned.every(({ action }) => action === 'read') && random.below(2) === 0;
+  if (permit.key === undefined) await sometimesPause(random, clock, longestPauseMs);
   await session.begin(readOnly, drawIsolation(client));
   for (const { action, key } of planned) {
     await recording[action](session.lists, database, key);
-    if (action === 'read') await sometimesPause(dice, clock, longestPauseMs);
+    if (action === 'read') await sometimesPause(random, clock, longestPauseMs);
   }
 }
 
 /** Replacing a row that a global transaction has just read can hide its conflict with the next writer. */
-function plan({ keys, dice }: OutsideClient, { key }: Turn): Access[] {
+function plan({ keys, random }: OutsideClient, { key }: Permit): Access[] {
   if (key !== undefined) return [{ action: 'append', key }];
-  const accesses = drawActions(dice).map((action) => ({ action, key: keys.draw(dice, action) }));
+  const accesses = drawActions(random).map((action) => ({
+    action,
+    key: keys.draw(random, action),
+  }));
   // PostgreSQL leaves a deadlock of two outside transactions for a second, with all others behind it.
   return accesses.sort((one, other) => one.key - other.key);
 }
 
-function drawIsolation({ level = 'serializable', dice }: OutsideClient): Isolation {
-  return level === 'mixed' ? dice.pick(['read-committed', 'repeatable-read'] as const) : level;
+function drawIsolation({ level = 'serializable', random }: OutsideClient): Isolation {
+  return level === 'mixed' ? random.pick(['read-committed', 'repeatable-read'] as const) : level;
 }

@@ -1,5 +1,5 @@
 import { sleep, type Clock } from '../../../host/clock.js';
-import type { Dice } from './random.js';
+import type { Random } from './random.js';
 
 /** Mostly short, to keep up the pace, but sometimes long enough to let whole commits by. */
 const pausesMs = [0, 0, 0, 0, 0, 0, 1, 2, 4, 8, 16, 32];
@@ -9,10 +9,10 @@ const pausesMs = [0, 0, 0, 0, 0, 0, 1, 2, 4, 8, 16, 32];
  * runs from its first operation to its last in a single turn of the event loop.
  */
 export async function sometimesPause(
-  dice: Dice,
+  random: Random,
   clock: Clock,
   longestMs = Infinity,
 ): Promise<void> {
-  const pauseMs = Math.min(dice.pick(pausesMs), longestMs);
+  const pauseMs = Math.min(random.pick(pausesMs), longestMs);
   if (pauseMs > 0) await sleep(clock, pauseMs);
 }

@@ -1,4 +1,4 @@
-export interface Turn {
+export interface Permit {
   /** A key that a global transaction has just read. */
   readonly key: number | undefined;
 }
@@ -7,8 +7,8 @@ export interface Turn {
  * Paces outside transactions by the global ones. Left to themselves they are many times faster,
  * and would fill the history while the global ones did little but lose to them.
  */
-export class Turns {
-  readonly #waiting: ((turn: Turn | undefined) => void)[] = [];
+export class Permits {
+  readonly #waiting: ((permit: Permit | undefined) => void)[] = [];
   #isOver = false;
 
   /** Lets up to that many clients go, of those that are idle. */
@@ -17,7 +17,7 @@ export class Turns {
   }
 
   /** Undefined once the run is over. */
-  next(): Promise<Turn | undefined> {
+  next(): Promise<Permit | undefined> {
     if (this.#isOver) return Promise.resolve(undefined);
     return new Promise((resolve) => this.#waiting.push(resolve));
   }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { invariant } from '../../../values/errors.js';
 
 /** Random choices that a seed repeats. Streams with different names are independent. */
-export class Dice {
+export class Random {
   readonly #prefix: string;
   #blocks = 0;
   #block = Buffer.alloc(0);

@@ -13,7 +13,7 @@
  * its databases ahead of time, which is why one interaction with a loop would not do.
  */
 import type { Operation } from '../checker/history.js';
-import type { Dice } from './random.js';
+import type { Random } from './random.js';
 
 export type Action = Operation['kind'];
 
@@ -46,29 +46,29 @@ const mixes: readonly (readonly Action[])[] = [
 ];
 
 /** Read-only, write-only or mixed. */
-export function drawActions(dice: Dice): Action[] {
-  const mix = dice.pick(mixes);
-  return Array.from({ length: dice.pick(lengths) }, () => dice.pick(mix));
+export function drawActions(random: Random): Action[] {
+  const mix = random.pick(mixes);
+  return Array.from({ length: random.pick(lengths) }, () => random.pick(mix));
 }
 
-export function drawShapes(dice: Dice, databases: readonly string[]): Shape[] {
+export function drawShapes(random: Random, databases: readonly string[]): Shape[] {
   return Array.from({ length: shapeCount }, (_, index) => {
     const ending = endings[index % endings.length] ?? 'commit';
-    const actions = drawActions(dice);
+    const actions = drawActions(random);
     if (ending === 'refuse' || ending === 'abort') actions[0] = 'append';
-    const calls = spread(dice, actions, databases);
-    return { name: `shape${index}`, calls, ending, lastDatabase: dice.pick(databases) };
+    const calls = spread(random, actions, databases);
+    return { name: `shape${index}`, calls, ending, lastDatabase: random.pick(databases) };
   });
 }
 
 /** Most span databases, since only those can disagree about an order. */
-function spread(dice: Dice, actions: readonly Action[], databases: readonly string[]): Call[] {
-  const first = dice.pick(databases);
+function spread(random: Random, actions: readonly Action[], databases: readonly string[]): Call[] {
+  const first = random.pick(databases);
   const others = databases.filter((database) => database !== first);
-  const isLone = others.length === 0 || dice.below(8) === 0;
+  const isLone = others.length === 0 || random.below(8) === 0;
   return actions.map((action, position) => {
     if (isLone || position === 0) return { database: first, action };
-    return { database: dice.pick(position === 1 ? others : databases), action };
+    return { database: random.pick(position === 1 ? others : databases), action };
   });
 }
 

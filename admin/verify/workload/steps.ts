@@ -4,7 +4,7 @@ import type { StepDatabase } from '../../../values/step-database.js';
 import { defineSteps } from '../../../step-libraries/define.js';
 import { readLibrary, type Library } from '../../../step-libraries/library.js';
 import { MissingRow, listsOfStep, type Lists } from '../scratch/lists.js';
-import { Dice } from './random.js';
+import { Random } from './random.js';
 import { sometimesPause } from './pause.js';
 import type { Recorder } from './recorder.js';
 import { onPurpose } from './shapes.js';
@@ -32,7 +32,7 @@ function ignoreMissingRow(error: unknown): undefined {
 
 export function createSteps(options: StepOptions): Library {
   const { recorder, database, table, seed, clock, onRead } = options;
-  const dice = new Dice(seed, `steps ${database}`);
+  const random = new Random(seed, `steps ${database}`);
   const lists = (db: StepDatabase): Lists => listsOfStep(db, table);
   const args = { run: 'int', attempt: 'int?', key: 'int' } as const;
   const library = defineSteps({
@@ -49,7 +49,7 @@ export function createSteps(options: StepOptions): Library {
             .catch(ignoreMissingRow);
           onRead(key);
           // A pause after an append would mostly make others wait, where this lets them overtake.
-          await sometimesPause(dice, clock);
+          await sometimesPause(random, clock);
           return { attempt };
         },
       },

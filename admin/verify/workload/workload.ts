@@ -8,7 +8,7 @@ import type { ScratchDatabase } from '../scratch/database.js';
 import { hasLevels, type OutsideLevel } from '../scratch/levels.js';
 import { SqlSession } from '../scratch/sql-session.js';
 import { onceAdmitted } from './admit.js';
-import { Dice } from './random.js';
+import { Random } from './random.js';
 import { HotKeys } from './hot-keys.js';
 import { stagesOf, type Load, type Stage } from './load.js';
 import { runMigrator } from './migrations.js';
@@ -16,7 +16,7 @@ import { runOutsideClient } from './outside.js';
 import { keyName, type Recorder } from './recorder.js';
 import { drawShapes, isMeantToCommit, onPurpose, specOf, type Shape } from './shapes.js';
 import { noRowIn } from './steps.js';
-import { Turns } from './permits.js';
+import { Permits } from './permits.js';
 
 export interface LevelTally {
   readonly level: OutsideLevel;
@@ -57,8 +57,8 @@ export interface WorkloadOptions {
 interface Site {
   readonly database: ScratchDatabase;
   readonly keys: HotKeys;
-  readonly turns: Turns;
-  readonly migrationTurns: Turns;
+  readonly permits: Permits;
+  readonly migrationPermits: Permits;
 }
 
 export class Workload {
@@ -66,7 +66,7 @@ export class Workload {
   readonly #options: WorkloadOptions;
   /** By database, for the present stage. */
   readonly #sites = new Map<string, Site>();
-  readonly #dice: Dice;
+  readonly #random: Random;
   readonly #shapes: readonly Shape[];
   /** By shape: the databases at which it may commit early. */
   readonly #early = new Map<string, string[]>();
@@ -76,9 +76,9 @@ export class Workload {
   constructor(options: WorkloadOptions) {
     const { load, databases, reads } = options;
     this.#options = options;
-    this.#dice = new Dice(load.seed, 'global');
+    this.#random = new Random(load.seed, 'global');
     this.#shapes = drawShapes(
-      this.#dice,
+      this.#random,
       databases.map(({ name }) => name),
     );
     const zeros = (some: readonly ScratchDatabase[]): Map<string, number> =>
@@ -92,8 +92,8 @@ export class Workload {
       migrations: zeros(databases.filter(({ engineName }) => engineName !== 'native')),
       levels: [],
     };
-    const chase = new Dice(load.seed, 'chase');
-    reads.on('read', (database, key) => this.#site(database).turns.grant(chase.below(2), key));
+    const chase = new Random(load.seed, 'chase');
+    reads.on('read', (database, key) => this.#site(database).permits.grant(chase.below(2), key));
   }
 
   async define(): Promise<void> {
@@ -115,7 +115,7 @@ export class Workload {
   /** No more transactions begin. */
   stop(): void {
     this.#isStopping = true;
-    this.#endTurns();
+    this.#endPermits();
   }
 
   /** Call after `run`. Reads every list once more, which completes the order of its appends. */
@@ -151,24 +151,24 @@ export class Workload {
     const beside = databases.flatMap((database) => {
       const first = this.#sites.get(database.name)?.keys.used ?? 0;
       const keys = new HotKeys(load.keys, first + keyCount, first);
-      const site = { database, keys, turns: new Turns(), migrationTurns: new Turns() };
+      const site = { database, keys, permits: new Permits(), migrationPermits: new Permits() };
       this.#sites.set(database.name, site);
       return [...this.#startOutsideClients(site, counts), this.#migrate(site)];
     });
     const global = Array.from({ length: load.clients }, () =>
       this.#runClient(untilCommits, counts),
     );
-    await Promise.all([Promise.all(global).then(() => this.#endTurns()), ...beside]);
+    await Promise.all([Promise.all(global).then(() => this.#endPermits()), ...beside]);
   }
 
-  #endTurns(): void {
-    for (const { turns, migrationTurns } of this.#sites.values()) {
-      turns.end();
-      migrationTurns.end();
+  #endPermits(): void {
+    for (const { permits, migrationPermits } of this.#sites.values()) {
+      permits.end();
+      migrationPermits.end();
     }
   }
 
-  #startOutsideClients({ database, keys, turns }: Site, counts: LevelTally): Promise<void>[] {
+  #startOutsideClients({ database, keys, permits }: Site, counts: LevelTally): Promise<void>[] {
     const { load, recorder, clock } = this.#options;
     const { name } = database;
     const { level, checked } = counts;
@@ -177,16 +177,16 @@ export class Workload {
       counts.outsideCommits += 1;
     };
     const isWeak = checked === 'global';
-    const shared = { database: name, keys, turns, recorder, clock, onCommit, level, isWeak };
+    const shared = { database: name, keys, permits, recorder, clock, onCommit, level, isWeak };
     return Array.from({ length: load.outside }, (_, index) => {
-      const dice = new Dice(load.seed, `outside ${name} ${level} ${index}`);
+      const random = new Random(load.seed, `outside ${name} ${level} ${index}`);
       const session = database.session();
-      return runOutsideClient({ ...shared, dice, session }).finally(() => session.close());
+      return runOutsideClient({ ...shared, random, session }).finally(() => session.close());
     });
   }
 
   /** Rewrites fall due at even distances, none at the very start or end. */
-  async #migrate({ database, migrationTurns: turns }: Site): Promise<void> {
+  async #migrate({ database, migrationPermits: permits }: Site): Promise<void> {
     const { tally } = this;
     const { migrations, commits } = this.#options.load;
     const { name } = database;
@@ -195,7 +195,7 @@ export class Workload {
     await runMigrator({
       database: name,
       session,
-      turns,
+      permits,
       progress: () => ({
         done: tally.migrations.get(name) ?? 0,
         due: Math.min(migrations, Math.floor((tally.commits * (migrations + 1)) / commits)),
@@ -206,11 +206,11 @@ export class Workload {
 
   async #runClient(untilCommits: number, counts: LevelTally): Promise<void> {
     while (!this.#isStopping && this.#commitsBegun < untilCommits) {
-      const shape = this.#dice.pick(this.#shapes);
+      const shape = this.#random.pick(this.#shapes);
       if (isMeantToCommit(shape)) this.#commitsBegun += 1;
-      for (const { turns, migrationTurns } of this.#sites.values()) {
-        turns.grant(this.#dice.below(2));
-        migrationTurns.grant(1);
+      for (const { permits, migrationPermits } of this.#sites.values()) {
+        permits.grant(this.#random.below(2));
+        migrationPermits.grant(1);
       }
       await this.#runShape(shape, counts);
     }
@@ -218,9 +218,9 @@ export class Workload {
 
   async #runShape(shape: Shape, counts: LevelTally): Promise<void> {
     const { load, client, recorder, clock } = this.#options;
-    const home = this.#dice.below(load.keys);
+    const home = this.#random.below(load.keys);
     const keys = shape.calls.map(({ database, action }) =>
-      this.#site(database).keys.draw(this.#dice, action, home),
+      this.#site(database).keys.draw(this.#random, action, home),
     );
     // One that fails in its steps never gets as far as an early commit.
     const early = isMeantToCommit(shape) ? this.#early.get(shape.name) : undefined;

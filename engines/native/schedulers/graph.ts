@@ -11,24 +11,24 @@
  */
 import { nativeLimits } from '../../../values/limits.js';
 import type { Outcome } from '../../engine.js';
-import { Claims } from './access-table.js';
-import { Contender, type Range } from './txn.js';
+import { AccessTable } from './access-table.js';
+import { Txn, type Range } from './txn.js';
 import { only } from './range-map.js';
 import { nobody, type Blockers, type Scheduler } from './scheduler.js';
 
 interface Node {
-  readonly before: Set<Contender>;
-  readonly after: Set<Contender>;
+  readonly before: Set<Txn>;
+  readonly after: Set<Txn>;
 }
 
 export class GraphScheduler implements Scheduler {
   readonly family = 'graph';
   readonly defersWrites = true;
   /** Of the unfinished transactions, and of the committed ones that are still in the graph. */
-  readonly #claims = new Claims();
+  readonly #accesses = new AccessTable();
   /** Oldest first. */
-  readonly #nodes = new Map<Contender, Node>();
-  readonly #committed = new Set<Contender>();
+  readonly #nodes = new Map<Txn, Node>();
+  readonly #committed = new Set<Txn>();
   readonly #capacity: number;
 
   constructor(capacity: number = nativeLimits.committedNodes) {
@@ -40,53 +40,53 @@ export class GraphScheduler implements Scheduler {
     return this.#committed.size;
   }
 
-  begin(contender: Contender): void {
-    this.#nodes.set(contender, { before: new Set(), after: new Set() });
+  begin(txn: Txn): void {
+    this.#nodes.set(txn, { before: new Set(), after: new Set() });
   }
 
   /** Whatever came before it is sealed or gone, so it needs no node. Others still wait for it. */
-  restore(contender: Contender): void {
-    this.#claims.addAll(contender);
+  restore(txn: Txn): void {
+    this.#accesses.addAll(txn);
   }
 
-  read(contender: Contender, range: Range): Blockers {
-    const blockers = this.#claims.sealedWriters(contender, range);
-    if (blockers.length > 0) return this.#waitFor(contender, blockers);
-    this.#placeAfter(contender, this.#committedWriters(contender, range));
-    if (contender.running) this.#claims.addRead(contender, range);
+  read(txn: Txn, range: Range): Blockers {
+    const blockers = this.#accesses.preparedWriters(txn, range);
+    if (blockers.length > 0) return this.#waitFor(txn, blockers);
+    this.#placeAfter(txn, this.#committedWriters(txn, range));
+    if (txn.running) this.#accesses.addRead(txn, range);
     return nobody;
   }
 
-  write(contender: Contender, key: string): Blockers {
-    const blockers = this.#claims.sealedWriters(contender, only(key));
-    if (blockers.length > 0) return this.#waitFor(contender, blockers);
-    this.#claims.addWrite(contender, key);
+  write(txn: Txn, key: string): Blockers {
+    const blockers = this.#accesses.preparedWriters(txn, only(key));
+    if (blockers.length > 0) return this.#waitFor(txn, blockers);
+    this.#accesses.addWrite(txn, key);
     return nobody;
   }
 
   /** An edge leaves an open transaction only for one that has sealed a write over its read. */
-  validate(contender: Contender): void {
-    const node = this.#nodes.get(contender);
-    if (node?.after.size !== 0) contender.lose('another transaction has overwritten what it read');
-    else if (node.before.size > 0) this.#keepReadsOf(contender, [...node.before]);
+  validate(txn: Txn): void {
+    const node = this.#nodes.get(txn);
+    if (node?.after.size !== 0) txn.lose('another transaction has overwritten what it read');
+    else if (node.before.size > 0) this.#keepReadsOf(txn, [...node.before]);
   }
 
-  seal(contender: Contender): Blockers {
-    const keys = [...contender.writtenKeys];
-    const blockers = keys.flatMap((key) => this.#claims.sealedWriters(contender, only(key)));
-    if (blockers.length > 0) return this.#waitFor(contender, blockers);
-    const earlier = keys.flatMap((key) => this.#earlierUsers(contender, key));
-    this.#placeAfter(contender, earlier);
-    if (contender.running && this.#nodes.get(contender)?.before.size === 0) this.#prune(contender);
+  prepare(txn: Txn): Blockers {
+    const keys = [...txn.writtenKeys];
+    const blockers = keys.flatMap((key) => this.#accesses.preparedWriters(txn, only(key)));
+    if (blockers.length > 0) return this.#waitFor(txn, blockers);
+    const earlier = keys.flatMap((key) => this.#earlierUsers(txn, key));
+    this.#placeAfter(txn, earlier);
+    if (txn.running && this.#nodes.get(txn)?.before.size === 0) this.#prune(txn);
     return nobody;
   }
 
-  end(contender: Contender, outcome: Outcome): void {
-    if (outcome === 'committed' && this.#nodes.has(contender)) {
-      this.#keep(contender);
+  end(txn: Txn, outcome: Outcome): void {
+    if (outcome === 'committed' && this.#nodes.has(txn)) {
+      this.#keep(txn);
     } else {
-      this.#claims.removeAll(contender);
-      this.#prune(contender);
+      this.#accesses.removeAll(txn);
+      this.#prune(txn);
     }
   }
 
@@ -94,39 +94,39 @@ export class GraphScheduler implements Scheduler {
    * No use waiting for a writer whose commit would close a cycle. The writer may itself be waiting,
    * in another database, for this transaction to give way.
    */
-  #waitFor(contender: Contender, writers: Blockers): Blockers {
-    this.#refuseCycle(contender, writers);
+  #waitFor(txn: Txn, writers: Blockers): Blockers {
+    this.#refuseCycle(txn, writers);
     return writers;
   }
 
-  #committedWriters(contender: Contender, range: Range): Contender[] {
-    const writers = this.#claims.otherWriters(contender, range);
+  #committedWriters(txn: Txn, range: Range): Txn[] {
+    const writers = this.#accesses.otherWriters(txn, range);
     return writers.filter((writer) => this.#committed.has(writer));
   }
 
-  #earlierUsers(contender: Contender, key: string): Contender[] {
-    const readers = this.#claims.otherReaders(contender, key);
-    return [...readers, ...this.#committedWriters(contender, only(key))];
+  #earlierUsers(txn: Txn, key: string): Txn[] {
+    const readers = this.#accesses.otherReaders(txn, key);
+    return [...readers, ...this.#committedWriters(txn, only(key))];
   }
 
-  #placeAfter(contender: Contender, candidates: Contender[]): void {
+  #placeAfter(txn: Txn, candidates: Txn[]): void {
     const earlier = candidates.filter((other) => this.#nodes.has(other) && !other.loss);
     if (earlier.length === 0) return;
-    this.#refuseCycle(contender, earlier);
-    if (!contender.running) return;
+    this.#refuseCycle(txn, earlier);
+    if (!txn.running) return;
     for (const other of earlier) {
-      this.#nodes.get(other)?.after.add(contender);
-      this.#nodes.get(contender)?.before.add(other);
+      this.#nodes.get(other)?.after.add(txn);
+      this.#nodes.get(txn)?.before.add(other);
     }
   }
 
-  #refuseCycle(contender: Contender, earlier: Blockers): void {
-    const later = this.#reachableFrom(contender);
+  #refuseCycle(txn: Txn, earlier: Blockers): void {
+    const later = this.#reachableFrom(txn);
     if (!earlier.some((other) => later.has(other))) return;
-    contender.lose('it would have closed a cycle of dependencies');
+    txn.lose('it would have closed a cycle of dependencies');
   }
 
-  #reachableFrom(start: Contender): Set<Contender> {
+  #reachableFrom(start: Txn): Set<Txn> {
     const reached = new Set([start]);
     for (const member of reached) {
       for (const next of this.#nodes.get(member)?.after ?? []) {
@@ -137,17 +137,17 @@ export class GraphScheduler implements Scheduler {
   }
 
   /** Takes a node out, and then every sealed or committed one that nothing comes before any more. */
-  #prune(first: Contender): void {
+  #prune(first: Txn): void {
     const leaving = [first];
-    for (const contender of leaving) {
-      const node = this.#nodes.get(contender);
+    for (const txn of leaving) {
+      const node = this.#nodes.get(txn);
       if (node === undefined) continue;
-      this.#nodes.delete(contender);
-      if (this.#committed.delete(contender)) this.#claims.removeAll(contender);
-      for (const earlier of node.before) this.#nodes.get(earlier)?.after.delete(contender);
+      this.#nodes.delete(txn);
+      if (this.#committed.delete(txn)) this.#accesses.removeAll(txn);
+      for (const earlier of node.before) this.#nodes.get(earlier)?.after.delete(txn);
       for (const later of node.after) {
         const before = this.#nodes.get(later)?.before;
-        before?.delete(contender);
+        before?.delete(txn);
         if (before?.size === 0 && later.state !== 'open') leaving.push(later);
       }
     }
@@ -157,21 +157,21 @@ export class GraphScheduler implements Scheduler {
    * The next user of a key that this one wrote comes after it, and so after the earlier users too.
    * Dropping their claims gives a hot key a chain of edges, not one for every pair.
    */
-  #keep(contender: Contender): void {
-    for (const key of contender.writtenKeys) {
-      for (const user of this.#earlierUsers(contender, key)) {
-        if (this.#committed.has(user)) this.#claims.removeKey(user, key);
+  #keep(txn: Txn): void {
+    for (const key of txn.writtenKeys) {
+      for (const user of this.#earlierUsers(txn, key)) {
+        if (this.#committed.has(user)) this.#accesses.removeKey(user, key);
       }
     }
-    this.#committed.add(contender);
+    this.#committed.add(txn);
     if (this.#committed.size > this.#capacity) this.#abortOldestStaleReader();
   }
 
   /** Enters a committed transaction that read the same, and wrote nothing. */
-  #keepReadsOf(contender: Contender, earlier: Contender[]): void {
-    const reader = new Contender(contender.timestamp, undefined, () => undefined);
+  #keepReadsOf(txn: Txn, earlier: Txn[]): void {
+    const reader = new Txn(txn.timestamp, undefined, () => undefined);
     this.begin(reader);
-    for (const range of contender.reads()) this.#claims.addRead(reader, range);
+    for (const range of txn.reads()) this.#accesses.addRead(reader, range);
     this.#placeAfter(reader, earlier);
     reader.state = 'ended';
     this.#keep(reader);
@@ -179,9 +179,9 @@ export class GraphScheduler implements Scheduler {
 
   /** Only an open transaction whose read was overwritten keeps committed ones in the graph. */
   #abortOldestStaleReader(): void {
-    for (const [contender, { after }] of this.#nodes) {
-      if (contender.state !== 'open' || after.size === 0) continue;
-      contender.lose('it stayed open for too long after what it read was overwritten');
+    for (const [txn, { after }] of this.#nodes) {
+      if (txn.state !== 'open' || after.size === 0) continue;
+      txn.lose('it stayed open for too long after what it read was overwritten');
       return;
     }
   }

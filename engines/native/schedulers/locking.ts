@@ -12,8 +12,8 @@
  * Anybody may wait for a holder that is sealed or has lost, since such a holder waits for nobody.
  */
 import type { DeadlockPolicy } from '../url.js';
-import { Claims } from './access-table.js';
-import { covers, type Contender, type Range } from './txn.js';
+import { AccessTable } from './access-table.js';
+import { covers, type Txn, type Range } from './txn.js';
 import { only } from './range-map.js';
 import { nobody, type Blockers, type Scheduler } from './scheduler.js';
 
@@ -25,15 +25,15 @@ interface Lock {
 
 interface Request extends Lock {
   /** Those whose conflicting requests are to be granted first. */
-  readonly ahead: Set<Contender>;
+  readonly ahead: Set<Txn>;
 }
 
 export class LockingScheduler implements Scheduler {
   readonly family = 'locking';
   readonly defersWrites = false;
   readonly #policy: DeadlockPolicy;
-  readonly #locks = new Claims();
-  readonly #queue = new Map<Contender, Request>();
+  readonly #locks = new AccessTable();
+  readonly #queue = new Map<Txn, Request>();
 
   constructor(policy: DeadlockPolicy) {
     this.#policy = policy;
@@ -44,52 +44,52 @@ export class LockingScheduler implements Scheduler {
   }
 
   /** Another scheduler may have prepared a reader and a writer of one key. Both get their locks. */
-  restore(contender: Contender): void {
-    this.#locks.addAll(contender);
+  restore(txn: Txn): void {
+    this.#locks.addAll(txn);
   }
 
-  read(contender: Contender, range: Range): Blockers {
-    return this.#acquire(contender, { range, exclusive: false });
+  read(txn: Txn, range: Range): Blockers {
+    return this.#acquire(txn, { range, exclusive: false });
   }
 
-  write(contender: Contender, key: string): Blockers {
-    return this.#acquire(contender, { range: only(key), exclusive: true });
+  write(txn: Txn, key: string): Blockers {
+    return this.#acquire(txn, { range: only(key), exclusive: true });
   }
 
   validate(): void {
     // Its locks have kept all that it read current.
   }
 
-  seal(): Blockers {
+  prepare(): Blockers {
     return nobody;
   }
 
-  end(contender: Contender): void {
-    this.#queue.delete(contender);
-    this.#locks.removeAll(contender);
+  end(txn: Txn): void {
+    this.#queue.delete(txn);
+    this.#locks.removeAll(txn);
   }
 
-  blockersOf(waiter: Contender): Blockers {
+  blockersOf(waiter: Txn): Blockers {
     const request = this.#queue.get(waiter);
     if (request === undefined) return nobody;
     const ahead = [...request.ahead].filter((other) => other.state !== 'ended');
     return [...new Set([...this.#holdersAgainst(waiter, request), ...ahead])];
   }
 
-  #acquire(contender: Contender, lock: Lock): Blockers {
-    if (!this.#queue.has(contender)) this.#enqueue(contender, lock);
-    const blockers = this.blockersOf(contender);
+  #acquire(txn: Txn, lock: Lock): Blockers {
+    if (!this.#queue.has(txn)) this.#enqueue(txn, lock);
+    const blockers = this.blockersOf(txn);
     if (blockers.length > 0) {
-      this.#applyPolicy(contender, blockers);
+      this.#applyPolicy(txn, blockers);
       return blockers;
     }
-    this.#queue.delete(contender);
-    if (lock.exclusive) this.#locks.addWrite(contender, lock.range.text);
-    else this.#locks.addRead(contender, lock.range);
+    this.#queue.delete(txn);
+    if (lock.exclusive) this.#locks.addWrite(txn, lock.range.text);
+    else this.#locks.addRead(txn, lock.range);
     return nobody;
   }
 
-  #holdersAgainst(asker: Contender, { range, exclusive }: Lock): Contender[] {
+  #holdersAgainst(asker: Txn, { range, exclusive }: Lock): Txn[] {
     const writers = this.#locks.otherWriters(asker, range);
     return exclusive ? [...writers, ...this.#locks.otherReaders(asker, range.text)] : writers;
   }
@@ -98,38 +98,38 @@ export class LockingScheduler implements Scheduler {
    * A request goes ahead of those that are waiting for its transaction anyway. Behind them, an
    * upgrade would be in a deadlock that the queue itself had made.
    */
-  #enqueue(contender: Contender, lock: Lock): void {
-    const ahead = new Set<Contender>();
+  #enqueue(txn: Txn, lock: Lock): void {
+    const ahead = new Set<Txn>();
     const rivals = [...this.#queue].filter(([, request]) => conflict(lock, request));
-    const dependents = rivals.length > 0 ? this.#waitingFor(contender) : undefined;
+    const dependents = rivals.length > 0 ? this.#waitingFor(txn) : undefined;
     for (const [rival, request] of rivals) {
-      const outranks = this.#policy === 'wound-wait' && contender.timestamp < rival.timestamp;
-      if (outranks || dependents?.has(rival)) request.ahead.add(contender);
+      const outranks = this.#policy === 'wound-wait' && txn.timestamp < rival.timestamp;
+      if (outranks || dependents?.has(rival)) request.ahead.add(txn);
       else ahead.add(rival);
     }
-    this.#queue.set(contender, { ...lock, ahead });
+    this.#queue.set(txn, { ...lock, ahead });
   }
 
-  #applyPolicy(contender: Contender, blockers: Blockers): void {
+  #applyPolicy(txn: Txn, blockers: Blockers): void {
     const running = blockers.filter((blocker) => blocker.running);
     if (this.#policy === 'detect') {
-      this.#breakCycles(contender);
+      this.#breakCycles(txn);
     } else if (this.#policy === 'wound-wait') {
-      const younger = running.filter((blocker) => blocker.timestamp > contender.timestamp);
+      const younger = running.filter((blocker) => blocker.timestamp > txn.timestamp);
       for (const victim of younger) victim.lose('an older transaction needed one of its locks');
-    } else if (running.some((blocker) => blocker.timestamp < contender.timestamp)) {
-      contender.lose('it would have had to wait for an older transaction');
+    } else if (running.some((blocker) => blocker.timestamp < txn.timestamp)) {
+      txn.lose('it would have had to wait for an older transaction');
     }
   }
 
   /** Every new cycle passes through the newest request, and there may be several. */
-  #breakCycles(contender: Contender): void {
-    while (contender.running) {
-      const nextOnPath = this.#waitingFor(contender);
-      let member = nextOnPath.get(contender);
+  #breakCycles(txn: Txn): void {
+    while (txn.running) {
+      const nextOnPath = this.#waitingFor(txn);
+      let member = nextOnPath.get(txn);
       if (member === undefined) return;
-      let youngest = contender;
-      for (; member !== undefined && member !== contender; member = nextOnPath.get(member)) {
+      let youngest = txn;
+      for (; member !== undefined && member !== txn; member = nextOnPath.get(member)) {
         if (member.timestamp > youngest.timestamp) youngest = member;
       }
       youngest.lose('it was the youngest transaction in a deadlock');
@@ -137,8 +137,8 @@ export class LockingScheduler implements Scheduler {
   }
 
   /** All who wait for the target, however indirectly, each with the next on a shortest path to it. */
-  #waitingFor(target: Contender): Map<Contender, Contender> {
-    const nextOnPath = new Map<Contender, Contender>();
+  #waitingFor(target: Txn): Map<Txn, Txn> {
+    const nextOnPath = new Map<Txn, Txn>();
     const reached = [target];
     for (const blocker of reached) {
       for (const [waiter, request] of this.#queue) {
@@ -157,7 +157,7 @@ function conflict(one: Lock, other: Lock): boolean {
   return other.exclusive && covers(one.range, other.range.text);
 }
 
-function holdsAgainst(holder: Contender, { range, exclusive }: Lock): boolean {
+function holdsAgainst(holder: Txn, { range, exclusive }: Lock): boolean {
   if (range.kind === 'prefix') return [...holder.writtenKeys].some((key) => covers(range, key));
   if (holder.writtenKeys.has(range.text)) return true;
   if (!exclusive) return false;

@@ -1,8 +1,8 @@
 import type { EngineTraits, Outcome } from '../../engine.js';
-import type { Contender, Range } from './txn.js';
+import type { Txn, Range } from './txn.js';
 
 /** Those who have to end before a request can be granted. */
-export type Blockers = readonly Contender[];
+export type Blockers = readonly Txn[];
 
 export const nobody: Blockers = [];
 
@@ -21,20 +21,20 @@ export interface Scheduler {
   /** Writes stay in an intention list until `seal` is granted. Otherwise they go in place. */
   readonly defersWrites: boolean;
 
-  begin(contender: Contender): void;
+  begin(txn: Txn): void;
   /** Takes over a sealed contender from before a restart, whichever scheduler it ran under. */
-  restore(contender: Contender): void;
-  read(contender: Contender, range: Range): Blockers;
-  write(contender: Contender, key: string): Blockers;
+  restore(txn: Txn): void;
+  read(txn: Txn, range: Range): Blockers;
+  write(txn: Txn, key: string): Blockers;
   /**
    * Refuses unless all that it has read is still current. It will roll back, but somebody is going
    * to act on what it saw, so its reads keep their place in the order as if they had committed.
    */
-  validate(contender: Contender): void;
+  validate(txn: Txn): void;
   /** Once this is granted, the contender must be able to commit whatever the others do. */
-  seal(contender: Contender): Blockers;
+  prepare(txn: Txn): Blockers;
   /** Its writes are durable, or undone. */
-  end(contender: Contender, outcome: Outcome): void;
+  end(txn: Txn, outcome: Outcome): void;
   /** For a scheduler in which a waiter can gain blockers while it waits. */
-  blockersOf?(waiter: Contender): Blockers;
+  blockersOf?(waiter: Txn): Blockers;
 }

@@ -14,8 +14,8 @@
  */
 import { nativeLimits } from '../../../values/limits.js';
 import type { Outcome } from '../../engine.js';
-import { Claims } from './access-table.js';
-import type { Contender, Range } from './txn.js';
+import { AccessTable } from './access-table.js';
+import type { Txn, Range } from './txn.js';
 import { only } from './range-map.js';
 import { nobody, type Blockers, type Scheduler } from './scheduler.js';
 import { TimestampTable } from './timestamp-table.js';
@@ -23,11 +23,11 @@ import { TimestampTable } from './timestamp-table.js';
 export class TimestampScheduler implements Scheduler {
   readonly family = 'timestamp';
   readonly defersWrites = true;
-  readonly #claims = new Claims();
+  readonly #accesses = new AccessTable();
   readonly #committedReads: TimestampTable;
   readonly #committedWrites: TimestampTable;
   /** Oldest first. */
-  readonly #open = new Set<Contender>();
+  readonly #open = new Set<Txn>();
 
   constructor(capacity: number = nativeLimits.timestamps) {
     this.#committedReads = new TimestampTable(capacity);
@@ -39,77 +39,77 @@ export class TimestampScheduler implements Scheduler {
     return this.#committedReads.size + this.#committedWrites.size;
   }
 
-  begin(contender: Contender): void {
-    this.#open.add(contender);
+  begin(txn: Txn): void {
+    this.#open.add(txn);
   }
 
   /** All who begin after a restart are younger, so the timestamps that were lost bind nobody. */
-  restore(contender: Contender): void {
-    this.#claims.addAll(contender);
+  restore(txn: Txn): void {
+    this.#accesses.addAll(txn);
   }
 
-  read(contender: Contender, range: Range): Blockers {
-    this.#checkRead(contender, range);
-    const blockers = this.#claims.sealedWriters(contender, range);
-    if (contender.running && blockers.length === 0) this.#claims.addRead(contender, range);
+  read(txn: Txn, range: Range): Blockers {
+    this.#checkRead(txn, range);
+    const blockers = this.#accesses.preparedWriters(txn, range);
+    if (txn.running && blockers.length === 0) this.#accesses.addRead(txn, range);
     return blockers;
   }
 
-  write(contender: Contender, key: string): Blockers {
-    const blockers = this.#checkWrite(contender, key);
-    if (contender.running && blockers.length === 0) this.#claims.addWrite(contender, key);
+  write(txn: Txn, key: string): Blockers {
+    const blockers = this.#checkWrite(txn, key);
+    if (txn.running && blockers.length === 0) this.#accesses.addWrite(txn, key);
     return blockers;
   }
 
-  validate(contender: Contender): void {
-    for (const range of contender.reads()) this.#checkRead(contender, range);
-    if (contender.running) this.#remember(contender, []);
+  validate(txn: Txn): void {
+    for (const range of txn.reads()) this.#checkRead(txn, range);
+    if (txn.running) this.#remember(txn, []);
   }
 
-  seal(contender: Contender): Blockers {
-    const blockers = [...contender.writtenKeys].flatMap((key) => this.#checkWrite(contender, key));
-    if (contender.running && blockers.length === 0) this.#open.delete(contender);
+  prepare(txn: Txn): Blockers {
+    const blockers = [...txn.writtenKeys].flatMap((key) => this.#checkWrite(txn, key));
+    if (txn.running && blockers.length === 0) this.#open.delete(txn);
     return blockers;
   }
 
-  end(contender: Contender, outcome: Outcome): void {
-    this.#open.delete(contender);
-    this.#claims.removeAll(contender);
-    if (outcome === 'committed') this.#remember(contender, contender.writtenKeys);
+  end(txn: Txn, outcome: Outcome): void {
+    this.#open.delete(txn);
+    this.#accesses.removeAll(txn);
+    if (outcome === 'committed') this.#remember(txn, txn.writtenKeys);
   }
 
   /** Only an older transaction that is still open can be too late for this one. */
-  #remember(contender: Contender, writtenKeys: Iterable<string>): void {
+  #remember(txn: Txn, writtenKeys: Iterable<string>): void {
     const [oldest] = this.#open;
-    if (oldest === undefined || oldest.timestamp >= contender.timestamp) return;
-    for (const range of contender.reads()) this.#committedReads.raise(range, contender.timestamp);
-    for (const key of writtenKeys) this.#committedWrites.raise(only(key), contender.timestamp);
+    if (oldest === undefined || oldest.timestamp >= txn.timestamp) return;
+    for (const range of txn.reads()) this.#committedReads.raise(range, txn.timestamp);
+    for (const key of writtenKeys) this.#committedWrites.raise(only(key), txn.timestamp);
     this.#committedReads.sweep(oldest.timestamp);
     this.#committedWrites.sweep(oldest.timestamp);
   }
 
-  #checkRead(contender: Contender, range: Range): void {
-    if (!this.#writtenByYounger(contender, range)) return;
-    contender.lose('a younger transaction has written what it reads');
+  #checkRead(txn: Txn, range: Range): void {
+    if (!this.#writtenByYounger(txn, range)) return;
+    txn.lose('a younger transaction has written what it reads');
   }
 
-  #checkWrite(contender: Contender, key: string): Blockers {
-    if (this.#readByYounger(contender, key) || this.#writtenByYounger(contender, only(key))) {
-      contender.lose('a younger transaction has read or written what it writes');
+  #checkWrite(txn: Txn, key: string): Blockers {
+    if (this.#readByYounger(txn, key) || this.#writtenByYounger(txn, only(key))) {
+      txn.lose('a younger transaction has read or written what it writes');
       return nobody;
     }
-    return this.#claims.sealedWriters(contender, only(key));
+    return this.#accesses.preparedWriters(txn, only(key));
   }
 
-  #writtenByYounger(contender: Contender, range: Range): boolean {
-    if (this.#committedWrites.highest(range) > contender.timestamp) return true;
-    const writers = this.#claims.sealedWriters(contender, range);
-    return writers.some((writer) => writer.timestamp > contender.timestamp);
+  #writtenByYounger(txn: Txn, range: Range): boolean {
+    if (this.#committedWrites.highest(range) > txn.timestamp) return true;
+    const writers = this.#accesses.preparedWriters(txn, range);
+    return writers.some((writer) => writer.timestamp > txn.timestamp);
   }
 
-  #readByYounger(contender: Contender, key: string): boolean {
-    if (this.#committedReads.highest(only(key)) > contender.timestamp) return true;
-    const readers = this.#claims.otherReaders(contender, key);
-    return readers.some((reader) => !reader.loss && reader.timestamp > contender.timestamp);
+  #readByYounger(txn: Txn, key: string): boolean {
+    if (this.#committedReads.highest(only(key)) > txn.timestamp) return true;
+    const readers = this.#accesses.otherReaders(txn, key);
+    return readers.some((reader) => !reader.loss && reader.timestamp > txn.timestamp);
   }
 }

@@ -2,12 +2,12 @@
 import type { Clock } from '../../../host/clock.js';
 import { invariant, type MongrelError } from '../../../values/errors.js';
 import type { BranchName, LockWait, Outcome } from '../../engine.js';
-import { Contender, covers, type Range } from './txn.js';
+import { Txn, covers, type Range } from './txn.js';
 import { nobody, type Blockers, type Scheduler } from './scheduler.js';
 import { Waits } from './waits.js';
 
 /** What a sealed transaction has read and written. */
-export interface Footprint {
+export interface ReadWriteSet {
   readonly timestamp: number;
   readonly readKeys: readonly string[];
   readonly readPrefixes: readonly string[];
@@ -19,13 +19,13 @@ interface ReadUnderWay {
   readonly result: Promise<unknown>;
 }
 
-export class Referee {
+export class TransactionManager {
   readonly #scheduler: Scheduler;
   readonly #waits: Waits;
   /** Every contender that has not ended, with the items that it holds. */
-  readonly #live = new Map<Contender, string[]>();
-  readonly #holders = new Map<string, Contender>();
-  readonly #reads = new Map<Contender, ReadUnderWay>();
+  readonly #live = new Map<Txn, string[]>();
+  readonly #holders = new Map<string, Txn>();
+  readonly #reads = new Map<Txn, ReadUnderWay>();
   #lastTimestamp = 0;
 
   constructor(scheduler: Scheduler, clock: Clock, lockTimeoutMs: number) {
@@ -38,69 +38,69 @@ export class Referee {
   }
 
   /** `onLoss` must see to it that `end` follows, though not before it has returned. */
-  begin(name?: BranchName, onLoss?: () => void): Contender {
-    const contender: Contender = new Contender(++this.#lastTimestamp, name, (loss) => {
-      this.#waits.cancel(contender, loss);
+  begin(name?: BranchName, onLoss?: () => void): Txn {
+    const txn: Txn = new Txn(++this.#lastTimestamp, name, (loss) => {
+      this.#waits.cancel(txn, loss);
       onLoss?.();
     });
-    this.#live.set(contender, []);
-    this.#scheduler.begin(contender);
-    return contender;
+    this.#live.set(txn, []);
+    this.#scheduler.begin(txn);
+    return txn;
   }
 
   /** Brings back a prepared transaction. This comes before any `begin`. */
-  restore(name: BranchName, footprint: Footprint): Contender {
-    const contender = new Contender(footprint.timestamp, name, () => undefined);
+  restore(name: BranchName, readWriteSet: ReadWriteSet): Txn {
+    const txn = new Txn(readWriteSet.timestamp, name, () => undefined);
     for (const set of ['readKeys', 'readPrefixes', 'writtenKeys'] as const) {
-      for (const text of footprint[set]) contender[set].add(text);
+      for (const text of readWriteSet[set]) txn[set].add(text);
     }
-    contender.state = 'sealed';
-    this.#lastTimestamp = Math.max(this.#lastTimestamp, footprint.timestamp);
-    this.#live.set(contender, []);
-    this.#scheduler.restore(contender);
-    return contender;
+    txn.state = 'sealed';
+    this.#lastTimestamp = Math.max(this.#lastTimestamp, readWriteSet.timestamp);
+    this.#live.set(txn, []);
+    this.#scheduler.restore(txn);
+    return txn;
   }
 
   /** Calls `fetch` at the very moment of the grant, so that no seal can come between the two. */
-  async read<T>(contender: Contender, range: Range, fetch: () => Promise<T>): Promise<T> {
+  async read<T>(txn: Txn, range: Range, fetch: () => Promise<T>): Promise<T> {
     let result: Promise<T> | undefined;
     try {
       await this.#request(
-        contender,
-        () => this.#scheduler.read(contender, range),
-        () => this.#reads.set(contender, { range, result: (result = fetch()) }),
+        txn,
+        () => this.#scheduler.read(txn, range),
+        () => this.#reads.set(txn, { range, result: (result = fetch()) }),
       );
       invariant(result !== undefined, 'a granted read has started');
       const fetched = await result;
       // A loser's claims may have gone while it read, so it may have seen uncommitted data.
-      contender.throwIfLost();
+      txn.throwIfLost();
       return fetched;
     } finally {
-      this.#reads.delete(contender);
+      this.#reads.delete(txn);
     }
   }
 
-  write(contender: Contender, key: string): Promise<void> {
-    return this.#request(contender, () => this.#scheduler.write(contender, key));
+  write(txn: Txn, key: string): Promise<void> {
+    return this.#request(txn, () => this.#scheduler.write(txn, key));
   }
 
-  validate(contender: Contender): void {
-    if (contender.running) this.#scheduler.validate(contender);
-    contender.throwIfLost();
+  validate(txn: Txn): void {
+    if (txn.running) this.#scheduler.validate(txn);
+    txn.throwIfLost();
   }
 
   /**
    * Resolves when the intention list may go into the store. A read that was granted earlier comes
    * before these writes, so it has to finish first: a scan takes several calls to the store.
    */
-  async seal(contender: Contender): Promise<void> {
+  async prepare(txn: Txn): Promise<void> {
     await this.#request(
-      contender,
-      () => this.#scheduler.seal(contender),
-      () => (contender.state = 'sealed'),
+      txn,
+      () => this.#scheduler.prepare(txn),
+      () => (txn.state = 'sealed'),
     );
     if (!this.defersWrites || this.#reads.size === 0) return;
-    const keys = [...contender.writtenKeys];
+    const keys = [...txn.writtenKeys];
     const earlier = [...this.#reads.values()].filter(({ range }) =>
       keys.some((key) => covers(range, key)),
     );
@@ -108,34 +108,34 @@ export class Referee {
   }
 
   /** Keeps others from an item until this one ends. The scheduler is not told, so no order follows. */
-  hold(contender: Contender, item: string): Promise<void> {
-    return this.#request(contender, () => this.tryHold(contender, item));
+  hold(txn: Txn, item: string): Promise<void> {
+    return this.#request(txn, () => this.tryHold(txn, item));
   }
 
-  tryHold(contender: Contender, item: string): Blockers {
+  tryHold(txn: Txn, item: string): Blockers {
     const holder = this.#holders.get(item);
-    if (holder !== undefined) return holder === contender ? nobody : [holder];
-    this.#holders.set(item, contender);
-    this.#live.get(contender)?.push(item);
+    if (holder !== undefined) return holder === txn ? nobody : [holder];
+    this.#holders.set(item, txn);
+    this.#live.get(txn)?.push(item);
     return nobody;
   }
 
-  end(contender: Contender, outcome: Outcome): void {
-    const held = this.#live.get(contender);
+  end(txn: Txn, outcome: Outcome): void {
+    const held = this.#live.get(txn);
     invariant(held !== undefined, 'a transaction ends once');
-    this.#live.delete(contender);
+    this.#live.delete(txn);
     for (const item of held) this.#holders.delete(item);
-    contender.state = 'ended';
-    this.#scheduler.end(contender, outcome);
-    this.#waits.wakeAfter(contender);
+    txn.state = 'ended';
+    this.#scheduler.end(txn, outcome);
+    this.#waits.wakeAfter(txn);
   }
 
   abortAll(cause: MongrelError): void {
-    for (const contender of this.#live.keys()) contender.abort(cause);
+    for (const txn of this.#live.keys()) txn.abort(cause);
   }
 
   lockWaits(owner: string): LockWait[] {
-    const label = ({ name, timestamp }: Contender): string =>
+    const label = ({ name, timestamp }: Txn): string =>
       name?.owner === owner ? name.id : `#${timestamp}`;
     return this.#waits.list().flatMap(([waiter, known]) => {
       const holders = new Set([...known, ...(this.#scheduler.blockersOf?.(waiter) ?? nobody)]);
@@ -143,10 +143,10 @@ export class Referee {
     });
   }
 
-  #request(contender: Contender, ask: () => Blockers, onGrant?: () => unknown): Promise<void> {
-    return this.#waits.until(contender, () => {
+  #request(txn: Txn, ask: () => Blockers, onGrant?: () => unknown): Promise<void> {
+    return this.#waits.until(txn, () => {
       const blockers = ask();
-      if (blockers.length === 0 && contender.running) onGrant?.();
+      if (blockers.length === 0 && txn.running) onGrant?.();
       return blockers;
     });
   }

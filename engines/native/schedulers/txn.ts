@@ -19,7 +19,7 @@ export function covers(range: Range, key: string): boolean {
  *
  * A sealed contender asks for nothing more, so it waits for nobody, and nothing can abort it.
  */
-export class Contender {
+export class Txn {
   /** Rises with each begin, so lower is older. */
   readonly timestamp: number;
   /** Housekeeping has none. */

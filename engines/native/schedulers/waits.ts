@@ -1,11 +1,11 @@
 import type { Cancel, Clock } from '../../../host/clock.js';
 import { MongrelError, invariant } from '../../../values/errors.js';
-import type { Contender } from './txn.js';
+import type { Txn } from './txn.js';
 import type { Blockers } from './scheduler.js';
 
 interface Wait {
   readonly attempt: () => Blockers;
-  blockers: Set<Contender>;
+  blockers: Set<Txn>;
   readonly resolve: () => void;
   readonly reject: (loss: MongrelError) => void;
   readonly cancelTimeout: Cancel;
@@ -15,7 +15,7 @@ interface Wait {
 export class Waits {
   readonly #clock: Clock;
   readonly #timeoutMs: number;
-  readonly #waits = new Map<Contender, Wait>();
+  readonly #waits = new Map<Txn, Wait>();
 
   constructor(clock: Clock, timeoutMs: number) {
     this.#clock = clock;
@@ -23,27 +23,27 @@ export class Waits {
   }
 
   /** Resolves once an attempt meets no blockers. Rejects if the contender loses first. */
-  until(contender: Contender, attempt: () => Blockers): Promise<void> {
+  until(txn: Txn, attempt: () => Blockers): Promise<void> {
     return new Promise((resolve, reject) => {
-      contender.throwIfLost();
-      invariant(contender.running && !this.#waits.has(contender), 'one request at a time');
+      txn.throwIfLost();
+      invariant(txn.running && !this.#waits.has(txn), 'one request at a time');
       const blockers = attempt();
-      contender.throwIfLost();
+      txn.throwIfLost();
       if (blockers.length === 0) {
         resolve();
         return;
       }
-      const cancelTimeout = this.#clock.after(this.#timeoutMs, () => this.#timeOut(contender));
+      const cancelTimeout = this.#clock.after(this.#timeoutMs, () => this.#timeOut(txn));
       const wait = { attempt, blockers: new Set(blockers), resolve, reject, cancelTimeout };
-      this.#waits.set(contender, wait);
+      this.#waits.set(txn, wait);
     });
   }
 
-  cancel(contender: Contender, loss: MongrelError): void {
-    this.#take(contender)?.reject(loss);
+  cancel(txn: Txn, loss: MongrelError): void {
+    this.#take(txn)?.reject(loss);
   }
 
-  wakeAfter(ended: Contender): void {
+  wakeAfter(ended: Txn): void {
     for (const [waiter, wait] of this.#waits) {
       if (!wait.blockers.delete(ended) || wait.blockers.size > 0) continue;
       wait.blockers = new Set(wait.attempt());
@@ -52,18 +52,18 @@ export class Waits {
     }
   }
 
-  list(): [waiter: Contender, blockers: Blockers][] {
+  list(): [waiter: Txn, blockers: Blockers][] {
     return [...this.#waits].map(([waiter, { blockers }]) => [waiter, [...blockers]]);
   }
 
-  #timeOut(contender: Contender): void {
+  #timeOut(txn: Txn): void {
     const message = `waited for another transaction for over ${this.#timeoutMs} ms`;
-    contender.abort(new MongrelError('lock-timeout', message));
+    txn.abort(new MongrelError('lock-timeout', message));
   }
 
-  #take(contender: Contender): Wait | undefined {
-    const wait = this.#waits.get(contender);
-    this.#waits.delete(contender);
+  #take(txn: Txn): Wait | undefined {
+    const wait = this.#waits.get(txn);
+    this.#waits.delete(txn);
     wait?.cancelTimeout();
     return wait;
   }

@@ -1,6 +1,6 @@
 /** The store: a B+tree on the pages of logger/aries.ts. docs/native-storage.md describes both. */
 import { Aries } from '../../../logger/aries.js';
-import type { Transaction } from '../../../logger/aries/transaction.js';
+import type { AriesTransaction } from '../../../logger/aries/transaction.js';
 import { MongrelError } from '../../../values/errors.js';
 import { limits } from '../../../values/limits.js';
 import { put, remove, treeContent } from './operations.js';
@@ -58,9 +58,9 @@ export class TreeStore implements Store {
 }
 
 class TreeTransaction implements StoreTransaction {
-  readonly #transaction: Transaction;
+  readonly #transaction: AriesTransaction;
 
-  constructor(transaction: Transaction) {
+  constructor(transaction: AriesTransaction) {
     this.#transaction = transaction;
   }
 

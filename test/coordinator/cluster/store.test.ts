@@ -132,17 +132,17 @@ describeOn('postgres')('a shared store', () => {
   test('takes no write from an evicted coordinator, and evicts none that has written since', async () => {
     const state = await newState('postgres');
     const [old, heir] = [await open(state), await open(state)];
-    const [stale] = await heir.roll.entries();
+    const [stale] = await heir.membership.entries();
     await old.createRun(runOf(old, 'r'));
-    await heir.roll.evict(stale);
+    await heir.membership.evict(stale);
     await old.barrier();
     expect(await heir.activeRuns()).toEqual([]);
 
-    await heir.roll.evict((await heir.roll.entries())[0]);
+    await heir.membership.evict((await heir.membership.entries())[0]);
     await expect(old.append('r', { entry: entry('a'), pending: false })).rejects.toMatchObject({
       code: 'in-use',
     });
-    await heir.roll.inherit(0);
+    await heir.membership.takeOver(0);
     expect([await heir.activeRuns(), await heir.entries('r')]).toEqual([['r'], []]);
   });
 

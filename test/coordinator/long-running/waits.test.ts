@@ -236,7 +236,7 @@ test('a run that parked while the clock was behind wakes once that is put right'
   const { cluster, waiting, reaches } = await setUp('sleep 2h', { host: { clock } });
   behindMs = dayMs;
   await waiting();
-  await until('it is parked', async () => (await cluster.coordinator.census()).inFlight === 0);
+  await until('it is parked', async () => (await cluster.coordinator.stats()).inFlight === 0);
   behindMs = 0;
   for (const ring of [...minuteTimers]) ring();
   await reaches('committed');
@@ -247,14 +247,14 @@ test('a run that is parked does not show as waiting, then running, then waiting 
   let look = async () => {};
   const endOfTurn = (callback: () => void) => void setImmediate(() => look().then(callback));
   const { cluster, status, waiting } = await setUp('wait signal go', {
-    host: { clock: { ...systemClock, endOfTurn } },
+    host: { clock: { ...systemClock, endOfTick } },
   });
   look = async () => {
     const run = await status().catch(() => undefined);
     if (run !== undefined && run.status !== seen.at(-1)) seen.push(run.status);
   };
   await waiting();
-  await until('it is parked', async () => (await cluster.coordinator.census()).inFlight === 0);
+  await until('it is parked', async () => (await cluster.coordinator.stats()).inFlight === 0);
   await look();
   expect(seen).toEqual(['running', 'waiting']);
 });

@@ -1,5 +1,5 @@
 import { openEngine } from '../../../engines/registry.js';
-import { Gate } from '../../../host/admission-queue.js';
+import { AdmissionQueue } from '../../../host/admission-queue.js';
 import { orderModes } from '../../../values/modes.js';
 import { latch, type ClusterOptions } from '../../support/cluster.js';
 import { until } from '../../support/wait.js';
@@ -184,9 +184,9 @@ describe('a wait for room at an agent', () => {
   });
 
   test('under wait-die, a waiter dies when an older one gets ahead of it', async () => {
-    const gate = new Gate(1);
+    const gate = new AdmissionQueue(1);
     const claim = (age: number) =>
-      gate.enter({ age, exclusive: false, death: new Error(`${age} died`) });
+      gate.enter({ age, exclusive: false, waitDieError: new Error(`${age} died`) });
     const leave = await claim(9);
     const [middle, oldest] = [claim(5), claim(1)];
     await expect(middle).rejects.toThrow('5 died');

@@ -1,6 +1,6 @@
 /** The two schedulers that keep writes back until the prepare. */
 import { GraphScheduler } from '../../../engines/native/schedulers/graph.js';
-import { Referee } from '../../../engines/native/schedulers/transaction-manager.js';
+import { TransactionManager } from '../../../engines/native/schedulers/transaction-manager.js';
 import { TimestampScheduler } from '../../../engines/native/schedulers/timestamp.js';
 import { systemClock } from '../../../host/clock.js';
 import { Script } from './script.js';
@@ -127,7 +127,7 @@ describe.each([
   });
 
   test('a writer stays out of the store until an earlier scan has finished', async () => {
-    const referee = new Referee(create(), systemClock, 60_000);
+    const referee = new TransactionManager(create(), systemClock, 60_000);
     const [reader, writer] = [referee.begin(), referee.begin()];
     const order: string[] = [];
     const slowScan = async (): Promise<void> => {
@@ -136,7 +136,7 @@ describe.each([
     };
     const scan = referee.read(reader, { kind: 'prefix', text: 'a' }, slowScan);
     await referee.write(writer, 'ab');
-    await referee.seal(writer);
+    await referee.prepare(writer);
     order.push('sealed');
     await scan;
     expect(order).toEqual(['scanned', 'sealed']);

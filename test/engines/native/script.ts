@@ -3,8 +3,8 @@
  * transaction's number and an action: `1 R(x)`, `2 W(y)`, `1 scan(p)`, `2 prepare`, `2 validate`,
  * `3 commit`, `3 abort`. A transaction that waits makes its later moves once it can go on.
  */
-import type { Contender } from '../../../engines/native/schedulers/txn.js';
-import { Referee } from '../../../engines/native/schedulers/transaction-manager.js';
+import type { Txn } from '../../../engines/native/schedulers/txn.js';
+import { TransactionManager } from '../../../engines/native/schedulers/transaction-manager.js';
 import type { Scheduler } from '../../../engines/native/schedulers/scheduler.js';
 import { systemClock } from '../../../host/clock.js';
 
@@ -13,14 +13,14 @@ const owner = 'owner';
 export class Script {
   /** What happened, in order: each move once it is done, `2 waits for 1`, and `2 aborted`. */
   readonly events: string[] = [];
-  readonly #referee: Referee;
-  readonly #contenders = new Map<string, Contender>();
+  readonly #referee: TransactionManager;
+  readonly #contenders = new Map<string, Txn>();
   readonly #lastMoves = new Map<string, Promise<void>>();
 
   /** Begins transactions 1 to `count`, so that 1 is the oldest. */
   constructor(scheduler: Scheduler, count: number) {
     const clockThatStandsStill = { ...systemClock, after: () => () => undefined };
-    this.#referee = new Referee(scheduler, clockThatStandsStill, 1);
+    this.#referee = new TransactionManager(scheduler, clockThatStandsStill, 1);
     for (let number = 1; number <= count; number++) this.begin(String(number));
   }
 
@@ -69,7 +69,7 @@ export class Script {
     if (action === 'abort') this.#referee.end(contender, 'aborted');
   }
 
-  async #request(contender: Contender, action: string): Promise<void> {
+  async #request(contender: Txn, action: string): Promise<void> {
     const [verb, text] = action.split(/[()]/);
     const nothing = (): Promise<void> => Promise.resolve();
     if (verb === 'R') await this.#referee.read(contender, { kind: 'key', text }, nothing);
@@ -77,6 +77,6 @@ export class Script {
       await this.#referee.read(contender, { kind: 'prefix', text }, nothing);
     else if (verb === 'W') await this.#referee.write(contender, text);
     else if (verb === 'validate') this.#referee.validate(contender);
-    else if (verb !== 'abort' && contender.state === 'open') await this.#referee.seal(contender);
+    else if (verb !== 'abort' && contender.state === 'open') await this.#referee.prepare(contender);
   }
 }

@@ -138,7 +138,7 @@ test('a scheduler that grants everything fails the same check', async () => {
   const lax: Scheduler = {
     family: 'graph',
     defersWrites: true,
-    ...{ read: grant, write: grant, seal: grant },
+    ...{ read: grant, write: grant, prepare: grant },
     ...{ begin: ignore, restore: ignore, validate: ignore, end: ignore },
   };
   const options = { url: 'native:/data', poolSize: 4, lockTimeoutMs: forever, host: testHost() };

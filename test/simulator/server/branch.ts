@@ -2,7 +2,7 @@
 import type { BranchName, Footprint, Outcome, Sentinel } from '../../../engines/engine.js';
 import type { KeyStatements } from '../../../engines/shared/keys.js';
 import type { ServerPools } from '../../../engines/sql/server-pools.js';
-import type { Branch } from '../../../engines/shared/transaction.js';
+import type { BranchDriver } from '../../../engines/shared/transaction.js';
 import { MongrelError } from '../../../values/errors.js';
 import type { Server } from './server.js';
 import type { Session } from './session.js';
@@ -12,7 +12,7 @@ export async function beginBranch(
   server: Server,
   pools: ServerPools<Connection>,
   name: BranchName,
-): Promise<Branch> {
+): Promise<BranchDriver> {
   const [connection, snapshot] = await pools.branches.take((taken) =>
     taken.ask(`begin ${name.id}`, (session) => session.begin(name)),
   );

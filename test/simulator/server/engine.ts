@@ -5,7 +5,7 @@ import { confirmOutcome, housekeepingOf } from '../../../engines/shared/markers.
 import type { Housekeeping } from '../../../engines/shared/markers.js';
 import type { Pool } from '../../../drivers/pool.js';
 import { ServerPools } from '../../../engines/sql/server-pools.js';
-import { Transaction } from '../../../engines/shared/transaction.js';
+import { EngineTransaction } from '../../../engines/shared/transaction.js';
 import type { Process } from '../process.js';
 import { beginBranch } from './branch.js';
 import type { Branches, Server } from './server.js';
@@ -30,7 +30,8 @@ export function serverEngine(options: EngineOptions, wire: Wire, client: Process
     ...housekeepingOf(tables),
     ...(hasSentinels && { sentinels: sentinelsOf(server, control) }),
     ...(family === 'graph' && { endAllSessions: (owner: string) => end({ owner }) }),
-    begin: async (name) => new Transaction(await beginBranch(server, pools, name), options.host),
+    begin: async (name) =>
+      new EngineTransaction(await beginBranch(server, pools, name), options.host),
     listPrepared: (owner) => control('list prepared', () => server.listPrepared(owner)),
     async finishPrepared(name, outcome) {
       const what = `${outcome === 'committed' ? 'commit' : 'rollback'} prepared ${name.id}`;

@@ -104,7 +104,7 @@ test('looking changes no run, definition or signal, and calls no step', async ()
   for (const id of ['paused', 'waiting']) await client.submit('a', {}, { id });
   await client.pause('paused');
   await client.signal('paused', 'go');
-  await until('both are at rest', async () => (await cluster.coordinator.census()).inFlight === 0);
+  await until('both are at rest', async () => (await cluster.coordinator.stats()).inFlight === 0);
   expect((await client.status('waiting')).status).toBe('waiting');
   const snapshot = async () => [await client.list(), await client.status('paused')];
   const before = await snapshot();

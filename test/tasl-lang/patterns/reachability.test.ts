@@ -1,6 +1,6 @@
 /** Random graphs, against a search of every order of firing and against the executor's tokens. */
 import { Tokens } from '../../../coordinator/interpreter/tokens.js';
-import { bit, followWays, type Edge } from '../../../tasl-lang/patterns/reachability.js';
+import { bit, analyzeReachability, type Edge } from '../../../tasl-lang/patterns/reachability.js';
 import { seededRandom, testSeed } from '../../support/random.js';
 
 const random = seededRandom(testSeed('pattern ways'));
@@ -49,7 +49,7 @@ function search(arcs: readonly Edge[]) {
 }
 
 const samples = Array.from({ length: 3000 }, randomArcs).map((arcs) => {
-  const ways = followWays({ start, arcs }, { spend: () => undefined });
+  const ways = analyzeReachability({ start, arcs }, { spend: () => undefined });
   return { arcs, ways, truth: search(arcs) };
 });
 const sound = samples.filter(({ truth }) => !truth.collides);
