@@ -60,8 +60,6 @@ export interface OpenAgent {
   readonly outbox: Outbox;
 }
 
-const drainPollMs = 20;
-
 /** Touches neither the database nor the disk yet. */
 export function createAgent(options: AgentOptions): Agent {
   const host = { ...options.host, log: options.host.log.child({ database: options.name }) };
@@ -112,9 +110,9 @@ export function createAgent(options: AgentOptions): Agent {
       if (manager === undefined) return;
       manager.isDraining = true;
       // With no coordinator attached, nothing would end the branches that have made a promise.
-      for (let leftMs = timeMs; leftMs > 0 && sessions.isAttached; leftMs -= drainPollMs) {
+      for (let leftMs = timeMs; leftMs > 0 && sessions.isAttached; leftMs -= limits.drainPollMs) {
         if (manager.branches().length === 0) return;
-        await sleep(host.clock, drainPollMs);
+        await sleep(host.clock, limits.drainPollMs);
       }
     },
     close: () => (closing ??= close()),

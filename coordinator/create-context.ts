@@ -43,6 +43,7 @@ export function createContext(
   return {
     host,
     store,
+    installation: store.installation,
     attemptTable,
     links,
     members,

@@ -97,7 +97,7 @@ class RejoiningCoordinator implements Coordinator {
       } catch (error) {
         log.warn({ cause: messageOf(error) }, 'cannot join again yet');
       }
-      await sleep(clock, limits.sweepIntervalMs, this.#stopping.signal);
+      await sleep(clock, limits.rejoinRetryMs, this.#stopping.signal);
     }
   }
 }

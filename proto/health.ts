@@ -67,7 +67,7 @@ async function tellChanges(
     const found = await answer(stream.request);
     if (found.status !== told?.status) stream.write(found);
     told = found;
-    await sleep(systemClock, limits.sweepIntervalMs, ended.signal);
+    await sleep(systemClock, limits.healthWatchIntervalMs, ended.signal);
   }
 }
 

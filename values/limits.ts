@@ -109,6 +109,38 @@ export const limits = {
   unreachableWaitMs: 15_000,
   /** How often a coordinator asks each agent what it still holds. */
   sweepIntervalMs: 1000,
+  /** A branch is listed as in doubt after this long. Before that, its commit is probably under way. */
+  listedInDoubtAfterMs: 1000,
+  /** How often a backup's freeze looks whether the sweeps have settled the branches in doubt. */
+  freezeRecheckMs: 1000,
+  /** The pause before waking parked runs again, after the state store has failed a read. */
+  wakeRetryMs: 1000,
+  /** How long the waking of parked runs pauses while too many runs are in memory. */
+  wakeBackpressureMs: 1000,
+  /** A run that was woken counts against `wakeWidth` for at most this long, so slow ones block nobody. */
+  wakeSlotMs: 1000,
+  /** The pause before a coordinator looks in its store again for runs that nobody drives. */
+  resumeRetryMs: 1000,
+  /** How often finished runs are looked for and deleted, once no backlog is left. */
+  retentionIntervalMs: 1000,
+  /** The pause between an evicted coordinator's tries to join again. Each opens a connection. */
+  rejoinRetryMs: 1000,
+  /** A query that no run seems to need is polled this much longer, in case one is about to. */
+  unusedQueryGraceMs: 1000,
+  /** The pause before a write that the state store failed is sent again. */
+  stateWriteRetryMs: 1000,
+  /** How often a stream of gRPC's health Watch looks for a change. Each look may ask a database. */
+  healthWatchIntervalMs: 1000,
+  /** The pauses after an outbox could not be read. The longest bounds the delay after an outage. */
+  outboxBackoff: { firstMs: 50, longestMs: 1000 },
+  /** How often a process that is draining looks whether its work has ended. */
+  drainPollMs: 20,
+  /** How long a command that serves other commands waits for them before it exits. */
+  temporaryServerDrainMs: 30_000,
+  /** How long `doctor` waits for a coordinator or an agent before it reports it as silent. */
+  doctorAnswerMs: 5000,
+  /** How long a command that has stopped waiting for its run may take to fetch the run's status. */
+  lastStatusMs: 5000,
   /** Runs that an agent names in one sweep, which keeps the reply small. */
   sweepRuns: 500,
   /** How long an embedded coordinator that is closing lets its runs go on. */
@@ -203,7 +235,11 @@ export const engineLimits = {
   /** Two sentinels, and one that is still being closed. */
   sentinelConnections: 3,
   /** Beyond any lock wait, a server this slow to answer Mongrel's own SQL is taken as gone. */
-  answerTimeoutMs: 2 * limits.connectTimeoutMs,
+  answerTimeoutMs: 10_000,
+  /** How long an agent waits for another that is creating the `mongrel_` tables. */
+  createTablesLockMs: 10_000,
+  /** Opening a SQLite file waits at least this long for a lock, however short `lockTimeoutMs` is. */
+  sqliteOpenMs: 5000,
   /** Prepared statements on one connection. MySQL allows 16,382 on the whole server. */
   statementsPerConnection: 128,
   /** Statement texts whose analysis is remembered. */

@@ -14,3 +14,6 @@ export const defaultMode: OrderMode = 'normal-commit';
 export const waitPolicies = ['wound-wait', 'wait-die'] as const;
 
 export type WaitPolicy = (typeof waitPolicies)[number];
+
+/** How a global transaction commits. docs/guarantees.md says when each is chosen. */
+export type CommitProtocol = 'one-phase' | 'two-phase' | 'deciding-branch' | 'local-commit-first';

@@ -69,5 +69,5 @@ async function ask(config: Config, address: string, count: number): Promise<Rema
 
 export function answerOf<T>(peer: string, call: Promise<T>): Promise<T> {
   const silence = (): Error => new MongrelError('unreachable', `${peer} does not answer`);
-  return withTimeout(systemClock, limits.connectTimeoutMs, call, silence);
+  return withTimeout(systemClock, limits.doctorAnswerMs, call, silence);
 }

@@ -103,5 +103,5 @@ export function storedStatus(configFile: string | undefined, id: string): Promis
 
 function statusSoon(client: Client, id: string): Promise<Run> {
   const silence = (): Error => new MongrelError('unreachable', 'the coordinator does not answer');
-  return withTimeout(systemClock, limits.connectTimeoutMs, client.status(id), silence);
+  return withTimeout(systemClock, limits.lastStatusMs, client.status(id), silence);
 }

@@ -16,13 +16,18 @@ import { limits } from '../../values/limits.js';
 import type { OrderMode } from '../../values/modes.js';
 import type { MembershipView } from '../cluster/members.js';
 import type { AttemptTable } from '../state/attempt-table.js';
-import type { Capabilities } from '../commit/protocol.js';
 import type { StateStore } from '../state/store.js';
 
 interface Session {
   readonly calls: AgentCalls;
   readonly catalog: Catalog;
   attaching?: Promise<AgentSession> | undefined;
+}
+
+/** What a database can do, as its agent reports it. */
+export interface Capabilities {
+  readonly canPrepare: boolean;
+  readonly maxBranches: number;
 }
 
 /** One attached session. A branch keeps to the one that it began on. */
@@ -191,4 +196,12 @@ export class AgentLink {
     if (hasCode(error, 'unreachable', 'outcome-unknown')) this.healthy = false;
     throw inContext(`database ${this.database}`, error);
   };
+}
+
+export type Links = ReadonlyMap<string, AgentLink>;
+
+export function linkTo({ links }: { readonly links: Links }, database: string): AgentLink {
+  const link = links.get(database);
+  if (link !== undefined) return link;
+  throw new MongrelError('mismatch', `the configuration no longer has the database ${database}`);
 }

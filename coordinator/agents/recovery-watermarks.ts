@@ -4,14 +4,21 @@
  * several coordinators, in any order, stale or not.
  */
 import type { Bulletin } from '../../proto/services.js';
-import { firstIdOf } from '../state/attempt-table.js';
-import type { Context } from '../runs/context.js';
+import type { Members } from '../cluster/members.js';
+import { firstIdOf, type AttemptTable } from '../state/attempt-table.js';
+import type { StateStore } from '../state/store.js';
+
+export interface WatermarkSources {
+  readonly store: StateStore;
+  readonly attemptTable: AttemptTable;
+  readonly members: Members;
+}
 
 export async function recoveryWatermarksOf({
   store,
   attemptTable,
   members,
-}: Pick<Context, 'store' | 'attemptTable' | 'members'>): Promise<Bulletin> {
+}: WatermarkSources): Promise<Bulletin> {
   // In this order: a coordinator that is dead by now adds no entry after the read.
   const { living, highest } = members.view;
   const stored = await store.unsettledAttempts();

@@ -5,26 +5,31 @@
  */
 import { sleep } from '../../host/clock.js';
 import { CancelSource } from '../../host/cancellation.js';
+import type { Host } from '../../host/host.js';
 import type { AgentReply } from '../../proto/services.js';
 import { messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { epochOf } from '../state/attempt-table.js';
-import { linkTo, type Context } from '../runs/context.js';
 import { decisionOf } from '../state/entries.js';
 import { hasEnded } from '../state/store.js';
-import { recoveryWatermarksOf } from './recovery-watermarks.js';
-import type { AgentLink } from './link.js';
+import { recoveryWatermarksOf, type WatermarkSources } from './recovery-watermarks.js';
+import { linkTo, type AgentLink, type Links } from './link.js';
+
+export interface SweeperOptions extends WatermarkSources {
+  readonly host: Host;
+  readonly links: Links;
+}
 
 export class Sweeper {
-  readonly #context: Context;
+  readonly #options: SweeperOptions;
   readonly #stopped = new CancelSource();
   readonly #wakers = new Map<AgentLink, CancelSource>();
   readonly #sweeps = new Map<AgentLink, Promise<void>>();
 
   #paused = false;
 
-  constructor(context: Context) {
-    this.#context = context;
+  constructor(options: SweeperOptions) {
+    this.#options = options;
   }
 
   /** Sweeps now, and from then on at intervals. */
@@ -63,16 +68,16 @@ export class Sweeper {
           );
       this.#sweeps.set(link, sweep);
       await sweep;
-      await sleep(this.#context.host.clock, limits.sweepIntervalMs, waker.signal);
+      await sleep(this.#options.host.clock, limits.sweepIntervalMs, waker.signal);
     }
   }
 
   async #sweep(link: AgentLink): Promise<void> {
-    const { attemptTable, members } = this.#context;
+    const { attemptTable, members } = this.#options;
     const { view } = members;
     const hadEnded = attemptTable.endedByNow();
-    const { inDoubt, runs } = await link.call('sweep', await recoveryWatermarksOf(this.#context));
-    const nowMs = this.#context.host.clock.now();
+    const { inDoubt, runs } = await link.call('sweep', await recoveryWatermarksOf(this.#options));
+    const nowMs = this.#options.host.clock.now();
     link.inDoubtSinceMs = new Map(inDoubt.map((id) => [id, link.inDoubtSinceMs.get(id) ?? nowMs]));
     // All at once, since the agent may have to commit them in an order of its own.
     const orphans = inDoubt.filter((attempt) =>
@@ -88,7 +93,7 @@ export class Sweeper {
 
   /** A branch commits only after its run is stored, so a run that is missing has been pruned. */
   async #forgetEnded(link: AgentLink, runs: AgentReply<'sweep'>['runs']): Promise<void> {
-    const stored = await Promise.all(runs.map(({ run }) => this.#context.store.run(run)));
+    const stored = await Promise.all(runs.map(({ run }) => this.#options.store.run(run)));
     const ended = runs.filter((_, index) => hasEnded(stored[index]?.status ?? 'committed'));
     if (ended.length > 0) await link.call('forget', { runs: ended });
   }
@@ -97,7 +102,7 @@ export class Sweeper {
     const committed = await this.#didCommit(branch);
     await link.call('finish', { branch, committed, byHand: false, needsProof: false });
     const { database } = link;
-    this.#context.host.log.info({ database, branch, committed }, 'settled a branch in doubt');
+    this.#options.host.log.info({ database, branch, committed }, 'settled a branch in doubt');
   }
 
   /**
@@ -105,19 +110,19 @@ export class Sweeper {
    * coordinator's by its eviction, and this one's by the barrier.
    */
   async #didCommit(attempt: string): Promise<boolean> {
-    const { store, attemptTable } = this.#context;
+    const { store, attemptTable } = this.#options;
     if (attemptTable.isOwn(attempt)) await store.barrier();
     const stored = await store.entryOfAttempt(attempt);
     if (stored === undefined) return false;
     const decider = decisionOf(stored.entry)?.decider;
     if (!stored.pending || decider === undefined) return true;
-    return (await linkTo(this.#context, decider).call('resolve', { branch: attempt })).committed;
+    return (await linkTo(this.#options, decider).call('resolve', { branch: attempt })).committed;
   }
 
   #report(link: AgentLink, cause: string): void {
     if (this.#stopped.signal.aborted || cause === link.sweepTrouble) return;
     link.sweepTrouble = cause;
-    const { log } = this.#context.host;
+    const { log } = this.#options.host;
     if (cause === '') log.info({ database: link.database }, 'the database is in order again');
     else log.warn({ database: link.database, cause }, 'cannot settle the database');
   }

@@ -89,7 +89,7 @@ export class Freezer {
     over.addEventListener('abort', leave);
     // What an earlier coordinator left in doubt holds no slot here. The sweeps settle it.
     while (!(await this.#pauseSweepsIfSettled(over)))
-      await sleep(host.clock, limits.sweepIntervalMs, over);
+      await sleep(host.clock, limits.freezeRecheckMs, over);
     over.throwIfAborted();
   }
 

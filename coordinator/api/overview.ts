@@ -66,7 +66,7 @@ export async function listDatabases(context: Context): Promise<{ databases: wire
 async function databaseOf(context: Context, link: AgentLink): Promise<wire.DatabaseInfo> {
   const trouble = await probe(context, link).then(() => link.sweepTrouble, explain);
   // Under load every sweep finds commits that are merely under way.
-  const cutoffMs = context.host.clock.now() - limits.sweepIntervalMs;
+  const cutoffMs = context.host.clock.now() - limits.listedInDoubtAfterMs;
   const lingering = [...link.inDoubtSinceMs].filter(([, sinceMs]) => sinceMs <= cutoffMs);
   const oldest = lingering.sort(([, a], [, b]) => a - b).slice(0, limits.listedInDoubt);
   return {

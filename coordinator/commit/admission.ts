@@ -3,7 +3,8 @@ import type { CancelToken } from '../../host/cancellation.js';
 import { invariant } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { AgentSession } from '../agents/link.js';
-import { linkTo, type Context } from '../runs/context.js';
+import { linkTo } from '../agents/link.js';
+import type { CommitContext } from './context.js';
 import { chooseRoles, type Participant } from './protocol.js';
 
 export type RetryReason = 'conflict' | 'lock-timeout';
@@ -29,7 +30,7 @@ export interface Admission {
  * cannot deadlock; the scarcest comes first, so that its queue does not sit on the others' slots.
  */
 export async function admit(
-  context: Context,
+  context: CommitContext,
   options: AdmissionRequest,
   signal: CancelToken,
 ): Promise<Admission> {
@@ -69,7 +70,7 @@ export async function admit(
  * there a try that is slow to end gives up its place and goes on.
  */
 async function enterLane(
-  { attemptTable, host }: Context,
+  { attemptTable, host }: CommitContext,
   { link, conflictRetries }: AgentSession,
   { age, retryReason }: AdmissionRequest,
   signal: CancelToken,

@@ -4,7 +4,8 @@ import type { AgentCalls, AgentReply, AgentRequest } from '../../proto/services.
 import type { BranchRole, BranchStart } from '../../proto/services.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import { linkTo, type Context } from '../runs/context.js';
+import { linkTo } from '../agents/link.js';
+import type { CommitContext } from './context.js';
 import type { LocalPosition } from '../order/certifier.js';
 import { isTransient } from './retry-state.js';
 import { admit, sessionOf, type Admission, type AdmissionRequest } from './admission.js';
@@ -32,7 +33,7 @@ export class Attempt {
   /** How long its steps took, once they have ended. */
   stepsMs: number | undefined;
   readonly beganAtMs: number;
-  readonly #context: Context;
+  readonly #context: CommitContext;
   readonly #options: AttemptOptions;
   readonly #admission: Admission;
   /** How many calls each branch has had. */
@@ -47,7 +48,7 @@ export class Attempt {
   #givenUpFor: MongrelError | undefined;
   #isOverdue = false;
 
-  private constructor(context: Context, options: AttemptOptions, admission: Admission) {
+  private constructor(context: CommitContext, options: AttemptOptions, admission: Admission) {
     this.id = context.attemptTable.beginAttempt();
     this.age = options.age;
     this.beganAtMs = context.host.clock.now();
@@ -58,7 +59,7 @@ export class Attempt {
   }
 
   static async begin(
-    context: Context,
+    context: CommitContext,
     options: AttemptOptions,
     signal: CancelToken,
   ): Promise<Attempt> {
@@ -86,11 +87,10 @@ export class Attempt {
     this.#announceTo(this.#options.participants.map(({ database }) => database));
   }
 
-  /** Now, if at least that many of its databases order by snapshot. */
-  takeSnapshots(fewest: number): void {
+  takeSnapshots({ atLeast }: { atLeast: number }): void {
     const databases = this.#options.participants.map(({ database }) => database);
     const ordered = databases.filter((database) => this.#queueAt(database) !== undefined);
-    if (ordered.length >= fewest) this.#announceTo(ordered);
+    if (ordered.length >= atLeast) this.#announceTo(ordered);
   }
 
   async execute(

@@ -13,7 +13,8 @@
  */
 import type { CancelToken } from '../../host/cancellation.js';
 import type { AgentReply, BranchRole } from '../../proto/services.js';
-import { linkTo, type Context } from '../runs/context.js';
+import { linkTo } from '../agents/link.js';
+import type { CommitContext } from './context.js';
 import type { LocalPosition } from '../order/certifier.js';
 import type { Decision } from '../state/entries.js';
 import type { StoredEntry } from '../state/store.js';
@@ -33,7 +34,7 @@ export interface DecisionLog {
 }
 
 export interface Committer {
-  readonly context: Context;
+  readonly context: CommitContext;
   readonly log: DecisionLog;
   readonly retryState: RetryState;
   /** Fires only when the coordinator stops. Nothing else may interrupt a commit. */
@@ -84,7 +85,11 @@ export async function resumeCommit(
  * Read-only branches vote and wait like the rest: one that left early would give up its place in
  * the order. The mode's commit check gives the stamp, and may spare a lone branch the vote.
  */
-async function collectVotes(context: Context, attempt: Attempt, decision: Decision): Promise<void> {
+async function collectVotes(
+  context: CommitContext,
+  attempt: Attempt,
+  decision: Decision,
+): Promise<void> {
   // Sent without a pause after the stamp is taken, so that each agent gets its votes in order.
   const vote = (stamp: number): Promise<LocalPosition[]> => {
     const { databases } = attempt;

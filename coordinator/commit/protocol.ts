@@ -1,8 +1,7 @@
 /** Chooses a transaction's commit protocol, from what its databases can do. */
-import type { CallNode } from '../../tasl-lang/plan.js';
 import { MongrelError } from '../../values/errors.js';
-
-export type CommitProtocol = 'one-phase' | 'two-phase' | 'deciding-branch' | 'local-commit-first';
+import type { CommitProtocol } from '../../values/modes.js';
+import type { Capabilities } from '../agents/link.js';
 
 /** What a transaction may do at one database. */
 export interface Participant {
@@ -12,11 +11,6 @@ export interface Participant {
   readonly stepWithoutUndo?: string | undefined;
 }
 
-export interface Capabilities {
-  readonly canPrepare: boolean;
-  readonly maxBranches: number;
-}
-
 export interface Roles {
   readonly protocol: CommitProtocol;
   /** Its commit is the decision. Absent under two-phase commit. */
@@ -24,17 +18,6 @@ export interface Roles {
   readonly prepared: readonly string[];
   /** They commit ahead of the decision, and keep other global transactions out until it. */
   readonly early: readonly string[];
-}
-
-export function participantsOf(calls: readonly CallNode[]): Participant[] {
-  const databases = new Set(calls.map((call) => call.database));
-  return [...databases].map((database) => {
-    const writes = calls.filter(
-      (call) => call.database === database && call.signature.effect !== 'read',
-    );
-    const withoutUndo = writes.find((call) => call.signature.effect !== 'undoable');
-    return { database, writes: writes.length > 0, stepWithoutUndo: withoutUndo?.step };
-  });
 }
 
 /**

@@ -49,7 +49,7 @@ function factsOf(
   { id }: Attempt,
 ): AttemptFacts {
   return {
-    installation: context.store.installation,
+    installation: context.installation,
     run,
     transaction: retryState.name,
     isCompensation: retryState.kind === 'compensating',

@@ -79,7 +79,7 @@ export class Alarms {
       (error: unknown) => {
         const { log, clock } = this.#context.host;
         log.error({ cause: messageOf(error) }, 'cannot wake the runs that are due');
-        if (this.#on) clock.after(limits.sweepIntervalMs, () => this.#wakeThose(find));
+        if (this.#on) clock.after(limits.wakeRetryMs, () => this.#wakeThose(find));
       },
     );
   }
@@ -95,7 +95,7 @@ export class Alarms {
     for (const id of this.#due) {
       this.#due.delete(id);
       await this.#wake(id).catch(() =>
-        this.#context.host.clock.after(limits.sweepIntervalMs, () => this.#enqueue([id])),
+        this.#context.host.clock.after(limits.wakeRetryMs, () => this.#enqueue([id])),
       );
     }
     this.#workers -= 1;

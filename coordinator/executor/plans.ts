@@ -8,8 +8,9 @@ import { limits } from '../../values/limits.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
 import { formatType, ownField, type RecordType } from '../../values/types.js';
-import { chooseRoles, type Capabilities, type Roles } from '../commit/protocol.js';
-import { linkTo, type Context } from '../runs/context.js';
+import { chooseRoles, type Roles } from '../commit/protocol.js';
+import { linkTo, type Capabilities } from '../agents/link.js';
+import type { Context } from '../runs/context.js';
 import { usesOfTransaction } from '../interpreter/transaction-node.js';
 import { storable, type StoredPlan } from '../state/store.js';
 

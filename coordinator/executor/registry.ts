@@ -240,7 +240,7 @@ export class Registry {
   }
 
   /** For when the store may have runs that nobody drives. Tried until the store answers. */
-  resumeAllSoon(delayMs: number = limits.sweepIntervalMs): void {
+  resumeAllSoon(delayMs: number = limits.resumeRetryMs): void {
     if (!this.#drives || (this.#cancelResumption !== undefined && delayMs > 0)) return;
     const { host, store } = this.#context;
     this.#cancelResumption?.();
@@ -268,7 +268,7 @@ export class Registry {
       while (!over.signal.aborted) {
         const moving = [...this.#live.values()].find((run) => run.obstacle === undefined);
         if (moving === undefined && !this.#alarms.busy) return;
-        await (moving?.nextChange() ?? sleep(clock, limits.deadlockSuspicionMs, over.signal));
+        await (moving?.nextChange() ?? sleep(clock, limits.drainPollMs, over.signal));
       }
     };
     await withTimeout(clock, timeMs, quiet(), () => new Error('some runs are left')).catch(() =>
@@ -326,14 +326,14 @@ export class Registry {
   /** Woken runs may go past `maxRuns`, since those in flight may be queued behind them. */
   async #wakeAndGiveTime(id: string): Promise<void> {
     while (this.#drives && this.#live.size >= 2 * this.#maxRuns)
-      await sleep(this.#context.host.clock, limits.shortWaitMs);
+      await sleep(this.#context.host.clock, limits.wakeBackpressureMs);
     const live = (await this.wake(id))?.live;
     const rested = async (): Promise<void> => {
       while (live?.finished === false) await live.nextChange();
     };
     await withTimeout(
       this.#context.host.clock,
-      limits.shortWaitMs,
+      limits.wakeSlotMs,
       rested(),
       () => new Error(),
     ).catch(() => undefined);

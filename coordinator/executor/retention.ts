@@ -21,6 +21,6 @@ export async function keepPruning(
           return 0;
         })
       : 0;
-    if (count < limits.prunedAtOnce) await sleep(host.clock, limits.sweepIntervalMs, stopped);
+    if (count < limits.prunedAtOnce) await sleep(host.clock, limits.retentionIntervalMs, stopped);
   }
 }

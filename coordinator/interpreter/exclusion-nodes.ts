@@ -7,7 +7,7 @@ import { MongrelError } from '../../values/errors.js';
 import type { Json, JsonObject } from '../../values/types.js';
 import { sharesDeadOf } from '../cluster/members.js';
 import type { RetryState } from '../commit/retry-state.js';
-import { linkTo } from '../runs/context.js';
+import { linkTo } from '../agents/link.js';
 import { comparable, type StepUse } from '../runs/exclusions.js';
 import { once, type Flow, type Frame } from './frame.js';
 import { isUnder } from '../runs/journal.js';

@@ -5,7 +5,7 @@ import { decodeJson, encodeJson } from '../../values/json.js';
 import type { Json } from '../../values/types.js';
 import { NeedsAttention, type RetryState } from '../commit/retry-state.js';
 import type { Attempt } from '../commit/attempt.js';
-import { participantsOf, type Participant } from '../commit/protocol.js';
+import type { Participant } from '../commit/protocol.js';
 import { runTransaction } from '../commit/transaction.js';
 import type { RecordedCall, TransactionEntry } from '../state/entries.js';
 import { Excluded, claimCall, queueBehind } from './exclusion-nodes.js';
@@ -149,4 +149,15 @@ async function execute(
     if (!hasCode(error, 'failed', 'bad-input', 'step-changed')) throw error;
     throw inContext(`${database}.${step}`, error);
   }
+}
+
+function participantsOf(calls: readonly CallNode[]): Participant[] {
+  const databases = new Set(calls.map((call) => call.database));
+  return [...databases].map((database) => {
+    const writes = calls.filter(
+      (call) => call.database === database && call.signature.effect !== 'read',
+    );
+    const withoutUndo = writes.find((call) => call.signature.effect !== 'undoable');
+    return { database, writes: writes.length > 0, stepWithoutUndo: withoutUndo?.step };
+  });
 }

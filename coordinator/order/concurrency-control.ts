@@ -4,20 +4,33 @@
  * and the modes differ in when a transaction gets its stamp and in who holds the databases to it.
  */
 import type { OrderMode } from '../../values/modes.js';
-import type { Attempt } from '../commit/attempt.js';
 import type { AttemptTable } from '../state/attempt-table.js';
 import { Certifier, type LocalPosition } from './certifier.js';
+
+/** What the modes need of one try at a global transaction. */
+export interface OrderedAttempt {
+  /** Its position in the global order, in the modes that need it before the vote. */
+  stamp: number;
+  /** The databases at which it has a branch. */
+  readonly databases: readonly string[];
+  readonly isOrderedBySnapshot: boolean;
+  /** Tells every database that it may use of its stamp, and takes its snapshots. */
+  announce(): void;
+  /** Takes its snapshots now, if at least `atLeast` of its databases order by snapshot. */
+  takeSnapshots(when: { atLeast: number }): void;
+  awaitEarlierSnapshots(): Promise<void>;
+}
 
 /** Asks every branch for its vote. Rejects at the first no. */
 export type Vote = (stamp: number) => Promise<LocalPosition[]>;
 
 export interface ConcurrencyControl {
   /** Before the attempt's first step. */
-  beginCheck(attempt: Attempt): void;
+  beginCheck(attempt: OrderedAttempt): void;
   /** After its last. Rejects unless the attempt may be decided. */
-  commitCheck(attempt: Attempt, vote: Vote): Promise<void>;
+  commitCheck(attempt: OrderedAttempt, vote: Vote): Promise<void>;
   /** It will not commit. */
-  abort(attempt: Attempt): void;
+  abort(attempt: OrderedAttempt): void;
 }
 
 export function createConcurrencyControl(
@@ -35,13 +48,13 @@ export function createConcurrencyControl(
 const nothing = (): void => undefined;
 
 /** In commit order, a lone branch is what an outside transaction is, unless snapshots order it. */
-function needsNoVote(attempt: Attempt): boolean {
+function needsNoVote(attempt: OrderedAttempt): boolean {
   return attempt.databases.length === 1 && !attempt.isOrderedBySnapshot;
 }
 
 /** Snapshots taken at the first steps would come in different orders at two databases. */
-function alignSnapshots(attempt: Attempt): void {
-  attempt.takeSnapshots(2);
+function alignSnapshots(attempt: OrderedAttempt): void {
+  attempt.takeSnapshots({ atLeast: 2 });
 }
 
 /** Stamped at the vote. Each agent holds its database to the stamps, and nothing is kept here. */
@@ -92,7 +105,7 @@ function certifierBegin(attemptTable: AttemptTable): ConcurrencyControl {
   return {
     beginCheck(attempt) {
       attempt.stamp = certifier.expect(attemptTable.nextStamp());
-      attempt.takeSnapshots(1);
+      attempt.takeSnapshots({ atLeast: 1 });
     },
     async commitCheck(attempt, vote) {
       await attempt.awaitEarlierSnapshots();

@@ -9,11 +9,13 @@
  * An attempt that is found waiting for a lock is also told so, and stops holding back later ones. If
  * many wait for outside transactions, the youngest are rolled back, which leaves the pool to others.
  */
+import type { Host } from '../../host/host.js';
 import type { AgentReply } from '../../proto/services.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { AgentLink } from '../agents/link.js';
-import type { Context } from '../runs/context.js';
+import type { AgentLink, Links } from '../agents/link.js';
+import type { Members } from '../cluster/members.js';
+import type { AttemptTable } from '../state/attempt-table.js';
 import { WaitsFor } from './waits-for.js';
 
 export interface Suspect {
@@ -32,23 +34,28 @@ interface Call {
   readonly sentAtMs: number;
 }
 
-type Parts = Pick<Context, 'host' | 'links' | 'members' | 'attemptTable'>;
+interface Options {
+  readonly host: Host;
+  readonly links: Links;
+  readonly members: Pick<Members, 'view'>;
+  readonly attemptTable: AttemptTable;
+}
 
 export class DeadlockDetector {
-  readonly #parts: Parts;
+  readonly #options: Options;
   readonly #calls = new Set<Call>();
   /** Agents whose answer is awaited. One that is slow must not hold up the search elsewhere. */
   readonly #asked = new Set<AgentLink>();
   readonly #answers = new Map<AgentLink, AgentReply<'waits'>['waits']>();
   #scheduled = false;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+  constructor(options: Options) {
+    this.#options = options;
   }
 
   /** Keeps an eye on a step or a vote, until the function that it gives is called. */
   watch(suspect: Suspect, link: AgentLink, isStep: boolean): () => void {
-    const call = { suspect, link, isStep, sentAtMs: this.#parts.host.clock.now() };
+    const call = { suspect, link, isStep, sentAtMs: this.#options.host.clock.now() };
     this.#calls.add(call);
     this.#schedule();
     return () => this.#calls.delete(call);
@@ -56,13 +63,13 @@ export class DeadlockDetector {
 
   /** Beside other coordinators, one call of this one's is enough for a cycle. */
   get #callsForCycle(): number {
-    return this.#parts.members.view.living.length > 1 ? 1 : 2;
+    return this.#options.members.view.living.length > 1 ? 1 : 2;
   }
 
   #schedule(): void {
     if (this.#scheduled || this.#calls.size < this.#callsForCycle) return;
     this.#scheduled = true;
-    this.#parts.host.clock.after(limits.deadlockSuspicionMs, () => {
+    this.#options.host.clock.after(limits.deadlockSuspicionMs, () => {
       this.#scheduled = false;
       this.#askAboutSlowCalls();
       this.#schedule();
@@ -70,11 +77,11 @@ export class DeadlockDetector {
   }
 
   #askAboutSlowCalls(): void {
-    const suspectBeforeMs = this.#parts.host.clock.now() - limits.deadlockSuspicionMs;
+    const suspectBeforeMs = this.#options.host.clock.now() - limits.deadlockSuspicionMs;
     const slow = [...this.#calls].filter(({ sentAtMs }) => sentAtMs <= suspectBeforeMs);
     const links = new Set(slow.map(({ link }) => link));
     if (slow.length > 0 && this.#callsForCycle === 1) {
-      for (const link of this.#parts.links.values()) if (link.healthy) links.add(link);
+      for (const link of this.#options.links.values()) if (link.healthy) links.add(link);
     }
     for (const link of this.#answers.keys()) if (!links.has(link)) this.#answers.delete(link);
     if (slow.length < this.#callsForCycle || !slow.some(({ isStep }) => isStep)) return;
@@ -88,7 +95,7 @@ export class DeadlockDetector {
       this.#breakCycles();
       this.#tellBlocked(link);
     } catch (error) {
-      this.#parts.host.log.debug(
+      this.#options.host.log.debug(
         { cause: messageOf(error) },
         'no lock report; the lock timeout remains',
       );
@@ -104,7 +111,9 @@ export class DeadlockDetector {
       ...steps.map((call) => ({ id: call.suspect.id, age: call.suspect.age, call })),
       ...[...this.#answers.values()]
         .flat()
-        .filter(({ waiter, waiterAge }) => waiterAge > 0 && !this.#parts.attemptTable.isOwn(waiter))
+        .filter(
+          ({ waiter, waiterAge }) => waiterAge > 0 && !this.#options.attemptTable.isOwn(waiter),
+        )
         .map(({ waiter, waiterAge }) => ({ id: waiter, age: waiterAge })),
     ];
     for (const { id, call } of candidates.sort((a, b) => b.age - a.age || (a.id < b.id ? 1 : -1))) {
@@ -135,7 +144,7 @@ export class DeadlockDetector {
 
   #limitWaiting({ database, capabilities }: AgentLink, calls: Call[]): void {
     const { afterMs, shareOfPool } = limits.outsideWaits;
-    const sentBeforeMs = this.#parts.host.clock.now() - afterMs;
+    const sentBeforeMs = this.#options.host.clock.now() - afterMs;
     const long = calls.filter(({ sentAtMs }) => sentAtMs <= sentBeforeMs);
     // Steps that travel together are several calls of one attempt.
     const oldestFirst = [...new Set(long.map(({ suspect }) => suspect))].sort(
@@ -157,7 +166,7 @@ export class DeadlockDetector {
       );
       const nameOf = (name: string): string => (name.startsWith('#') ? link.database + name : name);
       for (const { waiter, holder } of waits) {
-        if (!this.#parts.attemptTable.isOwn(waiter) || waiting.has(waiter))
+        if (!this.#options.attemptTable.isOwn(waiter) || waiting.has(waiter))
           graph.add(nameOf(waiter), nameOf(holder));
       }
     }

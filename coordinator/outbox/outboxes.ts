@@ -5,14 +5,12 @@ import { CancelSource, type CancelToken } from '../../host/cancellation.js';
 import type { AgentCalls, Connector } from '../../proto/services.js';
 import { explain, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { AgentLink } from '../agents/link.js';
-import { linkTo, type Context } from '../runs/context.js';
+import { linkTo, type AgentLink } from '../agents/link.js';
+import type { Context } from '../runs/context.js';
 import { Intake } from '../executor/intake.js';
 import { Outbox, type OutboxParts } from './outbox.js';
 import type { Plans } from '../executor/plans.js';
 import type { Registry } from '../executor/registry.js';
-
-const troubleBackoff = { firstMs: 50, longestMs: limits.sweepIntervalMs };
 
 export class Outboxes {
   readonly #parts: OutboxParts;
@@ -70,7 +68,7 @@ export class Outboxes {
         failures = 0;
         this.#report(link, '');
       } catch (error) {
-        pauseMs = backoffMs(host, troubleBackoff, ++failures);
+        pauseMs = backoffMs(host, limits.outboxBackoff, ++failures);
         // The sweeper tells of an outage.
         if (!hasCode(error, 'unreachable', 'outcome-unknown')) this.#report(link, explain(error));
       }

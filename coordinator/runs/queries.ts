@@ -12,8 +12,7 @@ import { messageOf } from '../../values/errors.js';
 import { canonicalJson } from '../../values/json.js';
 import { limits } from '../../values/limits.js';
 import type { Json } from '../../values/types.js';
-import type { AgentLink, AgentSession } from '../agents/link.js';
-import { linkTo } from './context.js';
+import { linkTo, type AgentLink, type AgentSession } from '../agents/link.js';
 import type { StateStore } from '../state/store.js';
 
 export interface Subscription {
@@ -178,7 +177,7 @@ export class Queries {
 
   /** A run that is being parked just now finds its query unknown, so outdated, and is woken. */
   async #dropUnwanted(): Promise<void> {
-    await sleep(this.#host.clock, limits.sweepIntervalMs, this.#stopped.signal);
+    await sleep(this.#host.clock, limits.unusedQueryGraceMs, this.#stopped.signal);
     const doubtful = [...this.#doubtful];
     this.#doubtful.clear();
     for (const query of doubtful) {

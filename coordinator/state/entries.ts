@@ -1,7 +1,7 @@
 /** The entries of a run's journal, as they are stored. An entry is never changed once it counts. */
 import type { StepEffect } from '../../values/catalog.js';
+import type { CommitProtocol } from '../../values/modes.js';
 import type { Json, JsonObject } from '../../values/types.js';
-import type { CommitProtocol } from '../commit/protocol.js';
 
 export interface RecordedCall {
   readonly database: string;

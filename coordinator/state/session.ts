@@ -150,7 +150,7 @@ export class StateSession {
       this.#stop(new TakenOver());
       this.onEvicted();
     } else if (this.#queue.length > 0) {
-      this.#commitAfter(limits.sweepIntervalMs);
+      this.#commitAfter(limits.stateWriteRetryMs);
     }
   }
 

@@ -8,7 +8,7 @@ import { advisoryClass } from './tables.js';
 function createTable(table: string): string {
   return `
     BEGIN;
-    SET LOCAL lock_timeout = ${engineLimits.answerTimeoutMs};
+    SET LOCAL lock_timeout = ${engineLimits.createTablesLockMs};
     SELECT pg_advisory_xact_lock(${advisoryClass}, 0);
     CREATE TABLE IF NOT EXISTS ${table} (
       id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,

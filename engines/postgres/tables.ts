@@ -22,7 +22,7 @@ const findSchema = `
 // IF NOT EXISTS alone is not safe in a race: the loser fails on the catalog's unique index.
 const createTables = `
   BEGIN;
-  SET LOCAL lock_timeout = ${engineLimits.answerTimeoutMs};
+  SET LOCAL lock_timeout = ${engineLimits.createTablesLockMs};
   SELECT pg_advisory_xact_lock(${advisoryClass}, 0);
   CREATE TABLE IF NOT EXISTS mongrel_markers (
     owner text COLLATE "C", id text COLLATE "C", outcome text NOT NULL,

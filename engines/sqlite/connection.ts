@@ -4,7 +4,7 @@ import { sleep } from '../../host/clock.js';
 import { CancelSource } from '../../host/cancellation.js';
 import type { SqlResult } from '../../values/step-database.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
-import { engineLimits, limits } from '../../values/limits.js';
+import { engineLimits } from '../../values/limits.js';
 import { Cache } from '../sql/cache.js';
 import { readRows } from '../sql/columns.js';
 import type { EngineOptions } from '../engine.js';
@@ -50,7 +50,7 @@ export class Connection implements Pooled {
   }
 
   get openingTimeoutMs(): number {
-    return Math.max(this.#options.lockTimeoutMs, limits.connectTimeoutMs);
+    return Math.max(this.#options.lockTimeoutMs, engineLimits.sqliteOpenMs);
   }
 
   /** Closing rolls back. */

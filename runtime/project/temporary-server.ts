@@ -54,7 +54,7 @@ export class TemporaryServer {
     const leaving = new MongrelError('outcome-unknown', 'the command that was serving has ended');
     const cancel = clock.after(followGraceMs, () => this.#leaving.abort(leaving));
     // Bounded, since a guest may have been suspended.
-    const deadline = performance.now() + limits.embeddedDrainMs;
+    const deadline = performance.now() + limits.temporaryServerDrainMs;
     while (hasClients(this.#config) && performance.now() < deadline)
       await sleep(clock, clientPollMs);
     cancel();
