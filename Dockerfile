@@ -1,5 +1,5 @@
 # The target `mongrel` is Mongrel alone. The last one, `bank`, adds the project that
-# docker-compose.yml serves. docs/deployment.md shows how to add your own instead.
+# docker-compose.yml serves. docs/how-to/deploy.md shows how to add your own instead.
 
 # The full image has the compiler that better-sqlite3 needs where it finds no prebuilt binary.
 FROM node:22-bookworm AS build

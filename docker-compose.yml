@@ -1,5 +1,5 @@
 # Three banks, on PostgreSQL, MariaDB and SQLite, with an agent each and two coordinators.
-# Run deploy/make-secrets.sh first. See docs/deployment.md.
+# Run deploy/make-secrets.sh first. See docs/how-to/deploy.md.
 
 x-mongrel: &mongrel
   build:

@@ -7,7 +7,7 @@
  *     for (const record of wal.scan()) replay(record);
  *
  * After a crash the log is a prefix of what was appended, and holds every forced record.
- * docs/log-format.md describes the files, and wal/inspect.ts how they are judged.
+ * docs/internals/storage-formats.md describes the files, and wal/inspect.ts how they are judged.
  */
 import type { DirectoryLock } from '../host/directory-lock.js';
 import type { Disk } from '../host/disk.js';

@@ -1,4 +1,4 @@
-/** The records of an agent's log. They are stored as JSON: docs/log-format.md describes them. */
+/** The records of an agent's log. They are stored as JSON: docs/internals/storage-formats.md describes them. */
 import type { LogRecord, Lsn } from '../../logger/wal.js';
 import type { StepCall } from '../../step-libraries/invoke.js';
 import { MongrelError } from '../../values/errors.js';

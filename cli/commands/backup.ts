@@ -1,4 +1,4 @@
-/** `mongrel backup`. docs/backup.md describes the result, and how to restore it. */
+/** `mongrel backup`. docs/how-to/back-up-and-restore.md describes the result, and how to restore it. */
 import { hostname } from 'node:os';
 import { join, resolve } from 'node:path';
 import { systemHost } from '../../host/host.js';

@@ -1,4 +1,4 @@
-/** Where things are in a log's directory. All of it is permanent: see docs/log-format.md. */
+/** Where things are in a log's directory. All of it is permanent: see docs/internals/storage-formats.md. */
 import { join } from 'node:path';
 import type { Disk } from '../../host/disk.js';
 import { MongrelError } from '../../values/errors.js';

@@ -25,7 +25,7 @@ const canRun =
   hasPrograms('the local deployment', ['psql', 'pg_isready', 'mariadb']);
 
 const config = parse(readText('deploy/project/mongrel.yaml'));
-const manual = readText('docs/deployment.md');
+const manual = readText('docs/how-to/deploy.md');
 let image: Image;
 let compose: Compose;
 

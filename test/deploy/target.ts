@@ -17,7 +17,7 @@ export function readTarget(env: NodeJS.ProcessEnv): Target {
   const { MONGREL_TOKEN: token, MONGREL_TLS_CA: ca } = env;
   if (coordinators.length < 2 || !token) {
     throw new Error(
-      'set MONGREL_COORDINATORS to two or more addresses, and MONGREL_TOKEN: see docs/deployment.md',
+      'set MONGREL_COORDINATORS to two or more addresses, and MONGREL_TOKEN: see docs/how-to/deploy.md',
     );
   }
   return {

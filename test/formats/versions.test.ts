@@ -55,7 +55,7 @@ function unpack(version: number, name: string): string {
   return folder;
 }
 
-/** As docs/backup.md says. */
+/** As docs/how-to/back-up-and-restore.md says. */
 function restoreBackup(folder: string): void {
   for (const old of ['.mongrel', 'east', 'west']) {
     rmSync(join(folder, old), { recursive: true, force: true });

@@ -182,7 +182,7 @@ describe('files', () => {
   });
 });
 
-test('the bytes are those of docs/log-format.md', async () => {
+test('the bytes are those of docs/internals/storage-formats.md', async () => {
   const disk = new SimulatedDisk(seed);
   const id = '0123456789abcdef';
   const wal = await Wal.open({ directory, disk, host: testHost({ uniqueId: () => id }) });

@@ -15,7 +15,7 @@
  * NO_STAMP_RULE, NO_CARRIED_STAMPS.
  * WITNESS fails an assertion when all transactions commit everywhere after being open at one time.
  * WITNESS_ONE_PHASE fails one when all commit, and one on a single database did so ahead of a
- * branch that was accepted before it. docs/model.md has the bounds and the results.
+ * branch that was accepted before it. docs/internals/model.md has the bounds and the results.
  */
 #ifndef N
 #define N 2 /* global transactions, at most 3 */

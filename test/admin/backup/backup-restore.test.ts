@@ -81,7 +81,7 @@ test('the total is kept, and the unfinished runs finish', async () => {
   await mongrel.close();
   await up.kill('SIGKILL');
 
-  const manual = readText(packageRoot, 'docs/backup.md');
+  const manual = readText(packageRoot, 'docs/how-to/back-up-and-restore.md');
   const [, script] = /## Restoring[^]*?```sh\n([^`]*)```/.exec(manual)!;
   expect(await spawnProcess('sh', ['-ec', script], { cwd }).exit).toMatchObject({ code: 0 });
   const stateFile = join(cwd, '.mongrel/state.db');
