@@ -5,7 +5,7 @@ import { limits } from '../../values/limits.js';
 import type { AgentSession } from '../agents/link.js';
 import { linkTo } from '../agents/link.js';
 import type { CommitContext } from './context.js';
-import { chooseRoles, type Participant } from './protocol.js';
+import { chooseRoles, type Participant } from './roles.js';
 
 export type RetryReason = 'conflict' | 'lock-timeout';
 

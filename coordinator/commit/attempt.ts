@@ -9,7 +9,7 @@ import type { CommitContext } from './context.js';
 import type { LocalPosition } from '../order/certifier.js';
 import { isTransient } from './retry-state.js';
 import { admit, sessionOf, type Admission, type AdmissionRequest } from './admission.js';
-import { chooseRoles, type Roles } from './protocol.js';
+import { chooseRoles, type Roles } from './roles.js';
 
 export interface AttemptOptions extends AdmissionRequest {
   readonly run: string;

@@ -4,7 +4,7 @@ import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { RetryReason } from './admission.js';
 import type { Attempt, AttemptOptions } from './attempt.js';
-import type { Participant } from './protocol.js';
+import type { Participant } from './roles.js';
 
 const { timesUsual, firstMs, shortestMs, longestMs } = limits.snapshotGrace;
 

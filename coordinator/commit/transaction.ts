@@ -5,7 +5,7 @@ import { MongrelError, hasCode } from '../../values/errors.js';
 import { isTransient } from './retry-state.js';
 import { Attempt } from './attempt.js';
 import { commit, type Committer, type DecisionLog } from './commit.js';
-import type { Participant } from './protocol.js';
+import type { Participant } from './roles.js';
 import { RetryPolicy } from './retry-policy.js';
 
 export interface GlobalTransaction<Result> extends Omit<Committer, 'log'> {

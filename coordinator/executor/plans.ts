@@ -8,7 +8,7 @@ import { limits } from '../../values/limits.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
 import { formatType, ownField, type RecordType } from '../../values/types.js';
-import { chooseRoles, type Roles } from '../commit/protocol.js';
+import { chooseRoles, type Roles } from '../commit/roles.js';
 import { linkTo, type Capabilities } from '../agents/link.js';
 import type { Context } from '../runs/context.js';
 import { usesOfTransaction } from '../interpreter/transaction-node.js';

@@ -5,7 +5,7 @@ import { decodeJson, encodeJson } from '../../values/json.js';
 import type { Json } from '../../values/types.js';
 import { NeedsAttention, type RetryState } from '../commit/retry-state.js';
 import type { Attempt } from '../commit/attempt.js';
-import type { Participant } from '../commit/protocol.js';
+import type { Participant } from '../commit/roles.js';
 import { runTransaction } from '../commit/transaction.js';
 import type { RecordedCall, TransactionEntry } from '../state/entries.js';
 import { Excluded, claimCall, queueBehind } from './exclusion-nodes.js';
