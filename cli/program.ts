@@ -2,7 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { MongrelError } from '../values/errors.js';
-import { commands, once, type CommandDefinition, type Options } from './command-table.js';
+import { commands, once, type CommandDefinition } from './command-table.js';
+import type { Options } from './options.js';
 import { packagePath } from './package-root.js';
 import { chooseCoordinators } from './connect/chosen.js';
 import { exitCodes, type ExitCode } from './terminal/exit-codes.js';

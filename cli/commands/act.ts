@@ -1,7 +1,7 @@
 /** The commands that do something to a run. */
 import type { Resolution, Run } from '../../client/types.js';
 import { MongrelError } from '../../values/errors.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
 import { exitCodeOfStatus, exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { driveUntilIdle } from './drive-until-idle.js';

@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import { MongrelError } from '../../values/errors.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { Config } from '../../runtime/config/config.js';
 import { shownPath } from '../../runtime/config/paths.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';

@@ -1,7 +1,7 @@
 import type { CheckedInteraction, CheckedSpec, Mongrel } from '../../client/types.js';
 import type { SpecRequest } from '../../proto/services.js';
 import { formatDiagnostic } from '../../tasl-lang/diagnostic.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { withCoordinator } from '../connect/reach.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { note, printResult, printsJson } from '../terminal/output.js';

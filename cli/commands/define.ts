@@ -1,5 +1,5 @@
 import { MongrelError } from '../../values/errors.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { withCoordinator } from '../connect/reach.js';
 import type { ExitCode } from '../terminal/exit-codes.js';
 import { describeSignature } from '../terminal/signature.js';

@@ -3,7 +3,7 @@ import { remark } from '../../engines/shared/diagnostics.js';
 import { systemHost, type Host } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import { limits } from '../../values/limits.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { Config } from '../../runtime/config/config.js';
 import type { ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';

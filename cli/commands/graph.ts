@@ -1,6 +1,6 @@
 import type { SpecRequest } from '../../proto/services.js';
 import { parse } from '../../tasl-lang/parse.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { withCoordinator } from '../connect/reach.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';

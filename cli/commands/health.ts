@@ -3,7 +3,7 @@ import { localAddress } from '../../proto/address.js';
 import { askHealth } from '../../proto/health.js';
 import type { CallerTls } from '../../proto/security.js';
 import { MongrelError } from '../../values/errors.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { Config } from '../../runtime/config/config.js';
 import { defaultListen } from '../../runtime/config/settings.js';
 import { readLiveRecords } from '../../runtime/project/address-record.js';

@@ -2,7 +2,7 @@
 import { AgentLogView } from '../../agent/compensation/log-view.js';
 import { systemDisk } from '../../host/disk.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { Config } from '../../runtime/config/config.js';
 import { shownPath } from '../../runtime/config/paths.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';

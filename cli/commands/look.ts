@@ -4,7 +4,7 @@ import { MongrelError } from '../../values/errors.js';
 import { runStatuses } from '../../values/statuses.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { stateOnly, withCoordinator } from '../connect/reach.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';

@@ -2,7 +2,7 @@
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import { quoted } from '../../values/text.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { Config } from '../../runtime/config/config.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { InlineOptions } from '../../client/client.js';
 import type { Run, RunDetails, SubmitOptions } from '../../client/types.js';
 import { messageOf } from '../../values/errors.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
 import { withCoordinator } from '../connect/reach.js';
 import { exitCodeOfStatus, type ExitCode } from '../terminal/exit-codes.js';

@@ -1,7 +1,7 @@
 /** The commands that serve until they are told to stop. */
 import { systemHost, type Host } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { Config } from '../../runtime/config/config.js';
 import { keepHeapTight } from '../../runtime/servers/heap.js';
 import type { ListenFlags, Server } from '../../runtime/servers/server.js';

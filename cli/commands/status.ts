@@ -1,7 +1,7 @@
 import type { RunDetails } from '../../client/types.js';
 import { sleep, systemClock } from '../../host/clock.js';
 import { hasCode, messageOf } from '../../values/errors.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
 import { stateOnly, withCoordinator } from '../connect/reach.js';
 import { exitCodeOfStatus, exitCodes, type ExitCode } from '../terminal/exit-codes.js';

@@ -6,7 +6,7 @@ import { compile } from '../../tasl-lang/compile.js';
 import type { Plan } from '../../tasl-lang/plan.js';
 import { MongrelError, inContext } from '../../values/errors.js';
 import { decodeTextFile, normalizeLines } from '../../values/text.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { readSpec } from './inputs.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';

@@ -7,7 +7,7 @@ import { MongrelError, messageOf } from '../../values/errors.js';
 import { defaultMode, orderModes, type OrderMode } from '../../values/modes.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { Config } from '../../runtime/config/config.js';
 import { shownPath } from '../../runtime/config/paths.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';

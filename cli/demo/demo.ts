@@ -7,7 +7,7 @@ import type { Mongrel, RunDetails } from '../../client/types.js';
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import { MongrelError } from '../../values/errors.js';
-import type { Options } from '../command-table.js';
+import type { Options } from '../options.js';
 import { Config } from '../../runtime/config/config.js';
 import { anyLoopbackPort } from '../../runtime/config/settings.js';
 import { packagePath } from '../package-root.js';
