@@ -1,5 +1,5 @@
 /** A coordinator under one epoch: it puts the parts together, starts them, and stops them. */
-import { withTimeout } from '../host/clock.js';
+import { waitAtMost } from '../host/clock.js';
 import { CancelSource } from '../host/cancellation.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { limits } from '../values/limits.js';
@@ -175,8 +175,8 @@ export class Incarnation {
       this.#sweeper.stop(),
       this.#outboxes.stop(),
     ]);
-    const inTime = (work: Promise<unknown>): Promise<unknown> =>
-      withTimeout(host.clock, limits.stopMs, work, () => new Error()).catch(() => undefined);
+    const inTime = (work: Promise<unknown>): Promise<void> =>
+      waitAtMost(host.clock, limits.stopMs, work);
     if (hasLease) await inTime(quiet);
     for (const link of links.values()) link.close();
     members.stop();

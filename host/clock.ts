@@ -49,6 +49,14 @@ export function withTimeout<T>(
   });
 }
 
+/** Resolves when `work` ends, however it ends, or after the delay. The work is not stopped. */
+export function waitAtMost(clock: Clock, delayMs: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const done = (): void => resolve();
+    settleAs(work, done, done, clock.after(delayMs, done));
+  });
+}
+
 /** Settles as `work` does, or rejects with the signal's reason. The work is not stopped. */
 export function unlessAborted<T>(work: Promise<T>, signal: CancelToken | undefined): Promise<T> {
   if (signal === undefined) return work;

@@ -8,6 +8,7 @@
 import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
 import { CancelSource } from '../../host/cancellation.js';
+import { SerialQueue } from '../../host/serial-queue.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { TakenOver } from '../state/driver.js';
@@ -55,7 +56,7 @@ export class Members {
   #entries: readonly MemberRow[] = [];
   /** By epoch: its count when last seen, and for how many beats it has been that. */
   #silences = new Map<number, { readonly batch: number; readonly beats: number }>();
-  #reading: Promise<unknown> = Promise.resolve();
+  readonly #reads = new SerialQueue();
   #nextRead: Promise<void> | undefined;
   #isRenewing = false;
 
@@ -130,13 +131,10 @@ export class Members {
 
   /** Resolves once the roll has been read afresh. */
   refresh(): Promise<void> {
-    if (this.#nextRead !== undefined) return this.#nextRead;
-    const read = this.#reading.then(() => {
+    return (this.#nextRead ??= this.#reads.run(() => {
       this.#nextRead = undefined;
       return this.#read();
-    });
-    this.#reading = read.catch(() => undefined);
-    return (this.#nextRead = read);
+    }));
   }
 
   /** Waits for a beat. Rejects once this coordinator has stopped. */

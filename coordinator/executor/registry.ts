@@ -1,5 +1,5 @@
 /** The runs that this process drives. It sees to it that no run ever has two drivers. */
-import { sleep, withTimeout, type Cancel } from '../../host/clock.js';
+import { sleep, waitAtMost, type Cancel } from '../../host/clock.js';
 import { CancelSource } from '../../host/cancellation.js';
 import { MongrelError, hasCode, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
@@ -271,9 +271,8 @@ export class Registry {
         await (moving?.nextChange() ?? sleep(clock, limits.drainPollMs, over.signal));
       }
     };
-    await withTimeout(clock, timeMs, quiet(), () => new Error('some runs are left')).catch(() =>
-      over.abort(),
-    );
+    await waitAtMost(clock, timeMs, quiet());
+    over.abort();
   }
 
   /** Nothing new starts. Commits that are under way go on, for as long as they meet no trouble. */
@@ -331,12 +330,7 @@ export class Registry {
     const rested = async (): Promise<void> => {
       while (live?.finished === false) await live.nextChange();
     };
-    await withTimeout(
-      this.#context.host.clock,
-      limits.wakeSlotMs,
-      rested(),
-      () => new Error(),
-    ).catch(() => undefined);
+    await waitAtMost(this.#context.host.clock, limits.wakeSlotMs, rested());
   }
 }
 

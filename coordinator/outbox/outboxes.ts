@@ -1,6 +1,6 @@
 /** Keeps every database's outbox being drained, through outages and restarts of its agent. */
 import { backoffMs } from '../../host/backoff.js';
-import { sleep, withTimeout } from '../../host/clock.js';
+import { sleep, waitAtMost } from '../../host/clock.js';
 import { CancelSource, type CancelToken } from '../../host/cancellation.js';
 import type { AgentCalls, Connector } from '../../proto/services.js';
 import { explain, hasCode } from '../../values/errors.js';
@@ -51,8 +51,7 @@ export class Outboxes {
     this.#stopped.abort();
     for (const waker of this.#wakers.values()) waker.abort();
     const { clock } = this.#parts.context.host;
-    const ended = Promise.all(this.#loops);
-    await withTimeout(clock, limits.stopMs, ended, () => new Error()).catch(() => undefined);
+    await waitAtMost(clock, limits.stopMs, Promise.all(this.#loops));
   }
 
   async #loop(link: AgentLink): Promise<void> {

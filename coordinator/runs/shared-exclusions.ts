@@ -3,6 +3,7 @@
  * costs no read. A run stores its own, and then has every other coordinator read them before it goes
  * on. One that joins meanwhile is either told, or finds them when it first reads the store.
  */
+import { SerialQueue } from '../../host/serial-queue.js';
 import { messageOf } from '../../values/errors.js';
 import type { Context } from './context.js';
 import type { Exclusion } from '../state/entries.js';
@@ -20,7 +21,7 @@ export class SharedExclusions {
   readonly #parts: Parts;
   /** The epochs of the runs whose exclusions came from the store. */
   readonly #copied = new Map<string, number>();
-  #reading: Promise<unknown> = Promise.resolve();
+  readonly #reads = new SerialQueue();
   #isSearching = false;
 
   constructor(parts: Parts) {
@@ -29,16 +30,16 @@ export class SharedExclusions {
 
   /** For the start, when not even this coordinator's own runs have theirs in memory. */
   async load(): Promise<void> {
-    await this.#inTurn(undefined, () => false);
+    await this.#readSerially(undefined, () => false);
   }
 
   /** A coordinator that died may have left some news untold. */
   reload(): Promise<void> {
-    return this.#inTurn(undefined, (epoch) => this.#parts.members.holds(epoch));
+    return this.#readSerially(undefined, (epoch) => this.#parts.members.holds(epoch));
   }
 
   async hear({ run, exclusion }: ExclusionNotice): Promise<object> {
-    await this.#inTurn(run, (epoch) => this.#parts.members.holds(epoch));
+    await this.#readSerially(run, (epoch) => this.#parts.members.holds(epoch));
     if (exclusion !== undefined) await this.#parts.exclusions.callsEnded(run, exclusion, undefined);
     return {};
   }
@@ -55,10 +56,8 @@ export class SharedExclusions {
   }
 
   /** One read at a time, so that an older one never overwrites a newer. */
-  #inTurn(run: string | undefined, isOwn: (epoch: number) => boolean): Promise<void> {
-    const read = this.#reading.then(() => this.#read(run, isOwn));
-    this.#reading = read.catch(() => undefined);
-    return read;
+  #readSerially(run: string | undefined, isOwn: (epoch: number) => boolean): Promise<void> {
+    return this.#reads.run(() => this.#read(run, isOwn));
   }
 
   /** For this coordinator's own runs, its memory is ahead of the store. */

@@ -54,7 +54,7 @@ export async function setUp(source = '', options: Options = {}) {
           await heldWrites?.wait();
           return gate(() => driver.transact(statements));
         },
-        enlist: driver.listen!.bind(driver),
+        listen: driver.listen!.bind(driver),
         close: () => driver.close(),
       };
     };

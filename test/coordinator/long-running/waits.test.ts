@@ -245,7 +245,7 @@ test('a run that parked while the clock was behind wakes once that is put right'
 test('a run that is parked does not show as waiting, then running, then waiting again', async () => {
   const seen: string[] = [];
   let look = async () => {};
-  const endOfTurn = (callback: () => void) => void setImmediate(() => look().then(callback));
+  const endOfTick = (callback: () => void) => void setImmediate(() => look().then(callback));
   const { cluster, status, waiting } = await setUp('wait signal go', {
     host: { clock: { ...systemClock, endOfTick } },
   });
