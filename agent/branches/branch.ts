@@ -294,7 +294,7 @@ export class Branch {
       age,
       exclusive,
       wound: () => this.#wound(),
-      death: waitDie ? gaveWay : undefined,
+      waitDieError: waitDie ? gaveWay : undefined,
     };
     this.#releaseSlot = await admission.enter(claim, signal);
     this.#ordering.beforeBegin();
