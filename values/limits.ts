@@ -51,7 +51,7 @@ export const limits = {
   tokenLength: { shortest: 16, longest: 1024 },
   /** Unanswered calls of one kind on a client's session. Twice the default of runs in flight. */
   clientCalls: { count: 20_000, bytes: 256 * 1024 * 1024 },
-  /** The same on a coordinator's session with an agent. Its own gates keep it far below. */
+  /** The same on a coordinator's session with an agent. Its admission queues keep it far below. */
   agentCalls: { count: 200_000, bytes: Infinity },
   /** Unanswered calls of one kind and role at the console, which people use, not programs. */
   consoleCalls: { count: 256, bytes: 32 * 1024 * 1024 },
@@ -96,16 +96,17 @@ export const limits = {
   /** One that loses to outside writers even then pauses, at most this long, to leave others their time. */
   outsideLossPause: { timesAttempt: 20, longestMs: 30_000 },
   /** Transactions that met a lock timeout retry this few at a time, leaving the pool to others. */
-  slowLaneWidth: 2,
+  lockTimeoutRetries: 2,
   /** Those that have waited this long for an outside lock may fill only a share of the pool. */
-  outsideWaits: { afterMs: 100, shareOfPool: 1 / 4 },
-  /** Transactions that lost a conflict retry this few at a time. More would only lose to each other. */
-  contestedLane: { leastWidth: 4, shareOfPool: 1 / 8 },
-  /** A retry keeps its place among those few for no longer than this. */
-  contestedTurnMs: 100,
+  outsideWaits: { afterMs: 100, least: 2, shareOfPool: 1 / 4 },
+  /**
+   * Transactions that lost a conflict retry this few at a time, since more would only lose to each
+   * other. One that takes longer than `countsForMs` no longer counts among them.
+   */
+  conflictRetries: { leastWidth: 4, shareOfPool: 1 / 8, countsForMs: 100 },
   /** A compensation that has failed this often, conflicts and outages aside, needs a person. */
   compensationFailures: 8,
-  /** A caller stops waiting for a run whose database has been away this long. The run goes on. */
+  /** A caller stops waiting for a run whose database has been unavailable this long. The run goes on. */
   unreachableWaitMs: 15_000,
   /** How often a coordinator asks each agent what it still holds. */
   sweepIntervalMs: 1000,
@@ -155,9 +156,9 @@ export const limits = {
   defaultRetentionMs: 7 * 24 * 60 * 60 * 1000,
   /** Finished runs deleted in one write, which the decisions in its batch have to wait for. */
   prunedAtOnce: 200,
-  /** Turns of a loop, times those of the loops around it. Each may add to the run's journal. */
+  /** Iterations of a loop, times those of the loops around it. Each may add to the run's journal. */
   loopIterations: 100_000,
-  /** Turns after which a loop lets other runs have the thread. */
+  /** Iterations after which a loop lets other runs have the thread. */
   iterationsAtOnce: 1000,
   /** Steps that are sent to an agent without waiting for each other's answers. */
   callsTogether: 16,
@@ -169,9 +170,9 @@ export const limits = {
   stateAnswerMs: 10_000,
   /** A coordinator that has written nothing for this long is evicted, unless `leaseMs` is set. */
   defaultLeaseMs: 3000,
-  /** Renewals in one lease, so that a few slow ones do no harm. */
+  /** Heartbeats in one lease, so that a few slow ones do no harm. */
   heartbeatsPerLease: 12,
-  /** Letters from other coordinators that are read at once. */
+  /** Messages from other coordinators that are read at once. */
   peerMessagesAtOnce: 200,
   /** `status` waits this long for the run's own coordinator, and then tells what the store has. */
   peerLookMs: 1000,
@@ -191,7 +192,7 @@ export const limits = {
   unreadSignals: 1000,
   /** A run that will wait for less than this stays in memory. */
   shortWaitMs: 1000,
-  /** Waiting runs that are taken up at once, which bounds memory when one change concerns many. */
+  /** Waiting runs that are resumed at once, which bounds memory when one change concerns many. */
   wakeWidth: 128,
   /** Outbox rows that are taken at once. The batch also ends once it has `batchBytes`. */
   outboxBatch: 100,

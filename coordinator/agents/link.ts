@@ -12,13 +12,14 @@ import type {
 } from '../../proto/services.js';
 import type { Catalog } from '../../values/catalog.js';
 import { MongrelError, hasCode, inContext } from '../../values/errors.js';
-import { limits } from '../../values/limits.js';
 import type { OrderMode } from '../../values/modes.js';
 import type { MembershipView } from '../cluster/members.js';
 import type { AttemptTable } from '../state/attempt-table.js';
 import type { StateStore } from '../state/store.js';
+import { createRetryLimiters, type RetryLimiters } from './retry-limiter.js';
 
-interface Session {
+/** A connection whose agent has described itself. It becomes an AgentSession once it is attached. */
+interface Connected {
   readonly calls: AgentCalls;
   readonly catalog: Catalog;
   attaching?: Promise<AgentSession> | undefined;
@@ -34,23 +35,16 @@ export interface Capabilities {
 export interface AgentSession extends Capabilities {
   readonly link: AgentLink;
   readonly calls: AgentCalls;
-  /** Mirrors the agent's gate, so that transactions queue here while they hold nothing. */
+  /** Mirrors the agent's admission queue, so that transactions queue here while they hold nothing. */
   readonly slots: AdmissionQueue;
-  /** For those that have lost a conflict. */
-  readonly conflictRetries: AdmissionQueue;
+  readonly retryLimiters: RetryLimiters;
   /** Present where branches have to vote in the order of their snapshots. */
   readonly snapshots: SnapshotQueue | undefined;
   /** Counts the sessions with this agent. */
   readonly generation: number;
 }
 
-type Queues = Pick<AgentSession, 'slots' | 'conflictRetries'>;
-
-function queuesFor(maxBranches: number): Queues {
-  const { leastWidth, shareOfPool } = limits.contestedLane;
-  const width = Math.max(leastWidth, Math.floor(maxBranches * shareOfPool));
-  return { slots: new AdmissionQueue(maxBranches), conflictRetries: new AdmissionQueue(width) };
-}
+type Queues = Pick<AgentSession, 'slots' | 'retryLimiters'>;
 
 export interface LinkOptions {
   readonly database: string;
@@ -63,10 +57,9 @@ export interface LinkOptions {
   readonly onAttached: (link: AgentLink) => void;
 }
 
-/** The coordinator's line to one agent. It connects on demand, and again after a loss. */
+/** The coordinator's link to one agent. It connects on demand, and again after a loss. */
 export class AgentLink {
   readonly database: string;
-  readonly lockTimeoutRetries = new AdmissionQueue(limits.slowLaneWidth);
   /** As last seen. They outlive the session, so that specs can be checked during an outage. */
   catalog: Catalog | undefined;
   capabilities: Capabilities | undefined;
@@ -74,16 +67,16 @@ export class AgentLink {
   session: AgentSession | undefined;
   /** Whether it is known to serialize by locks. */
   locks = false;
-  /** The last call that was answered did not find the agent or its database away. */
+  /** The last call that was answered did not find the agent or its database unavailable. */
   healthy = false;
-  /** Those who are dead by this roster have no branch left here that could still commit. */
+  /** Coordinators that are dead in this view have no branch left here that could still commit. */
   sweptUnder: MembershipView | undefined;
   /** The branches that the last sweep found waiting for an outcome, and when each was first found. */
   inDoubtSinceMs: ReadonlyMap<string, number> = new Map();
   /** Why the last sweep failed. Empty if it did not. */
   sweepTrouble = '';
   readonly #options: LinkOptions;
-  #session: Promise<Session> | undefined;
+  #connecting: Promise<Connected> | undefined;
   #connection: Connection<AgentCalls> | undefined;
   #queues: Queues | undefined;
   #sessions = 0;
@@ -99,12 +92,12 @@ export class AgentLink {
   }
 
   async attach(): Promise<AgentSession> {
-    const session = await this.#named(this.#connected());
-    session.attaching ??= this.#attach(session).catch((error: unknown) => {
-      session.attaching = undefined;
+    const connected = await this.#named(this.#connected());
+    connected.attaching ??= this.#attach(connected).catch((error: unknown) => {
+      connected.attaching = undefined;
       throw error;
     });
-    return this.#named(session.attaching);
+    return this.#named(connected.attaching);
   }
 
   /** Resolves if the agent answers. A coordinator that only looks has no epoch to attach with. */
@@ -112,7 +105,7 @@ export class AgentLink {
     this.#options.store.epoch === 0 ? this.describe() : this.call('ping', {}),
   );
 
-  /** Sends at once on the given attachment, or else on the current one. */
+  /** Sends at once on the given session, or else on the current one. */
   call<Kind extends keyof AgentCalls>(
     kind: Kind,
     request: AgentRequest<Kind>,
@@ -133,22 +126,22 @@ export class AgentLink {
     this.#connection?.close();
   }
 
-  #connected(): Promise<Session> {
-    this.#session ??= this.#connect().catch((error: unknown) => {
+  #connected(): Promise<Connected> {
+    this.#connecting ??= this.#connect().catch((error: unknown) => {
       this.#connection?.close();
-      this.#session = this.#connection = undefined;
+      this.#connecting = this.#connection = undefined;
       throw error;
     });
-    return this.#session;
+    return this.#connecting;
   }
 
-  async #connect(): Promise<Session> {
+  async #connect(): Promise<Connected> {
     const connection = await this.#options.connect();
     this.#connection = connection;
     if (this.#closed) throw new MongrelError('unreachable', 'the coordinator has stopped');
     void connection.closed.then(() => {
       if (this.#connection !== connection) return;
-      this.#session = this.#connection = this.session = undefined;
+      this.#connecting = this.#connection = this.session = undefined;
       this.healthy = false;
     });
     const { catalogJson } = await connection.calls.describe({ database: this.database });
@@ -156,7 +149,7 @@ export class AgentLink {
     return { calls: connection.calls, catalog: this.catalog };
   }
 
-  async #attach({ calls }: Session): Promise<AgentSession> {
+  async #attach({ calls }: Connected): Promise<AgentSession> {
     const { store, attemptTable, clock, mode, bulletin, onAttached } = this.#options;
     const { canPrepare, maxBranches, highestStamp, locks, ordersBySnapshot } = await calls.attach({
       installation: store.installation,
@@ -168,8 +161,11 @@ export class AgentLink {
     attemptTable.observeStamp(highestStamp);
     this.locks = locks;
     this.capabilities = { canPrepare, maxBranches };
-    // Never resized: gates are entered in order of size, and that order must not change.
-    this.#queues ??= queuesFor(maxBranches);
+    // Never resized: slots are taken in order of pool size, and that order must not change.
+    this.#queues ??= {
+      slots: new AdmissionQueue(maxBranches),
+      retryLimiters: createRetryLimiters(clock, maxBranches),
+    };
     this.healthy = true;
     const generation = ++this.#sessions;
     const snapshots = ordersBySnapshot ? new SnapshotQueue(clock) : undefined;

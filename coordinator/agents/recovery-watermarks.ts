@@ -1,5 +1,5 @@
 /**
- * What a coordinator tells the agents at each attachment and sweep: which coordinators are dead,
+ * What a coordinator tells the agents when it attaches, and at each sweep: which coordinators are dead,
  * and which attempts are settled. Both only ever grow, so an agent may add up what it hears from
  * several coordinators, in any order, stale or not.
  */

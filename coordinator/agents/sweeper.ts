@@ -1,5 +1,5 @@
 /**
- * Asks each agent, over and over, what it still holds, and settles whatever has no living
+ * Asks each agent, over and over, what it still holds, and finishes whatever has no living
  * owner: branches of a coordinator that crashed, aborts that were never delivered, prepares that
  * landed late.
  */
@@ -85,7 +85,7 @@ export class Sweeper {
     );
     const results = await Promise.allSettled([
       this.#forgetEnded(link, runs),
-      ...orphans.map((attempt) => this.#settle(link, attempt)),
+      ...orphans.map((attempt) => this.#finishOrphan(link, attempt)),
     ]);
     for (const result of results) if (result.status === 'rejected') throw result.reason;
     link.sweptUnder = view;
@@ -98,7 +98,7 @@ export class Sweeper {
     if (ended.length > 0) await link.call('forget', { runs: ended });
   }
 
-  async #settle(link: AgentLink, branch: string): Promise<void> {
+  async #finishOrphan(link: AgentLink, branch: string): Promise<void> {
     const committed = await this.#didCommit(branch);
     await link.call('finish', { branch, committed, byHand: false, needsProof: false });
     const { database } = link;

@@ -1,33 +1,32 @@
+/** Admission: an attempt waits for a slot at each of its databases while it still holds no locks. */
 import type { Release } from '../../host/admission-queue.js';
 import type { CancelToken } from '../../host/cancellation.js';
 import { invariant } from '../../values/errors.js';
-import { limits } from '../../values/limits.js';
-import type { AgentSession } from '../agents/link.js';
-import { linkTo } from '../agents/link.js';
+import { linkTo, type AgentSession } from '../agents/link.js';
+import type { RetryReason } from '../agents/retry-limiter.js';
 import type { CommitContext } from './context.js';
 import { chooseRoles, type Participant } from './roles.js';
-
-export type RetryReason = 'conflict' | 'lock-timeout';
 
 export interface AdmissionRequest {
   /** Every database that it may use. */
   readonly participants: readonly Participant[];
   readonly age: number;
-  /** Where it keeps other global transactions out, as one does that has lost too often. */
+  /** The databases where it runs alone among global transactions, after losing too many conflicts. */
   readonly aloneAt: readonly string[];
-  /** How its last try ended, if that is likely to happen again. */
+  /** Set if it follows an attempt that lost a conflict or met the lock timeout. */
   readonly retryReason: RetryReason | undefined;
 }
 
 export interface Admission {
   readonly sessions: ReadonlyMap<string, AgentSession>;
+  /** The databases that it has to itself. */
   readonly exclusive: readonly string[];
   readonly releases: readonly Release[];
 }
 
 /**
- * Takes a slot at every database before the first step. All take them in one order, so these waits
- * cannot deadlock; the scarcest comes first, so that its queue does not sit on the others' slots.
+ * Takes a slot at every database before the first step. All attempts take them in one order, so these
+ * waits cannot deadlock. The smallest pool comes first, so that those who queue for it hold no other slot.
  */
 export async function admit(
   context: CommitContext,
@@ -49,8 +48,10 @@ export async function admit(
   const exclusive = [...aloneAt, ...early];
   const releases: Release[] = [];
   try {
-    for (const session of retryReason === undefined ? [] : ordered) {
-      releases.push(await enterLane(context, session, options, signal));
+    if (retryReason !== undefined) {
+      for (const { retryLimiters } of ordered) {
+        releases.push(await retryLimiters[retryReason].enter(age, signal));
+      }
     }
     for (const { link, slots } of ordered) {
       releases.push(
@@ -58,35 +59,10 @@ export async function admit(
       );
     }
   } catch (error) {
-    for (const leave of releases) leave();
+    for (const release of releases) release();
     throw error;
   }
   return { sessions, exclusive, releases };
-}
-
-/**
- * Retries go a few at a time. After a lock timeout that leaves the pool to others. After a conflict
- * it thins out the rivals for a hot row, of whom only one can win. That is worth no long wait, so
- * there a try that is slow to end gives up its place and goes on.
- */
-async function enterLane(
-  { attemptTable, host }: CommitContext,
-  { link, conflictRetries }: AgentSession,
-  { age, retryReason }: AdmissionRequest,
-  signal: CancelToken,
-): Promise<Release> {
-  if (retryReason === 'lock-timeout') {
-    return link.lockTimeoutRetries.enter(
-      { age: attemptTable.nextStamp(), exclusive: false },
-      signal,
-    );
-  }
-  const leave = await conflictRetries.enter({ age, exclusive: false }, signal);
-  const cancel = host.clock.after(limits.contestedTurnMs, leave);
-  return () => {
-    cancel();
-    leave();
-  };
 }
 
 export function sessionOf(

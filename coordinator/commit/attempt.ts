@@ -17,11 +17,11 @@ export interface AttemptOptions extends AdmissionRequest {
   readonly graceMs: number;
 }
 
-/** One try at a global transaction: its branches, and its places at their databases. */
+/** One try at a global transaction: its branches, its slots at their databases, and the calls to them. */
 export class Attempt {
   readonly id: string;
   readonly age: number;
-  /** Its place in the global order, where the mode keeps that here. */
+  /** Its position in the global order, in the modes that need it before the vote. */
   stamp = 0;
   hasVoted = false;
   /** Its run commits if it does, so it will never be compensated. */
@@ -29,7 +29,7 @@ export class Attempt {
   /** The first database that answered with a conflict. */
   lostAt: string | undefined;
   /** It was found waiting for a lock, and let later attempts overtake it. */
-  gaveWay = false;
+  waitedForLock = false;
   /** How long its steps took, once they have ended. */
   stepsMs: number | undefined;
   readonly beganAtMs: number;
@@ -38,7 +38,7 @@ export class Attempt {
   readonly #admission: Admission;
   /** How many calls each branch has had. */
   readonly #branches = new Map<string, number>();
-  /** Databases that keep a place for it, and have had no call. */
+  /** Databases that it was announced to, and where it has run no step yet. */
   readonly #announced = new Set<string>();
   /** At the databases that order by snapshot, until it votes. */
   readonly #queued = new Map<string, QueueEntry>();
@@ -82,7 +82,7 @@ export class Attempt {
     return chooseRoles(used, (database) => sessionOf(this.#admission.sessions, database));
   }
 
-  /** Gives it its place at every database that it may use, and its snapshots. */
+  /** Tells every database that it may use of its stamp, and takes its snapshots. */
   announce(): void {
     this.#announceTo(this.#options.participants.map(({ database }) => database));
   }
@@ -115,14 +115,14 @@ export class Attempt {
     this.#noteOrder(database, await this.#watched(database, true, reply));
   }
 
-  /** Gives back the places that it turned out not to need. */
+  /** Rolls back the branches that were announced, and turned out not to be needed. */
   endSteps(): void {
-    this.stepsMs = this.#context.host.clock.now() - this.beganAtMs;
+    this.#noteStepsEnded();
     void this.rollBack([...this.#announced]);
     this.#announced.clear();
   }
 
-  /** Resolves when its votes would overtake nobody who is still in time. Send them with no pause. */
+  /** Resolves when its votes would overtake nobody who is within their grace. Send them without awaiting. */
   async awaitEarlierSnapshots(): Promise<void> {
     const { members, attemptTable } = this.#context;
     const waits = [...this.#queued].map(async ([database, entry]) => {
@@ -172,7 +172,7 @@ export class Attempt {
    * such reads, like an audit that meets a transfer half way, has to be run again, not believed.
    */
   async validate(): Promise<void> {
-    this.stepsMs = this.#context.host.clock.now() - this.beganAtMs;
+    this.#noteStepsEnded();
     const { databases } = this;
     if (databases.length < 2 && databases.every((name) => linkTo(this.#context, name).locks))
       return;
@@ -184,16 +184,20 @@ export class Attempt {
     await Promise.all(checks);
   }
 
+  /** Rolls back for the deadlock detector. The calls that are under way reject with the cause. */
   giveUp(cause: MongrelError): void {
     if (this.#givenUpFor !== undefined) return;
     this.#givenUpFor = cause;
     void this.rollBack();
   }
 
-  /** Agents keep lists of their own under `normal-begin`, and for other coordinators' branches. */
-  giveWay(isBehindOutsider: boolean): void {
+  /**
+   * It waits for a lock, so later attempts need not wait for it. The agents are told too where they
+   * keep a queue of their own: under `normal-begin`, and for other coordinators' branches.
+   */
+  allowOvertaking(isBehindOutsider: boolean): void {
     const { members } = this.#context;
-    this.gaveWay = true;
+    this.waitedForLock = true;
     for (const entry of this.#queued.values()) entry.giveWay();
     const matters = this.stamp > 0 || members.view.living.length > 1;
     if (!isBehindOutsider || !matters || this.#hasToldAgents) return;
@@ -219,9 +223,10 @@ export class Attempt {
     for (const entry of this.#queued.values()) entry.leave();
     if (!committed) this.#context.order.abort(this);
     this.#context.attemptTable.endAttempt(this.id);
-    for (const leave of this.#admission.releases) leave();
+    for (const release of this.#admission.releases) release();
   }
 
+  /** Has the deadlock detector watch a call until it is answered. */
   async #watched<T>(database: string, isStep: boolean, reply: Promise<T>): Promise<T> {
     const { link } = sessionOf(this.#admission.sessions, database);
     const stopWatching = this.#context.deadlocks.watch(this, link, isStep);
@@ -244,6 +249,10 @@ export class Attempt {
       const request = { branch: this.id, start: this.#startAt(database) };
       this.send(database, 'announce', request).catch(() => undefined);
     }
+  }
+
+  #noteStepsEnded(): void {
+    this.stepsMs = this.#context.host.clock.now() - this.beganAtMs;
   }
 
   #queueAt(database: string): SnapshotQueue | undefined {

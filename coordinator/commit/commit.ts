@@ -1,31 +1,29 @@
 /**
- * Global commit, with presumed abort: an attempt that has no entry in the store did not commit.
+ * The I/O of global commit: one method for each state of protocol.ts, which describes the states
+ * and chooses their order.
  *
- *     two-phase           all prepare · the entry is written, which decides · all commit
- *     deciding-branch     the rest prepare · pending entry · the decider commits · the rest commit
- *     local-commit-first  as above, but before the decider, the others that cannot prepare commit
- *     one-phase           pending entry · the lone branch commits
- *
- * Where there is a decider, its marker row is the decision, and the pending entry says where to look.
- *
- * Under every protocol the entry is settled only once all databases have committed. Until then the
- * agents keep the attempt's markers, so that a branch which is gone can be told from one that committed.
+ * A method rejects only if the coordinator is stopping, or if a call has failed so often that the
+ * run needs attention. The entry then stays as it is, and `resumeCommit` goes on from it later.
  */
 import type { CancelToken } from '../../host/cancellation.js';
+import type { NamedPoint } from '../../host/points.js';
 import type { AgentReply, BranchRole } from '../../proto/services.js';
+import { invariant } from '../../values/errors.js';
 import { linkTo } from '../agents/link.js';
-import type { CommitContext } from './context.js';
 import type { LocalPosition } from '../order/certifier.js';
 import type { Decision } from '../state/entries.js';
 import type { StoredEntry } from '../state/store.js';
-import { NeedsAttention, type RetryState } from './retry-state.js';
 import type { Attempt } from './attempt.js';
+import type { CommitContext } from './context.js';
+import { isFinalState, nextState, resumedState } from './protocol.js';
+import type { ActiveState, CommitState, Results } from './protocol.js';
+import { NeedsAttention, type RetryState } from './retry-state.js';
 
 /** The run's side of one attempt. Its writes are repeated until they are durable. */
 export interface DecisionLog {
-  /** Writes the entry. It counts at once, unless the decision has a decider. */
+  /** Writes the entry. It is pending if the decision has a decider, and otherwise confirmed at once. */
   record(decision: Decision): Promise<void>;
-  /** The decider has committed. */
+  /** Confirms the pending entry: the decider has committed. */
   count(): void;
   /** The outcome has taken effect everywhere. The entry of an attempt that aborted is removed. */
   settle(decision: Decision, committed: boolean): Promise<void>;
@@ -43,185 +41,221 @@ export interface Committer {
   readonly byHand?: boolean;
 }
 
-/** Resolves once the attempt has committed at every database. Every branch has run all its steps. */
+/**
+ * Commits an attempt whose branches have run all their steps. It resolves once every database has
+ * committed, and rejects with the cause once the attempt is known to have aborted.
+ */
 export async function commit(
   committer: Committer,
   attempt: Attempt,
   cancelled: CancelToken,
 ): Promise<void> {
-  const { context, log } = committer;
   const decision = { attempt: attempt.id, ...attempt.roles() };
-  await context.host.reach('coordinator.steps-done');
-  await collectVotes(context, attempt, decision);
-  if (attempt.isFinal && cancelled.aborted) {
-    // It could not be compensated, so a request that came during the vote is honoured this way.
-    await attempt.rollBack();
-    throw cancelled.reason;
-  }
-  await log.record(decision);
-  if (decision.decider !== undefined)
-    await askDecider(committer, attempt, decision, decision.decider);
-  await context.host.reach('coordinator.decision-logged');
-  await deliverCommit(committer, decision);
+  const actions = new CommitActions(committer, decision, { attempt, cancelled });
+  if (!(await actions.runFrom('voting'))) throw actions.abortCause;
 }
 
-/** Finishes an attempt whose entry an earlier process wrote. */
+/** Finishes an attempt whose entry an earlier process wrote, whichever way it turns out. */
 export async function resumeCommit(
   committer: Committer,
   decision: Decision,
-  { pending, undelivered = false }: StoredEntry,
+  stored: StoredEntry,
 ): Promise<void> {
-  const { decider } = decision;
-  if (pending && decider !== undefined) {
-    if (!(await resolve(committer, decision, decider))) return abandon(committer, decision);
-    committer.log.count();
-  }
-  if (pending || undelivered) return deliverCommit(committer, decision);
-  // Its markers may be gone. It is delivered again since format 1 may settle an entry before that.
-  await deliver(committer, [...decision.prepared, ...decision.early], decision, 'committed');
+  await new CommitActions(committer, decision).runFrom(resumedState(decision, stored));
 }
 
-/**
- * Read-only branches vote and wait like the rest: one that left early would give up its place in
- * the order. The mode's commit check gives the stamp, and may spare a lone branch the vote.
- */
-async function collectVotes(
-  context: CommitContext,
-  attempt: Attempt,
-  decision: Decision,
-): Promise<void> {
-  // Sent without a pause after the stamp is taken, so that each agent gets its votes in order.
-  const vote = (stamp: number): Promise<LocalPosition[]> => {
-    const { databases } = attempt;
-    return Promise.all(
-      databases.map((database) => attempt.vote(database, roleOf(database, decision), stamp)),
-    );
-  };
-  try {
-    await context.order.commitCheck(attempt, vote);
-  } catch (error) {
-    await attempt.rollBack();
-    throw error;
-  }
-  await context.host.reach('coordinator.votes-in');
-}
+type Actions = { [State in ActiveState]: () => Promise<Results[State]> };
 
-function roleOf(database: string, decision: Decision): BranchRole {
-  if (database === decision.decider) return 'DECIDER';
-  return decision.early.includes(database) ? 'EARLY' : 'PREPARED';
-}
-
-/** Rejects, with the cause, once the attempt is known not to have committed and is undone. */
-async function askDecider(
-  committer: Committer,
-  attempt: Attempt,
-  decision: Decision,
-  decider: string,
-): Promise<void> {
-  const { host } = committer.context;
-  const branch = attempt.id;
-  await host.reach('coordinator.decider-logged');
-  try {
-    await Promise.all(
-      decision.early.map((early) => attempt.send(early, 'commitEarly', { branch })),
-    );
-    if (decision.early.length > 0) await host.reach('coordinator.early-commits-done');
-  } catch (error) {
-    // The decider was never asked, and now never will be, so there is no need to reach it.
-    await attempt.rollBack([decider]);
-    await abandon(committer, decision);
-    throw error;
-  }
-  try {
-    await attempt.send(decider, 'decide', {
-      branch,
-      lone: !attempt.hasVoted,
-      isFinal: attempt.isFinal,
-    });
-  } catch (error) {
-    // No error is taken as final. The marker knows.
-    if (!(await resolve(committer, decision, decider))) {
-      await abandon(committer, decision);
-      throw error;
-    }
-  }
-  await host.reach('coordinator.decider-committed');
-  committer.log.count();
-}
-
-async function resolve(
-  committer: Committer,
-  decision: Decision,
-  decider: string,
-): Promise<boolean> {
-  const { context, retryState, halted } = committer;
-  const ask = (): Promise<{ committed: boolean }> =>
-    linkTo(context, decider).call('resolve', { branch: decision.attempt });
-  return (await retryState.retryUntilDone(ask, halted)).committed;
-}
-
-/** The entry stays until early commits are compensated, so that the run cannot end before that. */
-async function abandon(committer: Committer, decision: Decision): Promise<void> {
-  const prepared = decision.prepared.map((database) =>
-    tell(committer, database, decision, 'aborted'),
-  );
-  await Promise.all([
-    Promise.allSettled(prepared),
-    deliver(committer, decision.early, decision, 'aborted'),
-  ]);
-  await committer.log.settle(decision, false);
-}
-
-async function deliverCommit(committer: Committer, decision: Decision): Promise<void> {
-  const { context, log } = committer;
-  const [missing] = await Promise.all([
-    deliver(committer, decision.prepared, decision, 'committed, with proof'),
-    deliver(committer, decision.early, decision, 'committed'),
-  ]);
-  if (missing.length > 0) throw missingBranches(committer, decision, missing);
-  await context.host.reach('coordinator.outcome-delivered');
-  await log.settle(decision, true);
-}
-
-function missingBranches(
-  { retryState, log }: Committer,
-  { attempt }: Decision,
-  databases: string[],
-): NeedsAttention {
-  const what =
-    retryState.kind === 'running' ? retryState.name : `the compensation of ${retryState.name}`;
-  const places = databases.map((name) => `database ${name} (${log.describeWorkAt(name)})`);
-  return new NeedsAttention(
-    `${what} has committed elsewhere, but its prepared branch is gone without a commit from ${places.join(' and ')}: ` +
-      'somebody rolled it back, or a restore or a failover lost it; do that work there by hand, and resolve the run as done',
-    { kind: 'settlement', committed: attempt },
-  );
+/** What only the process that ran the attempt's steps has. */
+interface Live {
+  readonly attempt: Attempt;
+  readonly cancelled: CancelToken;
 }
 
 type Delivery = 'aborted' | 'committed' | 'committed, with proof';
 
-/** Gives the databases whose branches are missing. */
-async function deliver(
-  committer: Committer,
-  databases: readonly string[],
-  decision: Decision,
-  delivery: Delivery,
-): Promise<string[]> {
-  const { retryState, halted } = committer;
-  const replies = await Promise.all(
-    databases.map((database) =>
-      retryState.retryUntilDone(() => tell(committer, database, decision, delivery), halted),
-    ),
-  );
-  return databases.filter((_, index) => replies[index]?.isMissing);
-}
+class CommitActions implements Actions {
+  abortCause: unknown;
+  readonly #committer: Committer;
+  readonly #decision: Decision;
+  readonly #live: Live | undefined;
+  #missingAt: readonly string[] = [];
 
-function tell(
-  { context, byHand = false }: Committer,
-  database: string,
-  { attempt: branch }: Decision,
-  delivery: Delivery,
-): Promise<AgentReply<'finish'>> {
-  const [committed, needsProof] = [delivery !== 'aborted', delivery === 'committed, with proof'];
-  return linkTo(context, database).call('finish', { branch, committed, byHand, needsProof });
+  constructor(committer: Committer, decision: Decision, live?: Live) {
+    this.#committer = committer;
+    this.#decision = decision;
+    this.#live = live;
+  }
+
+  /** Gives whether the attempt has committed. */
+  async runFrom(first: ActiveState): Promise<boolean> {
+    let state: CommitState = first;
+    while (!isFinalState(state)) state = nextState(this.#decision, state, await this[state]());
+    if (state === 'branchMissing') throw this.#missingBranches();
+    return state === 'committed';
+  }
+
+  /** The mode's commit check gives the stamp, and may spare a lone branch the vote. */
+  async voting(): Promise<Results['voting']> {
+    const { attempt } = this.#requireLive();
+    // Do not await between taking the stamp and sending the votes: agents must get them in order.
+    const vote = (stamp: number): Promise<LocalPosition[]> =>
+      Promise.all(attempt.databases.map((name) => attempt.vote(name, this.#roleOf(name), stamp)));
+    await this.#reach('coordinator.steps-done');
+    try {
+      await this.#committer.context.order.commitCheck(attempt, vote);
+    } catch (error) {
+      this.abortCause = error;
+      return 'no';
+    }
+    await this.#reach('coordinator.votes-in');
+    return 'yes';
+  }
+
+  async rollingBack(): Promise<'done'> {
+    await this.#requireLive().attempt.rollBack();
+    return 'done';
+  }
+
+  async recording(): Promise<Results['recording']> {
+    const { attempt, cancelled } = this.#requireLive();
+    // A final transaction cannot be compensated, so this is the last chance to honour an abort.
+    // Do not await between this check and `record`, from which on the run refuses to be aborted.
+    if (attempt.isFinal && cancelled.aborted) {
+      this.abortCause = cancelled.reason;
+      return 'cancelled';
+    }
+    await this.#committer.log.record(this.#decision);
+    return 'done';
+  }
+
+  async committingEarly(): Promise<Results['committingEarly']> {
+    const { attempt } = this.#requireLive();
+    const { early, attempt: branch } = this.#decision;
+    await this.#reach('coordinator.decider-logged');
+    if (early.length === 0) return 'done';
+    try {
+      await Promise.all(early.map((name) => attempt.send(name, 'commitEarly', { branch })));
+      await this.#reach('coordinator.early-commits-done');
+      return 'done';
+    } catch (error) {
+      this.abortCause = error;
+      return 'failed';
+    }
+  }
+
+  async releasingDecider(): Promise<'done'> {
+    await this.#requireLive().attempt.rollBack([this.#decider()]);
+    return 'done';
+  }
+
+  async deciding(): Promise<Results['deciding']> {
+    const { attempt } = this.#requireLive();
+    const request = { branch: attempt.id, lone: !attempt.hasVoted, isFinal: attempt.isFinal };
+    try {
+      await attempt.send(this.#decider(), 'decide', request);
+      return 'done';
+    } catch (error) {
+      this.abortCause = error;
+      return 'failed';
+    }
+  }
+
+  async askingDecider(): Promise<Results['askingDecider']> {
+    const { context, retryState, halted } = this.#committer;
+    const ask = (): Promise<AgentReply<'resolve'>> =>
+      linkTo(context, this.#decider()).call('resolve', { branch: this.#decision.attempt });
+    return (await retryState.retryUntilDone(ask, halted)).committed ? 'committed' : 'aborted';
+  }
+
+  async confirming(): Promise<'done'> {
+    if (this.#live !== undefined) await this.#reach('coordinator.decider-committed');
+    this.#committer.log.count();
+    return 'done';
+  }
+
+  async deliveringCommit(): Promise<Results['deliveringCommit']> {
+    const { prepared, early } = this.#decision;
+    if (this.#live !== undefined) await this.#reach('coordinator.decision-logged');
+    [this.#missingAt] = await Promise.all([
+      this.#deliver(prepared, 'committed, with proof'),
+      this.#deliver(early, 'committed'),
+    ]);
+    return this.#missingAt.length > 0 ? 'missing' : 'done';
+  }
+
+  async deliveringAbort(): Promise<'done'> {
+    const { prepared, early } = this.#decision;
+    await Promise.all([
+      Promise.allSettled(prepared.map((database) => this.#finish(database, 'aborted'))),
+      this.#deliver(early, 'aborted'),
+    ]);
+    return 'done';
+  }
+
+  async settlingCommit(): Promise<'done'> {
+    await this.#reach('coordinator.outcome-delivered');
+    await this.#committer.log.settle(this.#decision, true);
+    return 'done';
+  }
+
+  async settlingAbort(): Promise<'done'> {
+    await this.#committer.log.settle(this.#decision, false);
+    return 'done';
+  }
+
+  async redelivering(): Promise<'done'> {
+    await this.#deliver([...this.#decision.prepared, ...this.#decision.early], 'committed');
+    return 'done';
+  }
+
+  /** Repeats `finish` until every one of the databases answers. Gives those whose branch is missing. */
+  async #deliver(databases: readonly string[], delivery: Delivery): Promise<string[]> {
+    const { retryState, halted } = this.#committer;
+    const replies = await Promise.all(
+      databases.map((name) =>
+        retryState.retryUntilDone(() => this.#finish(name, delivery), halted),
+      ),
+    );
+    return databases.filter((_, index) => replies[index]?.isMissing);
+  }
+
+  #finish(database: string, delivery: Delivery): Promise<AgentReply<'finish'>> {
+    const { context, byHand = false } = this.#committer;
+    return linkTo(context, database).call('finish', {
+      branch: this.#decision.attempt,
+      committed: delivery !== 'aborted',
+      byHand,
+      needsProof: delivery === 'committed, with proof',
+    });
+  }
+
+  #missingBranches(): NeedsAttention {
+    const { retryState, log } = this.#committer;
+    const where = this.#missingAt.map((name) => `database ${name} (${log.describeWorkAt(name)})`);
+    return new NeedsAttention(
+      `${retryState.subject} has committed elsewhere, but its prepared branch is gone without a commit from ${where.join(' and ')}: ` +
+        'somebody rolled it back, or a restore or a failover lost it; do that work there by hand, and resolve the run as done',
+      { kind: 'settlement', committed: this.#decision.attempt },
+    );
+  }
+
+  #roleOf(database: string): BranchRole {
+    if (database === this.#decision.decider) return 'DECIDER';
+    return this.#decision.early.includes(database) ? 'EARLY' : 'PREPARED';
+  }
+
+  #decider(): string {
+    invariant(this.#decision.decider !== undefined, 'two-phase commit has no decider to call');
+    return this.#decision.decider;
+  }
+
+  #requireLive(): Live {
+    invariant(this.#live !== undefined, 'a resumed commit starts after its attempt is over');
+    return this.#live;
+  }
+
+  #reach(point: NamedPoint): Promise<void> | void {
+    return this.#committer.context.host.reach(point);
+  }
 }

@@ -1,14 +1,18 @@
-/** What a transaction does differently after each loss, so that it ends and holds up few others. */
+/**
+ * What a transaction does differently after each lost conflict, so that it ends and delays few others.
+ * First its grace grows. Then it runs alone at the databases where it lost. If it loses even so, an
+ * outside writer has won, and it pauses for longer. This file does no I/O.
+ */
 import type { Clock } from '../../host/clock.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { RetryReason } from './admission.js';
+import type { RetryReason } from '../agents/retry-limiter.js';
 import type { Attempt, AttemptOptions } from './attempt.js';
 import type { Participant } from './roles.js';
 
 const { timesUsual, firstMs, shortestMs, longestMs } = limits.snapshotGrace;
 
-/** How long the steps of a plan's transaction have taken of late. Its `uses` stand for it. */
+/** How long the steps of a plan's transaction have taken of late. The key is its list of participants. */
 const usualStepsMs = new WeakMap<readonly Participant[], number>();
 
 export interface Retry {
@@ -45,8 +49,8 @@ export class RetryPolicy {
     return isDue && this.#retryReason !== 'lock-timeout' ? [...this.#lostAt] : [];
   }
 
-  noteEnd({ stepsMs, gaveWay }: Attempt): void {
-    if (stepsMs === undefined || gaveWay) return;
+  noteEnd({ stepsMs, waitedForLock }: Attempt): void {
+    if (stepsMs === undefined || waitedForLock) return;
     const usualMs = usualStepsMs.get(this.#participants) ?? stepsMs;
     usualStepsMs.set(this.#participants, usualMs + (stepsMs - usualMs) / 8);
   }
@@ -75,16 +79,16 @@ export class RetryPolicy {
     return { cause: noted(error, note), leastPauseMs: Math.min(pauseMs, pause.longestMs) };
   }
 
-  #count({ lostAt, gaveWay, stepsMs = 0 }: Attempt): void {
+  #count({ lostAt, waitedForLock, stepsMs = 0 }: Attempt): void {
     // Whoever waits for a lock is overtaken, and would close a database for as long as the wait. Only
     // if that goes on and on does it count.
-    if (gaveWay && ++this.#lossesAfterLockWaits <= limits.lossesBeforeRunningAlone) return;
+    if (waitedForLock && ++this.#lossesAfterLockWaits <= limits.lossesBeforeRunningAlone) return;
     this.#losses += 1;
     // A deadlock, or the certifier's no, belongs to no one database.
     const databases =
       lostAt === undefined ? this.#participants.map(({ database }) => database) : [lostAt];
     for (const database of databases) this.#lostAt.add(database);
-    if (gaveWay || stepsMs <= this.#graceMs) return;
+    if (waitedForLock || stepsMs <= this.#graceMs) return;
     if (this.#graceMs === longestMs) this.#losses = this.#lossesBeforeRunningAlone;
     this.#graceMs = bounded(stepsMs * 2);
   }

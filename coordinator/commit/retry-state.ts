@@ -1,4 +1,4 @@
-/** Something that a run keeps trying, and the rules for how long and how often. */
+/** Which errors a transaction or a compensation retries, with what pauses, and when it gives up. */
 import { backoffMs, type Backoff } from '../../host/backoff.js';
 import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
@@ -21,11 +21,14 @@ export class NeedsAttention extends Error {
 /** The work is no longer wanted: a sibling failed, the run is aborted, or the coordinator stops. */
 export class Cancelled extends Error {}
 
+/** The rival has usually committed within milliseconds. */
 const afterConflict: Backoff = { firstMs: 2, longestMs: 250 };
+/** For outages and lock timeouts. The longest pause bounds the delay once the database is back. */
 const afterTrouble: Backoff = { firstMs: 50, longestMs: 1000 };
+/** For errors that are counted. Only a change by a person is likely to help. */
 const afterFailure: Backoff = { firstMs: 50, longestMs: 5000 };
 
-/** The agent, its database or a disk is away. Nothing is wrong with the transaction. */
+/** The agent, its database or a disk is unavailable. Nothing is wrong with the transaction. */
 export function isOutage(error: unknown): boolean {
   return hasCode(error, 'unreachable', 'outcome-unknown', 'in-use', 'storage-failed');
 }
@@ -64,6 +67,11 @@ export class RetryState {
     this.#onChange = onChange;
   }
 
+  /** What is being tried, for messages. */
+  get subject(): string {
+    return this.kind === 'running' ? this.name : `the compensation of ${this.name}`;
+  }
+
   /**
    * Shows the error, and pauses before the next try. Conflicts and outages pass in time, and are
    * tried for ever. Anything else is counted, and in the end needs attention.
@@ -78,8 +86,10 @@ export class RetryState {
     this.cause = explain(error);
     this.outageSinceMs = isOutage(error) ? (this.outageSinceMs ?? clock.now()) : undefined;
     if (!isTransient(error) && ++this.#failures >= limits.compensationFailures) {
-      const what = this.kind === 'running' ? this.name : `the compensation of ${this.name}`;
-      throw new NeedsAttention(`${what} failed ${this.#failures} times: ${this.cause}`, stuck);
+      throw new NeedsAttention(
+        `${this.subject} failed ${this.#failures} times: ${this.cause}`,
+        stuck,
+      );
     }
     const { name: transaction, attempts: attempt, cause } = this;
     // Conflicts are routine, and an outage is logged once for its database.

@@ -21,7 +21,7 @@ export interface Roles {
 }
 
 /**
- * Leaving some of the uses out never turns the decider into an early branch. So what is chosen for
+ * Leaving some of the participants out never turns the decider into an early branch. So what is chosen for
  * all that a transaction may call is safe for whichever calls it then makes.
  */
 export function chooseRoles(
@@ -39,7 +39,7 @@ export function chooseRoles(
     .filter((participant) => !prepared.includes(participant))
     .sort(
       (a, b) =>
-        claimToDecide(b, capabilitiesOf) - claimToDecide(a, capabilitiesOf) ||
+        priorityAsDecider(b, capabilitiesOf) - priorityAsDecider(a, capabilitiesOf) ||
         (a.database < b.database ? -1 : 1),
     );
   const stranded = early.find((participant) => participant.stepWithoutUndo !== undefined);
@@ -56,7 +56,7 @@ export function chooseRoles(
  * An early branch needs undo, shows its writes too soon, and has its database to itself. So the
  * decider is the one without undo, else one that writes, else one that could be shared.
  */
-function claimToDecide(
+function priorityAsDecider(
   participant: Participant,
   capabilitiesOf: (database: string) => Capabilities,
 ): number {

@@ -67,7 +67,7 @@ async function runAttempt<Result>(
     const result = await runSteps(transaction, attempt);
     if (attempt.databases.length === 0) return result;
     const { cancelled } = transaction;
-    // With no pause before the commit begins, from when a pivot refuses to be cancelled.
+    // Do not await between this check and the commit: once it starts, a pivot cannot be cancelled.
     if (cancelled.aborted) {
       await attempt.rollBack();
       throw cancelled.reason;
@@ -104,6 +104,7 @@ async function runSteps<Result>(
   }
 }
 
+/** A refusal or an error ends the transaction only if the reads behind it belong to one moment. */
 async function runStepsValidatingRefusal<Result>(
   transaction: GlobalTransaction<Result>,
   attempt: Attempt,

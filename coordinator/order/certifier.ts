@@ -13,7 +13,7 @@ interface Certified {
 }
 
 /**
- * Lets a transaction through only if, in each of its databases, it stands where its stamp says
+ * Lets a transaction through only if, in each of its databases, its position agrees with its stamp
  * among all that were let through before. Every local order is then a part of the global one.
  */
 export class Certifier {
@@ -35,14 +35,14 @@ export class Certifier {
   /** Throws `conflict` where a database disagrees. */
   certify(stamp: number, positions: readonly LocalPosition[]): void {
     this.#expected.delete(stamp);
-    const places = positions.map((local) => this.#placeOf({ stamp, local }));
-    for (const { list, index, entry } of places) {
+    const insertions = positions.map((local) => this.#insertionOf({ stamp, local }));
+    for (const { list, index, entry } of insertions) {
       list.splice(index, 0, entry);
       this.#prune(list);
     }
   }
 
-  #placeOf(entry: Certified): { list: Certified[]; index: number; entry: Certified } {
+  #insertionOf(entry: Certified): { list: Certified[]; index: number; entry: Certified } {
     const { database } = entry.local;
     const list = this.#certified.get(database) ?? [];
     this.#certified.set(database, list);
@@ -55,7 +55,7 @@ export class Certifier {
     );
   }
 
-  /** Of those before every expected stamp, the last speaks for the rest. */
+  /** Of those before every expected stamp only the last is kept, since it has the highest position. */
   #prune(list: Certified[]): void {
     const [oldest = Infinity] = this.#expected;
     const past = list.findIndex(({ stamp }) => stamp > oldest);

@@ -47,7 +47,7 @@ export function createConcurrencyControl(
 
 const nothing = (): void => undefined;
 
-/** In commit order, a lone branch is what an outside transaction is, unless snapshots order it. */
+/** In commit order, a lone branch is ordered like an outside transaction, unless snapshots order it. */
 function needsNoVote(attempt: OrderedAttempt): boolean {
   return attempt.databases.length === 1 && !attempt.isOrderedBySnapshot;
 }

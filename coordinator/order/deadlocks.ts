@@ -24,7 +24,7 @@ export interface Suspect {
   /** Rolls the attempt back, so that it is run again. */
   giveUp(cause: MongrelError): void;
   /** Lets later attempts overtake it. It keeps waiting. */
-  giveWay(isBehindOutsider: boolean): void;
+  allowOvertaking(isBehindOutsider: boolean): void;
 }
 
 interface Call {
@@ -53,7 +53,7 @@ export class DeadlockDetector {
     this.#options = options;
   }
 
-  /** Keeps an eye on a step or a vote, until the function that it gives is called. */
+  /** Watches a step or a vote, until the function that it gives is called. */
   watch(suspect: Suspect, link: AgentLink, isStep: boolean): () => void {
     const call = { suspect, link, isStep, sentAtMs: this.#options.host.clock.now() };
     this.#calls.add(call);
@@ -136,21 +136,21 @@ export class DeadlockDetector {
       const isBehindOutsider = [...graph.awaitedBy(call.suspect.id)].some((name) =>
         name.includes('#'),
       );
-      call.suspect.giveWay(isBehindOutsider);
+      call.suspect.allowOvertaking(isBehindOutsider);
       if (isBehindOutsider) behindOutsiders.push(call);
     }
     this.#limitWaiting(link, behindOutsiders);
   }
 
   #limitWaiting({ database, capabilities }: AgentLink, calls: Call[]): void {
-    const { afterMs, shareOfPool } = limits.outsideWaits;
+    const { afterMs, least, shareOfPool } = limits.outsideWaits;
     const sentBeforeMs = this.#options.host.clock.now() - afterMs;
     const long = calls.filter(({ sentAtMs }) => sentAtMs <= sentBeforeMs);
     // Steps that travel together are several calls of one attempt.
     const oldestFirst = [...new Set(long.map(({ suspect }) => suspect))].sort(
       (a, b) => a.age - b.age,
     );
-    const allowed = Math.max((capabilities?.maxBranches ?? 0) * shareOfPool, limits.slowLaneWidth);
+    const allowed = Math.max((capabilities?.maxBranches ?? 0) * shareOfPool, least);
     for (const suspect of oldestFirst.slice(Math.ceil(allowed))) {
       const cause = `database ${database}: too many transactions wait for locks of outside ones`;
       suspect.giveUp(new MongrelError('lock-timeout', cause));

@@ -7,12 +7,12 @@ import { latch } from '../support/cluster.js';
 import { testOn } from '../support/databases.js';
 import { until } from '../support/wait.js';
 
-const width = limits.contestedLane.leastWidth;
+const width = limits.conflictRetries.leastWidth;
 
 testOn('mysql')('a few at a time, past whom new ones go, and never behind a slow one', async () => {
   const turnEnds: (() => void)[] = [];
   const after = (ms: number, callback: () => void) => {
-    if (ms !== limits.contestedTurnMs) return systemClock.after(ms, callback);
+    if (ms !== limits.conflictRetries.countsForMs) return systemClock.after(ms, callback);
     turnEnds.push(callback);
     return () => undefined;
   };

@@ -45,9 +45,9 @@ export const bugs: Record<string, Bug> = {
     edits: [
       {
         file: 'coordinator/commit/commit.ts',
-        sound: 'await log.record(decision);',
-        broken: `if (decision.decider === undefined) await deliverCommit(committer, decision);
-      await log.record(decision);`,
+        sound: 'await this.#committer.log.record(this.#decision);',
+        broken: `if (this.#decision.decider === undefined) await this.deliveringCommit();
+      await this.#committer.log.record(this.#decision);`,
       },
     ],
     focus: { workloads: ['bank'], pointRate: 0.05 },
@@ -78,9 +78,9 @@ export const bugs: Record<string, Bug> = {
   'error-taken-for-abort': {
     edits: [
       {
-        file: 'coordinator/commit/commit.ts',
-        sound: 'if (!(await resolve(committer, decision, decider))) {',
-        broken: '{',
+        file: 'coordinator/commit/protocol.ts',
+        sound: "failed: 'askingDecider'",
+        broken: "failed: 'deliveringAbort'",
       },
     ],
     focus: { dropRate: 0.02, pointRate: 0.05 },
