@@ -1,5 +1,5 @@
 export default {
-  testEnvironment: 'node',
+  testEnvironment: '<rootDir>/test/support/environment.ts',
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
   extensionsToTreatAsEsm: ['.ts'],
@@ -13,5 +13,8 @@ export default {
   maxWorkers: 3,
   // Jest never frees an ES module, so a worker grows with each file.
   workerIdleMemoryLimit: '700MB',
+  // A worker that has leaked nothing can still miss the default of 500 ms on a busy machine. It has
+  // a large heap to free, and if that is over the limit above, Jest first starts a replacement.
+  workerGracefulExitTimeout: 10_000,
   testTimeout: 120_000,
 };
