@@ -18,6 +18,8 @@ export interface Project {
   readonly parts: readonly Part[];
   readonly host: Host;
   readonly signal: AbortSignal;
+  /** Called once if another process keeps the backup waiting for the state. */
+  readonly onWait?: () => void;
 }
 
 export interface Part {

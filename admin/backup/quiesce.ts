@@ -35,9 +35,9 @@ export function whileQuiesced<T>(project: Project, copy: () => Promise<T>): Prom
 
 /** Gives the running coordinator, or else keeps any from starting. */
 async function reachOrLock(project: Project, cleanup: Cleanup): Promise<Session | undefined> {
-  const { config, signal } = project;
+  const { config } = project;
   const stateFile = config.stateFile();
-  return queueForState(signal, async () => {
+  return queueForState(project, async () => {
     // With the state here and no record, whoever has the configured port is not its coordinator.
     const isElsewhere = stateFile === undefined || !existsSync(stateFile);
     const session =

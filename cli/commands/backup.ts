@@ -8,7 +8,7 @@ import type { Options } from '../options.js';
 import { Config } from '../../runtime/config/config.js';
 import { shownPath } from '../../runtime/config/paths.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
-import { note, printResult } from '../terminal/output.js';
+import { note, noteWaitForState, printResult } from '../terminal/output.js';
 import { listenForStop } from '../terminal/signals.js';
 import { formatTable } from '../terminal/table.js';
 import { Destination, checkDestination } from '../../admin/backup/destination.js';
@@ -42,7 +42,8 @@ export async function backup(directory: string | undefined, options: Options): P
   if (directory === '') throw new MongrelError('bad-input', 'the name of the folder is empty');
   const { signal } = listenForStop();
   const config = new Config(options.config);
-  const project = { config, parts: partsOf(config), host: systemHost(createLog('silent')), signal };
+  const host = systemHost(createLog('silent'));
+  const project = { config, parts: partsOf(config), host, signal, onWait: noteWaitForState };
   const folder = resolve(directory ?? defaultName(project.host.clock.now()));
   const files = project.parts.filter((part) => !isDump(part)).map(({ from }) => from);
   checkDestination(folder, [config.ownDirectory, ...files]);

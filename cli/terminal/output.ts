@@ -62,6 +62,10 @@ export function note(...lines: string[]): void {
   writeLines(process.stderr, lines);
 }
 
+export function noteWaitForState(): void {
+  note("waiting for another Mongrel process that is using this project's state");
+}
+
 /** `fields` go beside `error` in the JSON form. */
 export function printError(thrown: unknown, fields: object = {}): void {
   const { code, message, hint, cause } = asMongrelError(thrown);

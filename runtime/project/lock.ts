@@ -1,7 +1,9 @@
 /**
- * One process at a time coordinates a project. The state has a lock of its own, but gives it up
- * before the agents close, and the next command would find their logs still in use. The turn
- * covers both. Lone coordinators on a state in PostgreSQL hold neither, so each takes a slot.
+ * The project lock, which lets one process at a time coordinate a project. Its file ends in `.turn`.
+ *
+ * The state has a lock of its own, but that is released before the agents close, so the next command
+ * would find their logs still in use. The project lock covers both. A lone coordinator on a state in
+ * PostgreSQL locks neither the state nor the logs, so it takes a numbered slot instead (own-files.ts).
  */
 import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
@@ -9,7 +11,6 @@ import { sleep, systemClock } from '../../host/clock.js';
 import { lockDirectory, type DirectoryLock } from '../../host/directory-lock.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import type { Config } from '../config/config.js';
-import { note } from '../../cli/terminal/output.js';
 import { readLiveRecord, type AddressRecord } from './address-record.js';
 import { slotFile } from './own-files.js';
 
@@ -37,9 +38,9 @@ export function takeFreeSlot(config: Config): { slot: number; projectLock: Direc
 /** Waits for a command to end, but not for a running coordinator, which will not. */
 export async function waitForProjectLock(
   config: Config,
-  patienceMs: number,
+  timeoutMs: number,
 ): Promise<DirectoryLock> {
-  const taken = await retryWhileInUse(patienceMs, () => takeUnlessServed(config));
+  const taken = await retryWhileInUse(timeoutMs, () => takeUnlessServed(config));
   if (!('address' in taken)) return taken;
   throw new MongrelError('in-use', `this project's coordinator is running, at ${taken.address}`, {
     hint: 'connect to it, or stop it first',
@@ -55,29 +56,37 @@ function takeUnlessServed(config: Config): AddressRecord | DirectoryLock {
 }
 
 /** Long enough for a queue of parallel commands to pass, one at a time. */
-const queuePatienceMs = 120_000;
+const queueTimeoutMs = 120_000;
+/** A shorter wait is routine among parallel commands, and is not reported. */
 const quietWaitMs = 3000;
 
-/** For a command: repeats the attempt while another process has the state, and says why it waits. */
+export interface QueueOptions {
+  readonly signal?: AbortSignal | undefined;
+  /** Called once, when the wait has lasted long enough for the user to wonder why. */
+  readonly onWait?: (() => void) | undefined;
+}
+
+/** For a command: repeats the attempt while another process has the state. */
 export function queueForState<T>(
-  signal: AbortSignal | undefined,
+  { signal, onWait }: QueueOptions,
   attempt: () => Promise<T>,
 ): Promise<T> {
-  let hasExplained = false;
-  return retryWhileInUse(queuePatienceMs, (waitedMs) => {
+  let hasReported = false;
+  return retryWhileInUse(queueTimeoutMs, (waitedMs) => {
     signal?.throwIfAborted();
-    if (waitedMs > quietWaitMs && !hasExplained) {
-      note("waiting for another Mongrel process that is using this project's state");
-      hasExplained = true;
+    if (waitedMs > quietWaitMs && !hasReported) {
+      onWait?.();
+      hasReported = true;
     }
     return attempt();
   });
 }
 
-const pollMs = 40;
+/** Short beside a command's own time. It is jittered, so that waiters do not retry in step. */
+const lockPollMs = 40;
 
 export async function retryWhileInUse<T>(
-  patienceMs: number,
+  timeoutMs: number,
   attempt: (waitedMs: number) => T | Promise<T>,
 ): Promise<T> {
   const start = performance.now();
@@ -85,8 +94,8 @@ export async function retryWhileInUse<T>(
     try {
       return await attempt(performance.now() - start);
     } catch (error) {
-      if (!hasCode(error, 'in-use') || performance.now() - start > patienceMs) throw error;
+      if (!hasCode(error, 'in-use') || performance.now() - start > timeoutMs) throw error;
     }
-    await sleep(systemClock, pollMs * (0.5 + Math.random()));
+    await sleep(systemClock, lockPollMs * (0.5 + Math.random()));
   }
 }

@@ -6,23 +6,25 @@ import { toFailure } from '../../proto/failure.js';
 import { loadSteps } from '../config/steps-source.js';
 import { guardProcess } from '../guard/process.js';
 import { retryWhileInUse } from '../project/lock.js';
-import { exitCodes } from '../../cli/terminal/exit-codes.js';
 import { startAgent, type AgentProcessConfig } from './agent.js';
 import { keepHeapTight } from './heap.js';
 import type { Server } from './server.js';
 import type { AgentReport } from './supervisor.js';
 
+/** The exit code, which is the same as that of a command whose server cannot be reached. */
+const failedToStart = 3;
+/** How long it may take to drain and close. Less than the Supervisor allows before it kills. */
 const closeGraceMs = 3000;
 /** The agent of an `up` that was killed may hold the log and the port while it closes. */
-const patienceMs = closeGraceMs + 1000;
+const predecessorWaitMs = closeGraceMs + 1000;
 
 let server: Server | undefined;
-let isLeaving = false;
+let isExiting = false;
 
-function leave(): void {
-  if (isLeaving) return;
-  isLeaving = true;
-  const exit = (): never => process.exit(exitCodes.done);
+function shutDown(): void {
+  if (isExiting) return;
+  isExiting = true;
+  const exit = (): never => process.exit(0);
   setTimeout(exit, closeGraceMs);
   stop().then(exit, exit);
 }
@@ -37,20 +39,20 @@ function report(message: AgentReport): Promise<unknown> {
 }
 
 // The operating system closes the channel however the parent ends, kill -9 included.
-process.on('disconnect', leave).on('SIGTERM', leave);
+process.on('disconnect', shutDown).on('SIGTERM', shutDown);
 // A terminal sends Ctrl-C to the parent too, which stops the coordinator before the agents.
 process.on('SIGINT', () => undefined);
-if (!process.connected) leave();
+if (!process.connected) shutDown();
 guardProcess();
 keepHeapTight();
 
 try {
-  const [orders] = (await once(process, 'message')) as [AgentProcessConfig];
+  const [processConfig] = (await once(process, 'message')) as [AgentProcessConfig];
   const host = systemHost(createLog('info'));
-  const library = await loadSteps(orders.settings.steps);
-  server = await retryWhileInUse(patienceMs, () => startAgent(orders, library, host));
+  const library = await loadSteps(processConfig.settings.steps);
+  server = await retryWhileInUse(predecessorWaitMs, () => startAgent(processConfig, library, host));
   await report({ address: server.address });
 } catch (error) {
   await report({ failure: toFailure(error) });
-  process.exit(exitCodes.unavailable);
+  process.exit(failedToStart);
 }
