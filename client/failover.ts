@@ -6,7 +6,7 @@
  * other call is sent only to a coordinator that has just answered, and then stays with it.
  */
 import { sleep, systemClock } from '../host/clock.js';
-import { isLookCall } from '../proto/access.js';
+import { isReadOnlyCall, mayRepeat, type CallKind } from '../proto/calls.js';
 import type { CoordinatorSession } from '../proto/dial.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { MongrelError, asMongrelError, hasCode } from '../values/errors.js';
@@ -20,19 +20,9 @@ export interface Coordinators {
   close(): Promise<void>;
 }
 
-type Kind = keyof CoordinatorCalls;
-
-/**
- * Not `define`: its first copy could land late, at a coordinator that wakes, and replace a newer
- * definition. The id of a run makes the others harmless at any time.
- */
-function isRepeatable(kind: Kind): boolean {
-  return isLookCall(kind) || kind === 'run' || kind === 'submit' || kind === 'abort';
-}
-
 /** One call, through all its attempts. */
 interface Errand {
-  readonly kind: Kind;
+  readonly kind: CallKind;
   readonly request: object;
   readonly succeed: (reply: unknown) => void;
   isAnswered: boolean;
@@ -75,7 +65,7 @@ class Failover {
       .map(({ dial }) => dial);
   }
 
-  async open(): Promise<Kind[]> {
+  async open(): Promise<CallKind[]> {
     let misses: Miss[] = [];
     // A frozen one is passed over quickly. If all are slow, each gets the usual time.
     for (const timeoutMs of [limits.silenceMs, limits.connectTimeoutMs]) {
@@ -93,7 +83,7 @@ class Failover {
     throw summarize(misses);
   }
 
-  call(kind: Kind, request: object): Promise<unknown> {
+  call(kind: CallKind, request: object): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const succeed = (reply: unknown): void => {
         errand.isAnswered = true;
@@ -130,18 +120,19 @@ class Failover {
   /** Undefined once the call is answered. Throws what no other coordinator could change. */
   async #attempt(errand: Errand, dial: Dial, timeoutMs: number): Promise<Miss | undefined> {
     const { kind, request, succeed } = errand;
+    const isRepeatable = mayRepeat(kind, 'failover');
     const start = performance.now();
     let line: MonitoredSession | undefined;
     try {
       line = await this.#sessionTo(dial, timeoutMs);
-      if (!isRepeatable(kind)) await line.confirm();
+      if (!isRepeatable) await line.confirm();
       if (errand.isAnswered) return undefined;
       const reply = line.send(kind, request).then(succeed);
-      await (isRepeatable(kind) ? line.unlessSilent(reply) : reply);
+      await (isRepeatable ? line.unlessSilent(reply) : reply);
       return undefined;
     } catch (thrown) {
       const error = asMongrelError(thrown);
-      if (error.code === 'outcome-unknown' && isRepeatable(kind)) errand.doubt = error;
+      if (error.code === 'outcome-unknown' && isRepeatable) errand.doubt = error;
       else if (!hasCode(error, 'unreachable', 'overloaded', 'unauthenticated')) throw thrown;
       const isAway = line?.isAway ?? error.code === 'unreachable';
       // A run may be awaited for days. Each outage in that time gets the full patience.
@@ -175,7 +166,7 @@ function mayPass(misses: readonly Miss[]): boolean {
 
 function verdict({ kind, doubt }: Errand, misses: readonly Miss[]): MongrelError {
   const error = summarize(misses);
-  if (doubt === undefined || isLookCall(kind) || error.code === 'outcome-unknown') return error;
+  if (doubt === undefined || isReadOnlyCall(kind) || error.code === 'outcome-unknown') return error;
   return new MongrelError('outcome-unknown', `${doubt.message}, and then: ${error.message}`);
 }
 

@@ -1,14 +1,13 @@
 /** A session with one coordinator of several, which notices when that one falls silent. */
 import { sleep, systemClock } from '../host/clock.js';
+import type { CallKind } from '../proto/calls.js';
 import type { CoordinatorSession } from '../proto/dial.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { MongrelError } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 
-type Kind = keyof CoordinatorCalls;
-
 export class MonitoredSession {
-  readonly kinds: Kind[];
+  readonly kinds: CallKind[];
   readonly closed: Promise<void>;
   readonly #session: CoordinatorSession;
   /** By run: the revision that this coordinator gave last. */
@@ -19,7 +18,7 @@ export class MonitoredSession {
 
   constructor(session: CoordinatorSession) {
     this.#session = session;
-    this.kinds = Object.keys(session.calls) as Kind[];
+    this.kinds = Object.keys(session.calls) as CallKind[];
     this.closed = session.closed.then(() => this.#ended.abort());
     this.#listenForLife().catch(() => undefined);
   }
@@ -29,7 +28,7 @@ export class MonitoredSession {
   }
 
   /** Throws `unreachable`, with nothing sent, while the coordinator is silent. */
-  send(kind: Kind, request: object): Promise<unknown> {
+  send(kind: CallKind, request: object): Promise<unknown> {
     if (this.#isSilent) throw this.#silence('unreachable');
     if (kind === 'follow') return this.#follow(request as never);
     return this.#session.calls[kind](request as never);

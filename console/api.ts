@@ -1,7 +1,8 @@
 /** `POST /api/KIND`: who is asking, whether they may, and the call. */
 import type { IncomingMessage } from 'node:http';
-import { Keyring, authorize, isLookCall, type Role, type Tokens } from '../proto/access.js';
+import { Keyring, authorize, type Role, type Tokens } from '../proto/access.js';
 import { Budget } from '../proto/budget.js';
+import { isReadOnlyCall } from '../proto/calls.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { MongrelError } from '../values/errors.js';
 import { limits } from '../values/limits.js';
@@ -33,7 +34,7 @@ export class Api {
     authorize(role, kind);
     const release = this.#budgets[role].take(kind, declaredBytes(request));
     const answered = this.#call(kind, request).finally(release);
-    return isLookCall(kind) ? answered : orUnderWay(answered);
+    return isReadOnlyCall(kind) ? answered : orUnderWay(answered);
   }
 
   async #call(kind: Kind, request: IncomingMessage): Promise<Reply> {

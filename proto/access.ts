@@ -2,7 +2,7 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { MongrelError } from '../values/errors.js';
 import { limits } from '../values/limits.js';
-import type { CoordinatorCalls } from './services.js';
+import { isReadOnlyCall } from './calls.js';
 
 export type Role = 'full' | 'read-only';
 
@@ -12,26 +12,8 @@ export interface Tokens {
   readonly readOnlyTokens?: readonly string[] | undefined;
 }
 
-/** A call that is not listed is denied to the read-only role, so a new one is safe by default. */
-const lookCalls: ReadonlySet<string> = new Set<keyof CoordinatorCalls>([
-  'check',
-  'graph',
-  'status',
-  'follow',
-  'list',
-  'steps',
-  'chart',
-  'interactions',
-  'databases',
-  'coordinators',
-]);
-
-export function isLookCall(kind: string): boolean {
-  return lookCalls.has(kind);
-}
-
 export function authorize(role: Role, kind: string): void {
-  if (role === 'full' || isLookCall(kind)) return;
+  if (role === 'full' || isReadOnlyCall(kind)) return;
   throw new MongrelError('forbidden', `a read-only token may not call ${kind}`, {
     hint: 'use one of coordinator.tokens',
   });

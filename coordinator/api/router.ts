@@ -1,31 +1,21 @@
 /** Lets any coordinator answer for any run, by passing the call on to the one that drives it. */
 import { withTimeout } from '../../host/clock.js';
+import { forAnotherCoordinator, mayRepeat, type CallKind } from '../../proto/calls.js';
 import type { CoordinatorCalls } from '../../proto/services.js';
 import { limits } from '../../values/limits.js';
 import type { Context } from '../runs/context.js';
 import { NotOwnerError } from '../executor/registry.js';
 import { PeerLost } from '../cluster/peers.js';
 
-type Kind = keyof CoordinatorCalls;
 type Call = (request: object) => Promise<unknown>;
 
 /** They need the agents, which a standby leaves to the leader. */
-const forLeader: ReadonlySet<string> = new Set<Kind>([
+const forLeader: ReadonlySet<string> = new Set<CallKind>([
   'check',
   'define',
   'run',
   'submit',
   'databases',
-]);
-/** Made twice, these do what they do once. Not so `run`, if its run has been pruned in between. */
-const repeatable: ReadonlySet<string> = new Set<Kind>([
-  'check',
-  'define',
-  'status',
-  'follow',
-  'chart',
-  'databases',
-  'abort',
 ]);
 
 export interface LocalService {
@@ -69,9 +59,8 @@ async function route(context: Context, kind: string, first: object, local: Call)
       return await peers.call(recipient, kind, request);
     } catch (error) {
       if (!(error instanceof PeerLost)) throw error;
-      if (error.code === 'outcome-unknown' && !repeatable.has(kind)) throw error;
-      // A revision means something only to the coordinator that gave it.
-      if (kind === 'follow') request = { ...request, revision: 0 };
+      if (error.code === 'outcome-unknown' && !mayRepeat(kind, 'peer-lost')) throw error;
+      request = forAnotherCoordinator(kind, request);
     }
   }
 }

@@ -4,6 +4,7 @@
  * repeats there the call that was cut short.
  */
 import { Client } from '../../client/client.js';
+import { forAnotherCoordinator, mayRepeat, type CallKind } from '../../proto/calls.js';
 import type { CoordinatorCalls } from '../../proto/services.js';
 import { MongrelError, hasCode, messageOf } from '../../values/errors.js';
 
@@ -16,22 +17,6 @@ export interface CoordinatorHandle {
   readonly hasLeft?: () => boolean;
   close(): Promise<void>;
 }
-
-type Kind = keyof CoordinatorCalls;
-
-/** Sent twice, these do what they do once. A second signal, say, would be another signal. */
-const repeatable: ReadonlySet<Kind> = new Set([
-  'check',
-  'define',
-  'graph',
-  'run',
-  'submit',
-  'status',
-  'follow',
-  'list',
-  'steps',
-  'abort',
-]);
 
 /** Hosts in a row that may leave during one call. */
 const mostMoves = 20;
@@ -47,7 +32,7 @@ export class ReconnectingCoordinator {
   constructor(handle: CoordinatorHandle, findHandle: () => Promise<CoordinatorHandle>) {
     this.#handle = handle;
     this.#findHandle = findHandle;
-    const methods = (Object.keys(handle.calls) as Kind[]).map((kind) => [
+    const methods = (Object.keys(handle.calls) as CallKind[]).map((kind) => [
       kind,
       (request: object) => this.#call(kind, request),
     ]);
@@ -67,12 +52,11 @@ export class ReconnectingCoordinator {
     await this.#handle.share?.();
   }
 
-  async #call(kind: Kind, request: object): Promise<unknown> {
+  async #call(kind: CallKind, request: object): Promise<unknown> {
     for (let moves = 0; ; moves += 1) {
       await this.#moving;
       const handle = this.#handle;
-      // A revision means something only to the coordinator that gave it.
-      const sent = kind === 'follow' && moves > 0 ? { ...request, revision: 0 } : request;
+      const sent = moves > 0 ? forAnotherCoordinator(kind, request) : request;
       try {
         return await handle.calls[kind](sent as never);
       } catch (error) {
@@ -102,7 +86,7 @@ export class ReconnectingCoordinator {
   }
 }
 
-function isSafeToRepeat(kind: Kind, error: unknown): error is MongrelError {
+function isSafeToRepeat(kind: CallKind, error: unknown): error is MongrelError {
   if (hasCode(error, 'unreachable')) return true;
-  return hasCode(error, 'outcome-unknown') && repeatable.has(kind);
+  return hasCode(error, 'outcome-unknown') && mayRepeat(kind, 'server-ended');
 }
