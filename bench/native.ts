@@ -1,5 +1,5 @@
 /**
- * Measures the native store, and prints the tables of docs/native-storage.md.
+ * Measures the native store, and prints the tables of docs/performance.md.
  *
  *     npm run bench:native [-- commits | restarts | opens]
  *

@@ -1,4 +1,4 @@
-/** The records of a page store's log. docs/native-storage.md gives their encoding. */
+/** The records of a page store's log. docs/internals/storage-formats.md gives their encoding. */
 import type { Lsn } from '../wal.js';
 import type { PageId } from './page.js';
 

@@ -1,6 +1,6 @@
 /**
  * `npm run formats -- VERSION` writes test/formats/VERSION/: projects that crashed with runs in
- * flight, each with a backup of that moment. docs/upgrades.md says when to run it.
+ * flight, each with a backup of that moment. docs/internals/storage-formats.md says when to run it.
  */
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';

@@ -1,4 +1,4 @@
-/** The store: a B+tree on the pages of logger/aries.ts. docs/native-storage.md describes both. */
+/** The store: a B+tree on the pages of logger/aries.ts. docs/internals/storage-formats.md describes both. */
 import { Aries } from '../../../logger/aries.js';
 import type { AriesTransaction } from '../../../logger/aries/transaction.js';
 import { MongrelError } from '../../../values/errors.js';
