@@ -127,7 +127,7 @@ export class Incarnation {
     if (this.#state === 'opening') this.#state = 'open';
     this.#superviseAgents();
     if (!actsUnasked(role)) return;
-    await this.#registry.resumeAll();
+    await this.#registry.resumer.resumeAll();
     if (role === 'embedded' && members.isLeader) await this.#outboxes.discover(agents);
     void keepPruning(this.#context, retentionMs, this.#stopped.signal);
   }
@@ -136,7 +136,7 @@ export class Incarnation {
   #resumeMore(): void {
     this.#context.peers.check();
     this.#superviseAgents();
-    if (actsUnasked(this.#options.role)) this.#registry.resumeAllSoon(0);
+    if (actsUnasked(this.#options.role)) this.#registry.resumer.resumeAllSoon(0);
   }
 
   #superviseAgents(): void {
@@ -175,14 +175,14 @@ export class Incarnation {
       this.#sweeper.stop(),
       this.#outboxes.stop(),
     ]);
-    const inTime = (work: Promise<unknown>): Promise<void> =>
-      waitAtMost(host.clock, limits.stopMs, work);
-    if (hasLease) await inTime(quiet);
+
+    if (hasLease) await waitAtMost(host.clock, limits.stopMs, quiet);
     for (const link of links.values()) link.close();
     members.stop();
     peers.stop();
     // Spares the others the wait for its lease.
-    if (hasLease && members.isClustered) await inTime(store.membership.leave());
+    if (hasLease && members.isClustered)
+      await waitAtMost(host.clock, limits.leaveClusterMs, store.membership.leave());
     await store.close();
   }
 }

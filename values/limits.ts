@@ -148,6 +148,10 @@ export const limits = {
   embeddedDrainMs: 30_000,
   /** How long a coordinator that is stopping waits for the commits that are under way. */
   stopMs: 3000,
+  /** How long it waits to give up its lease. If that fails, the others wait for the lease to lapse. */
+  leaveClusterMs: 3000,
+  /** How long it waits for submitted outbox rows to be removed. Any that remain are harmless. */
+  outboxStopMs: 3000,
   /** How long a coordinator or an agent that is told to stop lets its work go on, by default. */
   defaultDrainMs: 10_000,
   /** Runs in a coordinator's memory, unless `maxRuns` says otherwise. Parked ones do not count. */
@@ -192,12 +196,20 @@ export const limits = {
   unreadSignals: 1000,
   /** A run that will wait for less than this stays in memory. */
   shortWaitMs: 1000,
+  /** A timer for a later deadline is set again after this: the clock may be corrected meanwhile. */
+  longestTimerMs: 60_000,
+  /** The pause before a coordinator asks an agent for changes again, after their session failed. */
+  observeRetryMs: 250,
+  /** Queries in one request that has an agent poll them, which keeps the request small. */
+  observedAtOnce: 500,
   /** Waiting runs that are resumed at once, which bounds memory when one change concerns many. */
   wakeWidth: 128,
   /** Outbox rows that are taken at once. The batch also ends once it has `batchBytes`. */
   outboxBatch: 100,
   /** Runs from one outbox that are in memory at once. The rest of a backlog waits in its table. */
   outboxLiveRuns: 2000,
+  /** How soon an outbox at that limit checks whether some of its runs have ended. It costs no I/O. */
+  outboxBackpressureMs: 20,
   /** Characters of the reason in an outbox row. MySQL indexes that column, so it has to be short. */
   outboxReasonLength: 500,
   /** A backup's lease, which also bounds its wait for quiet, and how often it renews it. */

@@ -7,6 +7,7 @@ import { limits } from '../../values/limits.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
 import { ownField, type Json } from '../../values/types.js';
+import type { Stuck } from '../state/entries.js';
 import { hasEnded, type StoredRun } from '../state/store.js';
 import { end } from './drive.js';
 import type { RunLookup, Registry } from './registry.js';
@@ -142,9 +143,13 @@ export async function resolve(
   return setGoing(registry, run);
 }
 
+function stuckAt({ journal }: Run): Stuck | undefined {
+  return journal.all('attention').at(-1)?.stuck;
+}
+
 /** Checks that what the run is stuck at can be marked as done, and gives the way to do so. */
 function doneByHand(run: Run): () => Promise<unknown> {
-  const stuck = run.journal.all('attention').at(-1)?.stuck;
+  const stuck = stuckAt(run);
   if (stuck?.kind === 'settlement') return () => Promise.resolve((run.settledByHand = true));
   if (stuck?.kind === 'compensation') return () => run.log({ ...stuck, attempts: 0 });
   if (stuck?.kind === 'transaction' && !stuck.hasResults) {
@@ -163,7 +168,7 @@ function doneByHand(run: Run): () => Promise<unknown> {
 }
 
 function requireEndable(run: Run, status: string): void {
-  const stuck = run.journal.all('attention').at(-1)?.stuck;
+  const stuck = stuckAt(run);
   if (stuck?.kind === 'settlement' || run.inherited.some(({ pending }) => pending)) {
     throw refusal(
       run.stored,

@@ -3,10 +3,8 @@ import type { Cancel } from '../../host/clock.js';
 import { messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { Context } from '../runs/context.js';
+import { timerDelayMs } from '../runs/waiting.js';
 import type { Parking } from '../state/store.js';
-
-/** The store is looked at this often at least, in case the clock is put right. */
-const longestTimerMs = 60_000;
 
 export class Alarms {
   readonly #context: Context;
@@ -56,7 +54,8 @@ export class Alarms {
     const nowMs = host.clock.now();
     this.#timer?.cancel();
     this.#timer = undefined;
-    this.#setTimer(nowMs + longestTimerMs);
+    // The store is read at least this often, in case the clock is corrected.
+    this.#setTimer(nowMs + limits.longestTimerMs);
     this.#wakeThose(async () => {
       this.#setTimer((await store.nextWakeMs(nowMs)) ?? Infinity);
       return store.dueRuns(nowMs);
@@ -67,8 +66,8 @@ export class Alarms {
     if (!this.#on || atMs >= (this.#timer?.atMs ?? Infinity)) return;
     const { clock } = this.#context.host;
     this.#timer?.cancel();
-    const delayMs = Math.min(Math.max(atMs - clock.now(), 0), longestTimerMs);
-    this.#timer = { atMs, cancel: clock.after(delayMs, () => this.#ring()) };
+
+    this.#timer = { atMs, cancel: clock.after(timerDelayMs(clock, atMs), () => this.#ring()) };
   }
 
   /** Tried until the store answers, since nothing else would wake those runs. */

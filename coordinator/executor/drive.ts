@@ -1,5 +1,6 @@
 /** Takes a run from wherever its journal stands to its end, to `attention`, or to a rest. */
 import type { CancelToken } from '../../host/cancellation.js';
+import { throwFirstRejection } from '../../host/rejections.js';
 import { callsOf } from '../../tasl-lang/plan.js';
 import { fromJsonForm } from '../../values/convert.js';
 import { explain } from '../../values/errors.js';
@@ -9,16 +10,17 @@ import { Cancelled, NeedsAttention } from '../commit/retry-state.js';
 import { resumeCommit } from '../commit/commit.js';
 import type { NewRun, RunState, StoredEntry } from '../state/store.js';
 import { gravest } from '../interpreter/alternatives.js';
-import { compensateUnder, giveUp } from '../interpreter/compensation.js';
+import { compensateUnder, giveUp, prepareToUndo } from '../interpreter/compensation.js';
 import { awaitHeadOfQueue, deliveriesOf } from '../interpreter/deliveries.js';
 import { Failure, asFailure } from '../interpreter/failure.js';
 import { resultJsonOf } from '../interpreter/final.js';
 import { runBlock } from '../interpreter/interpreter.js';
+import { decisionLogOf } from '../runs/decision-log.js';
 import { isFinal, isPivot, undoableDatabases } from '../runs/journal.js';
 import { rewindForWatch, rewindOnRequest } from '../interpreter/rewind.js';
 import type { Run } from '../runs/run.js';
 import { Variables } from '../interpreter/variables.js';
-import { Watches } from '../interpreter/watches.js';
+import { WatchSet } from '../interpreter/watches.js';
 
 /**
  * Never rejects. Gives the deliveries, if the run has committed. Where the run rests, or the
@@ -62,7 +64,7 @@ async function finishTakenOverCommits(run: Run): Promise<void> {
   const results = await Promise.allSettled(
     run.inherited.map((stored) => finishTakenOver(run, stored)),
   );
-  for (const result of results) if (result.status === 'rejected') throw result.reason;
+  throwFirstRejection(results);
   run.inherited = [];
 }
 
@@ -79,7 +81,7 @@ async function finishTakenOver(run: Run, stored: StoredEntry): Promise<void> {
     entry.kind === 'transaction' ? 'running' : 'compensating',
     entry.name,
     (retryState) => {
-      const log = run.decisionLog(retryState, entry);
+      const log = decisionLogOf(run, retryState, entry);
       return resumeCommit({ context, log, retryState, halted, byHand }, decision, stored);
     },
   );
@@ -111,7 +113,7 @@ async function runToOutcome(run: Run): Promise<Partial<RunState> | undefined> {
 /** One walk through the plan. Gives the result, or else leaves in the journal why there is none. */
 async function walk(run: Run): Promise<string | undefined> {
   const cancelled = run.beginWalk();
-  const watches = new Watches(cancelled);
+  const watches = new WatchSet(cancelled);
   try {
     const resultJson = await runPlan(run, watches, cancelled);
     await watches.close();
@@ -121,9 +123,7 @@ async function walk(run: Run): Promise<string | undefined> {
     return resultJson;
   } catch (error) {
     run.stopWalk();
-    await watches.disarmUnder('');
-    // A halt may have cut a commit short, which the journal then lacks. Nothing may be concluded from it.
-    run.halted.throwIfAborted();
+    await prepareToUndo({ run, watches }, '');
     const cause = gravest([asFailure(error), ...watches.errors]);
     if (!(cause instanceof Cancelled || cause instanceof Failure)) throw cause;
     if (watches.rewind !== undefined) await rewindForWatch(run, watches.rewind);
@@ -133,7 +133,7 @@ async function walk(run: Run): Promise<string | undefined> {
   }
 }
 
-async function runPlan(run: Run, watches: Watches, cancelled: CancelToken): Promise<string> {
+async function runPlan(run: Run, watches: WatchSet, cancelled: CancelToken): Promise<string> {
   const { plan } = run;
   if (run.stored.orderKey !== null) await awaitHeadOfQueue(run, cancelled);
   const args = fromJsonForm(

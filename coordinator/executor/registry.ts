@@ -1,13 +1,14 @@
 /** The runs that this process drives. It sees to it that no run ever has two drivers. */
-import { sleep, waitAtMost, type Cancel } from '../../host/clock.js';
+import { sleep, waitAtMost } from '../../host/clock.js';
 import { CancelSource } from '../../host/cancellation.js';
-import { MongrelError, hasCode, messageOf } from '../../values/errors.js';
+import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { quoted } from '../../values/text.js';
 import type { Context } from '../runs/context.js';
 import type { Plans } from './plans.js';
 import { hasEnded, type NewRun, type StoredRun } from '../state/store.js';
-import { Alarms } from './alarms.js';
+import { Resumer } from './resumer.js';
+import { RunLocks } from './run-locks.js';
 import { attachDatabasesOf, drive } from './drive.js';
 import { Run } from '../runs/run.js';
 
@@ -28,19 +29,18 @@ export class NotOwnerError extends Error {
 }
 
 export class Registry {
+  readonly resumer: Resumer;
   readonly #context: Context;
   readonly #plans: Plans;
-  readonly #alarms: Alarms;
+  readonly #locks = new RunLocks();
   readonly #maxRuns: number;
   #drives: boolean;
   #isHalted = false;
   #takesNewRuns = true;
   #creating = 0;
-  #cancelResumption: Cancel | undefined;
   readonly #live = new Map<string, Run>();
   /** Loaded for the turn that is under way, and not driven. */
   readonly #visited = new Map<string, Run>();
-  readonly #turns = new Map<string, Promise<unknown>>();
   /** By run that is not in memory: those who wait for something to happen to it. */
   readonly #waiters = new Map<string, (() => void)[]>();
 
@@ -54,7 +54,7 @@ export class Registry {
     this.#plans = plans;
     this.#drives = drives;
     this.#maxRuns = maxRuns;
-    this.#alarms = new Alarms(context, (id) => this.#wakeAndGiveTime(id));
+    this.resumer = new Resumer(context, this, maxRuns);
   }
 
   get drives(): boolean {
@@ -80,21 +80,14 @@ export class Registry {
   }
 
   /** Runs `act` while nobody else can create, take up or park the run with this id. */
-  async withRun<T>(id: string, act: (found: RunLookup | undefined) => Promise<T>): Promise<T> {
-    const look = async (): Promise<T> => {
+  withRun<T>(id: string, act: (found: RunLookup | undefined) => Promise<T>): Promise<T> {
+    return this.#locks.withLock(id, async () => {
       try {
         return await act(await this.find(id));
       } finally {
         this.#visited.delete(id);
       }
-    };
-    const turn = this.#turns.get(id)?.then(look, look) ?? look();
-    this.#turns.set(id, turn);
-    try {
-      return await turn;
-    } finally {
-      if (this.#turns.get(id) === turn) this.#turns.delete(id);
-    }
+    });
   }
 
   async find(id: string): Promise<RunLookup | undefined> {
@@ -126,7 +119,7 @@ export class Registry {
     try {
       if (!(await this.#context.store.createRun(created))) return undefined;
     } catch (error) {
-      if (hasCode(error, 'outcome-unknown')) this.resumeAllSoon();
+      if (hasCode(error, 'outcome-unknown')) this.resumer.resumeAllSoon();
       throw error;
     } finally {
       this.#creating -= 1;
@@ -227,37 +220,10 @@ export class Registry {
     return this.#drives ? requireRun(id, await this.find(id)) : { stored: seen };
   }
 
-  async resumeAll(): Promise<void> {
-    const ids = await this.#context.store.activeRuns();
-    const left = ids.values();
-    const waker = async (): Promise<void> => {
-      for (const id of left) await this.wake(id);
-    };
-    await Promise.all(Array.from({ length: Math.min(ids.length, limits.wakeWidth) }, waker));
-    if (ids.length > 0)
-      this.#context.host.log.info({ runs: ids.length }, 'resumed unfinished runs');
-    await this.#alarms.start();
-  }
-
-  /** For when the store may have runs that nobody drives. Tried until the store answers. */
-  resumeAllSoon(delayMs: number = limits.resumeRetryMs): void {
-    if (!this.#drives || (this.#cancelResumption !== undefined && delayMs > 0)) return;
-    const { host, store } = this.#context;
-    this.#cancelResumption?.();
-    this.#cancelResumption = host.clock.after(delayMs, () => {
-      this.#cancelResumption = undefined;
-      const resumed = store.barrier().then(() => this.resumeAll());
-      resumed.catch((error: unknown) => {
-        host.log.debug({ cause: messageOf(error) }, 'cannot resume runs yet');
-        this.resumeAllSoon();
-      });
-    });
-  }
-
   /** With `leavesParkedRuns`, those that come due are left to the next coordinator. */
   refuseNewRuns(leavesParkedRuns: boolean): void {
     this.#takesNewRuns = false;
-    if (leavesParkedRuns) this.#alarms.stop();
+    if (leavesParkedRuns) this.resumer.alarms.stop();
   }
 
   /** Gives the runs some time to end or to rest. One that others hold up is not waited for. */
@@ -267,7 +233,7 @@ export class Registry {
     const quiet = async (): Promise<void> => {
       while (!over.signal.aborted) {
         const moving = [...this.#live.values()].find((run) => run.obstacle === undefined);
-        if (moving === undefined && !this.#alarms.busy) return;
+        if (moving === undefined && !this.resumer.alarms.busy) return;
         await (moving?.nextChange() ?? sleep(clock, limits.drainPollMs, over.signal));
       }
     };
@@ -279,8 +245,8 @@ export class Registry {
   halt(): void {
     this.#drives = false;
     this.#isHalted = true;
-    this.#cancelResumption?.();
-    this.refuseNewRuns(true);
+    this.#takesNewRuns = false;
+    this.resumer.stop();
     for (const run of [...this.#live.values(), ...this.#visited.values()]) run.halt();
     for (const wake of [...this.#waiters.values()].flat()) wake();
   }
@@ -297,7 +263,7 @@ export class Registry {
       if (!run.halted.aborted)
         this.#context.host.log.error({ run: run.id, err: error }, 'lost hold of a run');
       this.#forget(run);
-      this.resumeAllSoon();
+      this.resumer.resumeAllSoon();
     }
   }
 
@@ -309,7 +275,7 @@ export class Registry {
       if (isActive(stored) && parking !== undefined) {
         await run.durably(() => this.#context.store.park(run.id, parking));
         run.stored = { ...stored, status: 'waiting', reason: parking.reason };
-        this.#alarms.noteParked(run.id, parking);
+        this.resumer.alarms.noteParked(run.id, parking);
       }
       this.#forget(run);
       return true;
@@ -320,17 +286,6 @@ export class Registry {
     this.#live.delete(run.id);
     run.finished = true;
     run.changed();
-  }
-
-  /** Woken runs may go past `maxRuns`, since those in flight may be queued behind them. */
-  async #wakeAndGiveTime(id: string): Promise<void> {
-    while (this.#drives && this.#live.size >= 2 * this.#maxRuns)
-      await sleep(this.#context.host.clock, limits.wakeBackpressureMs);
-    const live = (await this.wake(id))?.live;
-    const rested = async (): Promise<void> => {
-      while (live?.finished === false) await live.nextChange();
-    };
-    await waitAtMost(this.#context.host.clock, limits.wakeSlotMs, rested());
   }
 }
 

@@ -4,6 +4,7 @@ import { runTransaction } from '../commit/transaction.js';
 import type { PlanPath, TransactionEntry } from '../state/entries.js';
 import type { Failure } from './failure.js';
 import type { Frame } from './frame.js';
+import { decisionLogOf } from '../runs/decision-log.js';
 import { undoableDatabases } from '../runs/journal.js';
 import type { Run } from '../runs/run.js';
 
@@ -19,9 +20,7 @@ export function giveUp(
   const known = run.journal.at('failure', path);
   if (known !== undefined) return Promise.resolve(known.sequence);
   return run.busyWith(async () => {
-    await watches.disarmUnder(path);
-    // The journal of a halted run may lack a commit that was in doubt.
-    run.halted.throwIfAborted();
+    await prepareToUndo({ run, watches }, path);
     const pivot = run.journal.pivotUnder(path);
     if (pivot !== undefined) throw pastPivot(failure, pivot.name);
     const given = await run.logFailure(path, after, failure.message, failure.transaction?.name);
@@ -29,6 +28,19 @@ export function giveUp(
     await compensateUnder(run, path);
     return given;
   });
+}
+
+/**
+ * Call before deciding from the journal what to undo under a path. It stops the watches there, whose
+ * handlers could still commit. Then it throws if the coordinator is halting: a halt may interrupt a
+ * commit that is in doubt, and the journal in memory would lack that transaction.
+ */
+export async function prepareToUndo(
+  { run, watches }: Pick<Frame, 'run' | 'watches'>,
+  path: string,
+): Promise<void> {
+  await watches.disarmUnder(path);
+  run.halted.throwIfAborted();
 }
 
 export function pastPivot(
@@ -68,7 +80,7 @@ async function compensate(run: Run, entry: TransactionEntry): Promise<void> {
         for (const database of databases) await attempt.compensate(database, decision.attempt);
       },
       committing: (_, commit) =>
-        commit(run.decisionLog(retryState, { kind: 'compensation', name, undoes: sequence })),
+        commit(decisionLogOf(run, retryState, { kind: 'compensation', name, undoes: sequence })),
     }),
   );
 }

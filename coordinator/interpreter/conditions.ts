@@ -2,15 +2,15 @@ import { unlessAborted } from '../../host/clock.js';
 import type { CancelToken } from '../../host/cancellation.js';
 import { fromFailure } from '../../proto/failure.js';
 import { evaluate } from '../../tasl-lang/evaluate.js';
-import type { CallNode, Condition } from '../../tasl-lang/plan.js';
-import { fromJsonForm, toJsonForm } from '../../values/convert.js';
+import type { Condition } from '../../tasl-lang/plan.js';
+import { toJsonForm } from '../../values/convert.js';
 import { inContext } from '../../values/errors.js';
 import { decodeJson } from '../../values/json.js';
 import type { Json } from '../../values/types.js';
 import { Cancelled } from '../commit/retry-state.js';
 import { queryKey, type Subscription } from '../runs/queries.js';
 import type { Run } from '../runs/run.js';
-import type { Variables } from './variables.js';
+import { bindResult, type Variables } from './variables.js';
 
 export type Reading = { readonly subscription: Subscription; readonly holds: boolean } & (
   { readonly value: Json } | { readonly refusal: string }
@@ -52,15 +52,4 @@ export function readCondition(
       return { ...reading, holds: evaluate(condition.holds, scope.values) === true };
     }
   });
-}
-
-export function bindResult(
-  variables: Variables,
-  { variable, signature }: CallNode,
-  result: Json,
-): Variables {
-  if (variable !== undefined && signature.returns !== undefined) {
-    variables.set(variable, fromJsonForm(signature.returns, result, 'result'));
-  }
-  return variables;
 }

@@ -1,14 +1,21 @@
 import { CancelSource, type CancelToken } from '../../host/cancellation.js';
-import type { Block, CallNode } from '../../tasl-lang/plan.js';
+import type { Block, CallNode, WatchNode } from '../../tasl-lang/plan.js';
 import type { Json, Value } from '../../values/types.js';
 import { Cancelled } from '../commit/retry-state.js';
 import type { Draft, EntryOf, PlanPath, PlacedEntry, EntryHeader } from '../state/entries.js';
 import type { Run } from '../runs/run.js';
 import type { Variables } from './variables.js';
-import type { Watches } from './watches.js';
 
 /** Undefined where the walk goes on; otherwise a `return` was met. */
 export type Flow = { readonly returned: Value } | undefined;
+
+/** What the nodes of a plan need of the watches of their replay pass. */
+export interface Watches {
+  /** Starts the watch in a fiber of its own, and returns without waiting for it. */
+  arm(frame: Frame, node: WatchNode, path: string): Promise<Flow>;
+  /** Resolves once the watches under the path, and their handlers, have stopped. */
+  disarmUnder(path: string): Promise<void>;
+}
 
 /** One strand of a walk through a plan. */
 export interface Frame {

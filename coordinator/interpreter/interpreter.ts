@@ -2,9 +2,10 @@
  * Walks a plan. It always starts from the top: whatever stands in the journal is replayed, and where
  * the journal ends the real work goes on. A restart, a wake-up and a re-plan are all just that.
  */
+import { throwFirstRejection } from '../../host/rejections.js';
 import { evaluate } from '../../tasl-lang/evaluate.js';
 import type { Block, CallNode, ForNode, NestedNode, Node } from '../../tasl-lang/plan.js';
-import { fromJsonForm, toJsonForm } from '../../values/convert.js';
+import { toJsonForm } from '../../values/convert.js';
 import { MongrelError, invariant } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { RecordValue, Value } from '../../values/types.js';
@@ -14,7 +15,7 @@ import { runExclude, runRelease, releaseUnder } from './exclusion-nodes.js';
 import type { Flow, Frame } from './frame.js';
 import { runGraph } from './graph.js';
 import { runTransactionNode } from './transaction-node.js';
-import { Variables } from './variables.js';
+import { Variables, bindResult } from './variables.js';
 import { runSignal, runSleep, runUntil } from './wait-nodes.js';
 import { RetryRequest } from './watches.js';
 
@@ -48,8 +49,7 @@ function callsThatTravelTogether(block: Block, from: number): CallNode[] {
 }
 
 async function runCallsTogether(frame: Frame, calls: readonly CallNode[]): Promise<void> {
-  const results = await Promise.allSettled(calls.map((call) => runCall(frame, call)));
-  for (const result of results) if (result.status === 'rejected') throw result.reason;
+  throwFirstRejection(await Promise.allSettled(calls.map((call) => runCall(frame, call))));
 }
 
 function runNode(frame: Frame, node: Node, path: string): Promise<Flow> | Flow {
@@ -101,11 +101,8 @@ function runNode(frame: Frame, node: Node, path: string): Promise<Flow> | Flow {
 
 async function runCall({ variables, callStep }: Frame, call: CallNode): Promise<Flow> {
   invariant(callStep !== undefined, 'a call stands inside a transaction');
-  const { args, returns } = call.signature;
-  const result = await callStep(call, toJsonForm(args, evaluate(call.args, variables.values)));
-  if (call.variable !== undefined && returns !== undefined) {
-    variables.set(call.variable, fromJsonForm(returns, result, 'result'));
-  }
+  const args = toJsonForm(call.signature.args, evaluate(call.args, variables.values));
+  bindResult(variables, call, await callStep(call, args));
   return undefined;
 }
 

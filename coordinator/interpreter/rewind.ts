@@ -3,7 +3,13 @@ import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
-import type { Draft, EntryOf, PlacedEntry, RewindEntry } from '../state/entries.js';
+import type {
+  Draft,
+  EntryOf,
+  PlacedEntry,
+  RewindEntry,
+  TransactionEntry,
+} from '../state/entries.js';
 import { pastPivot } from './compensation.js';
 import { isPivot, isUnder } from '../runs/journal.js';
 import type { Run } from '../runs/run.js';
@@ -61,10 +67,7 @@ export function undoneByRetry(run: Run, name: string): PlacedEntry[] {
     );
   }
   const undone = run.journal.withDependents([target.sequence]);
-  run.requireUndoable(
-    `retried from ${name}`,
-    undone.filter((entry) => entry.kind === 'transaction').find(isPivot),
-  );
+  run.requireUndoable(`retried from ${name}`, pivotAmong(undone));
   return undone;
 }
 
@@ -84,9 +87,13 @@ async function rewind(
   undone: PlacedEntry[],
   details: Omit<Draft<RewindEntry>, 'kind' | 'undoes'>,
 ): Promise<void> {
-  const pivot = undone.filter((entry) => entry.kind === 'transaction').find(isPivot);
+  const pivot = pivotAmong(undone);
   if (pivot !== undefined)
     throw pastPivot({ message: details.reason, transaction: undefined }, pivot.name);
   await run.log({ kind: 'rewind', undoes: undone.map(({ sequence }) => sequence), ...details });
   await run.context.host.reach('coordinator.rewind-logged');
+}
+
+function pivotAmong(entries: readonly PlacedEntry[]): TransactionEntry | undefined {
+  return entries.filter((entry) => entry.kind === 'transaction').find(isPivot);
 }

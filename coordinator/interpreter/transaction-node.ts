@@ -12,6 +12,7 @@ import { Excluded, claimCall, queueBehind } from './exclusion-nodes.js';
 import { asFailure } from './failure.js';
 import { wouldEndRun } from './final.js';
 import type { Flow, Frame } from './frame.js';
+import { decisionLogOf } from '../runs/decision-log.js';
 import { hasPivot } from '../runs/journal.js';
 import type { Run } from '../runs/run.js';
 import { entryVariable } from './variables.js';
@@ -121,7 +122,7 @@ async function runForReal(
       run.pivotsInFlight += pivots;
       try {
         const entry = { kind: 'transaction', name: node.name, path, after, calls } as const;
-        await commit(run.decisionLog(retryState, isFinal ? { ...entry, isFinal } : entry));
+        await commit(decisionLogOf(run, retryState, isFinal ? { ...entry, isFinal } : entry));
       } finally {
         run.pivotsInFlight -= pivots;
       }

@@ -1,4 +1,6 @@
-import type { Value } from '../../values/types.js';
+import type { CallNode } from '../../tasl-lang/plan.js';
+import { fromJsonForm } from '../../values/convert.js';
+import type { Json, Value } from '../../values/types.js';
 
 /** A run's variables. Work that may come to nothing gets a fork, which is merged if it succeeds. */
 export class Variables {
@@ -34,4 +36,16 @@ export class Variables {
 /** A name that no spec can write, under which a transaction leaves its entry's number for `retry`. */
 export function entryVariable(transaction: string): string {
   return `@${transaction}`;
+}
+
+/** Assigns a step's result, given in its JSON form, to the call's variable if it has one. */
+export function bindResult(
+  variables: Variables,
+  { variable, signature }: CallNode,
+  result: Json,
+): Variables {
+  if (variable !== undefined && signature.returns !== undefined) {
+    variables.set(variable, fromJsonForm(signature.returns, result, 'result'));
+  }
+  return variables;
 }

@@ -4,9 +4,10 @@ import type { Deadline, SignalNode, SleepNode, UntilNode } from '../../tasl-lang
 import { fromJsonForm } from '../../values/convert.js';
 import type { Timestamp } from '../../values/time.js';
 import { ownField } from '../../values/types.js';
-import { bindResult, readCondition } from './conditions.js';
+import { readCondition } from './conditions.js';
 import { Failure } from './failure.js';
 import { once, type Flow, type Frame } from './frame.js';
+import { bindResult } from './variables.js';
 
 /** The last moment that a Date can show with a year of four digits. */
 const lastMs = Date.parse('9999-12-31T23:59:59Z');

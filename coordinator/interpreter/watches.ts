@@ -6,12 +6,12 @@ import type { CancelToken } from '../../host/cancellation.js';
 import type { WatchNode } from '../../tasl-lang/plan.js';
 import { Cancelled } from '../commit/retry-state.js';
 import type { EntryOf } from '../state/entries.js';
-import { bindResult, readCondition, type Reading } from './conditions.js';
+import { readCondition, type Reading } from './conditions.js';
 import { Failure, asFailure } from './failure.js';
-import { inScope, once, type Flow, type Frame } from './frame.js';
+import { inScope, once, type Flow, type Frame, type Watches } from './frame.js';
 import { isUnder } from '../runs/journal.js';
 import type { Rewind } from './rewind.js';
-import { entryVariable } from './variables.js';
+import { bindResult, entryVariable } from './variables.js';
 
 /** Thrown by `retry NAME`, up to its watch. */
 export class RetryRequest extends Error {
@@ -109,7 +109,7 @@ class Watch {
   }
 }
 
-export class Watches {
+export class WatchSet implements Watches {
   /** The first that a watch has asked for. The others will ask again, if they still stand. */
   rewind: Rewind | undefined;
   readonly errors: unknown[] = [];
@@ -142,7 +142,6 @@ export class Watches {
     return undefined;
   }
 
-  /** Resolves once those watches, and their handlers, have stopped. */
   async disarmUnder(path: string): Promise<void> {
     const inside = [...this.#watches].filter((watch) => isUnder(watch, path));
     for (const watch of inside) {

@@ -9,6 +9,7 @@
  */
 import { unlessAborted } from '../../host/clock.js';
 import type { CancelToken } from '../../host/cancellation.js';
+import { throwFirstRejection } from '../../host/rejections.js';
 import { fromFailure } from '../../proto/failure.js';
 import type { AgentReply, AgentRequest, RunRequest } from '../../proto/services.js';
 import { explain, hasCode } from '../../values/errors.js';
@@ -28,9 +29,6 @@ export interface OutboxParts {
   readonly stopped: CancelToken;
 }
 
-/** How soon to look again whether some of a backlog's runs have ended. */
-const crowdedPauseMs = 20;
-
 export class Outbox {
   readonly #parts: OutboxParts;
   readonly #link: AgentLink;
@@ -46,7 +44,7 @@ export class Outbox {
   async round(): Promise<number | undefined> {
     const { registry, stopped } = this.#parts;
     this.#started = this.#started.filter((id) => registry.live(id) !== undefined);
-    if (this.#started.length >= limits.outboxLiveRuns) return crowdedPauseMs;
+    if (this.#started.length >= limits.outboxLiveRuns) return limits.outboxBackpressureMs;
     const session = await unlessAborted(this.#link.attach(), stopped);
     const peek = this.#link.call('peekOutbox', {}, session);
     const { waiting, pollMs } = await unlessAborted(peek, stopped);
@@ -73,7 +71,7 @@ export class Outbox {
       removed.map(({ runId }) => runId),
       false,
     );
-    for (const result of results) if (result.status === 'rejected') throw result.reason;
+    throwFirstRejection(results);
   }
 
   /** The run's databases are not asked: it waits for them, as any submitted run does. */

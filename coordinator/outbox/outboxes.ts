@@ -51,7 +51,7 @@ export class Outboxes {
     this.#stopped.abort();
     for (const waker of this.#wakers.values()) waker.abort();
     const { clock } = this.#parts.context.host;
-    await waitAtMost(clock, limits.stopMs, Promise.all(this.#loops));
+    await waitAtMost(clock, limits.outboxStopMs, Promise.all(this.#loops));
   }
 
   async #loop(link: AgentLink): Promise<void> {

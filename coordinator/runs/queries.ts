@@ -35,9 +35,6 @@ export function queryKey({ database, step, signature }: CallNode, args: Json): s
   return canonicalJson([database, step, signature.fingerprint, args] satisfies Key);
 }
 
-/** Queries in one request to an agent. */
-const observedAtOnce = 500;
-
 export class Queries {
   /** Told of each new result, to wake the runs that are parked on the query. */
   onChange: (query: string, digest: string) => void = () => undefined;
@@ -157,7 +154,7 @@ export class Queries {
           'watches are out of touch with their agent',
         );
       });
-      await sleep(this.#host.clock, limits.defaultPollMs / 2, signal);
+      await sleep(this.#host.clock, limits.observeRetryMs, signal);
     }
   }
 
@@ -198,8 +195,8 @@ export class Queries {
 }
 
 async function observe(link: AgentLink, queries: string[], session?: AgentSession): Promise<void> {
-  for (let sent = 0; sent < queries.length; sent += observedAtOnce) {
-    const start = queries.slice(sent, sent + observedAtOnce).map(toWire);
+  for (let sent = 0; sent < queries.length; sent += limits.observedAtOnce) {
+    const start = queries.slice(sent, sent + limits.observedAtOnce).map(toWire);
     await link.call('observe', { start, stop: [] }, session);
   }
 }

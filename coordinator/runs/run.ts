@@ -3,21 +3,11 @@ import { CancelSource, type CancelToken } from '../../host/cancellation.js';
 import type { Plan } from '../../tasl-lang/plan.js';
 import { MongrelError } from '../../values/errors.js';
 import { RetryState, Cancelled } from '../commit/retry-state.js';
-import type { DecisionLog } from '../commit/commit.js';
 import type { Context } from './context.js';
-import type {
-  CompensationEntry,
-  Decision,
-  Draft,
-  Entry,
-  EntryHeader,
-  TransactionEntry,
-} from '../state/entries.js';
+import type { Draft, Entry, EntryHeader, TransactionEntry } from '../state/entries.js';
 import type { NewRun, Parking, RunState, StoredEntry, StoredRun } from '../state/store.js';
 import { Journal, isFinal, isPivot } from './journal.js';
 import { Waiting } from './waiting.js';
-
-type Undecided<E> = E extends Entry ? Omit<E, keyof EntryHeader | 'attempts' | 'decision'> : never;
 
 /** Revisions below this stand for the statuses of a run that is not in memory. */
 const firstLiveRevision = 16;
@@ -150,7 +140,7 @@ export class Run {
 
   /** It counts in memory at once, so that two strands cannot both take a signal or fail a path. */
   async log(draft: Draft): Promise<number> {
-    const entry = { ...draft, ...this.#stamp() };
+    const entry = { ...draft, ...this.nextHeader() };
     this.journal.add(entry);
     await this.durably(() => this.context.store.append(this.id, { entry, pending: false }));
     this.changed();
@@ -179,45 +169,10 @@ export class Run {
     this.context.peers.tellAll('exclusions', { run: this.id }).catch(() => undefined);
   }
 
-  /** The log for a new transaction or compensation, or for an inherited one. */
-  decisionLog(
-    retryState: RetryState,
-    draft: Undecided<TransactionEntry | CompensationEntry>,
-  ): DecisionLog {
-    const { store, attemptTable } = this.context;
-    let entry = draft as Entry;
-    const count = (): void => {
-      this.journal.add(entry);
-      this.changed();
-    };
-    return {
-      record: async (decision: Decision) => {
-        const pending = decision.decider !== undefined;
-        entry = { ...draft, ...this.#stamp(), attempts: retryState.attempts, decision };
-        this.committing ||= isFinal(entry);
-        attemptTable.setUnsettled(decision.attempt, true);
-        const stored = { entry, pending, undelivered: !pending };
-        await retryState.retryUntilDone(() => store.append(this.id, stored), this.halted);
-        if (!pending) count();
-      },
-      count,
-      settle: async ({ attempt, decider }: Decision, committed: boolean) => {
-        const write = async (): Promise<void> => {
-          await store.settle(attempt, committed);
-          attemptTable.setUnsettled(attempt, false);
-        };
-        if (committed && isFinal(entry)) {
-          this.unsettledFinal = attempt;
-        } else if (decider === undefined) {
-          // The entry counts already, so the run need not wait. Only a halt makes this fail.
-          this.durably(write).catch(() => undefined);
-        } else {
-          await retryState.retryUntilDone(write, this.halted);
-          if (isFinal(entry)) this.committing = false;
-        }
-      },
-      describeWorkAt: (database) => this.#describeWork(draft, database),
-    };
+  /** Numbers the next entry. */
+  nextHeader(): EntryHeader {
+    this.#lastSequence += 1;
+    return { sequence: this.#lastSequence, atMs: this.context.host.clock.now() };
   }
 
   /** Shows the activity in the run's status while `work` lasts. */
@@ -262,16 +217,6 @@ export class Run {
     for (const wake of wakers) wake();
   }
 
-  #describeWork(draft: Undecided<TransactionEntry | CompensationEntry>, database: string): string {
-    const done =
-      draft.kind === 'transaction'
-        ? draft
-        : this.journal.all('transaction').find(({ sequence }) => sequence === draft.undoes);
-    const calls = done?.calls.filter((call) => call.database === database) ?? [];
-    const steps = [...new Set(calls.map(({ step }) => `${database}.${step}`))].join(', ');
-    return draft.kind === 'transaction' ? steps : `the undo of ${steps}`;
-  }
-
   #rest(parking: Parking | undefined): void {
     if (parking !== undefined && this.#walk?.signal.aborted === false) {
       this.parking = parking;
@@ -279,10 +224,5 @@ export class Run {
     } else {
       this.changed();
     }
-  }
-
-  #stamp(): EntryHeader {
-    this.#lastSequence += 1;
-    return { sequence: this.#lastSequence, atMs: this.context.host.clock.now() };
   }
 }

@@ -15,8 +15,10 @@ export interface Wait {
   readonly subscription?: Subscription;
 }
 
-/** A timer cannot be set for longer than 24 days, and the clock may be put right meanwhile. */
-const longestTimerMs = 60_000;
+/** The delay of a timer for a deadline. It is capped, since a timer cannot be set for over 24 days. */
+export function timerDelayMs(clock: Clock, deadlineMs: number): number {
+  return Math.min(Math.max(deadlineMs - clock.now(), 0), limits.longestTimerMs);
+}
 
 export class Waiting {
   readonly #clock: Clock;
@@ -60,8 +62,9 @@ export class Waiting {
     const { deadlineMs, subscription } = wait;
     let wake = (): void => undefined;
     const woken = new Promise<void>((resolve) => (wake = resolve));
-    const delayMs = Math.min(Math.max((deadlineMs ?? 0) - this.#clock.now(), 0), longestTimerMs);
-    const cancelTimer = deadlineMs === undefined ? undefined : this.#clock.after(delayMs, wake);
+    const clock = this.#clock;
+    const cancelTimer =
+      deadlineMs === undefined ? undefined : clock.after(timerDelayMs(clock, deadlineMs), wake);
     const stopListening = subscription && this.#queries.listen(subscription, wake);
     cancelled.addEventListener('abort', wake);
     this.#waits.set(wait, wake);

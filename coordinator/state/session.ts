@@ -8,10 +8,9 @@
  */
 import type { Cancel } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
-import { MongrelError, hasCode, invariant } from '../../values/errors.js';
+import { MongrelError, invariant } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import { statement, TakenOver, type SqlValue, type StateDriver } from './driver.js';
-import type { Statement } from './driver.js';
+import { statement, TakenOver, type SqlValue, type StateDriver, type Statement } from './driver.js';
 
 /** How a coordinator is known to the others. */
 export interface Registration {
@@ -146,8 +145,8 @@ export class StateSession {
     this.#queue = [...batch.filter(({ isDeferred }) => isDeferred), ...this.#queue];
     if (this.#end !== undefined) {
       this.#stop(this.#end);
-    } else if (hasCode(error, 'in-use')) {
-      this.#stop(new TakenOver());
+    } else if (error instanceof TakenOver) {
+      this.#stop(error);
       this.onEvicted();
     } else if (this.#queue.length > 0) {
       this.#commitAfter(limits.stateWriteRetryMs);

@@ -1,9 +1,10 @@
-import { planVersion, type Plan } from '../../tasl-lang/plan.js';
-import { MongrelError, invariant } from '../../values/errors.js';
+/** The StateStore in SQL that both SQLite and PostgreSQL accept. store.ts says what each call promises. */
+import type { Plan } from '../../tasl-lang/plan.js';
 import { limits } from '../../values/limits.js';
 import { placeholders, statement, type SqlValue, type Statement } from './driver.js';
 import { decisionOf, type Entry, type Exclusion } from './entries.js';
 import { MembershipTable } from './membership-table.js';
+import { PlanTable } from './plan-table.js';
 import type { StateSession } from './session.js';
 import { digestOf, hasEnded } from './store.js';
 import type { HeldExclusions, NewRun, Parking, RunFilter, RunState, StateStore } from './store.js';
@@ -38,10 +39,7 @@ export class SqlStore implements StateStore {
   readonly #session: StateSession;
   /** The condition that a run is this coordinator's to drive. */
   readonly #held: string;
-  /** Hashes of plans that are known to be stored, so that they need not be sent with each run. */
-  readonly #storedPlans = new Set<string>();
-  /** Hashes by name. Kept only where nobody else can change them. */
-  readonly #definitions = new Map<string, string>();
+  readonly #plans: PlanTable;
 
   constructor(session: StateSession) {
     this.installation = session.installation;
@@ -49,6 +47,7 @@ export class SqlStore implements StateStore {
     this.isShared = session.driver.isShared;
     this.membership = new MembershipTable(session);
     this.#session = session;
+    this.#plans = new PlanTable(session);
     this.#held = this.isShared
       ? `epoch IN (SELECT epoch FROM coordinators WHERE holder = ${this.epoch})`
       : 'TRUE';
@@ -58,46 +57,26 @@ export class SqlStore implements StateStore {
     await this.#session.write();
   }
 
-  async define(plans: readonly StoredPlan[]): Promise<void> {
-    const sql = `INSERT INTO definitions VALUES (?, ?)
-                 ON CONFLICT (name) DO UPDATE SET plan_hash = excluded.plan_hash`;
-    await this.#session
-      .write(
-        ...plans.flatMap((stored) => [
-          ...this.#storingPlan(stored),
-          statement(sql, stored.plan.name, stored.hash),
-        ]),
-      )
-      .finally(() => this.#definitions.clear());
+  define(plans: readonly StoredPlan[]): Promise<void> {
+    return this.#plans.define(plans);
   }
 
-  async definition(name: string): Promise<string | undefined> {
-    const known = this.#definitions.get(name);
-    if (known !== undefined) return known;
-    const sql = 'SELECT plan_hash FROM definitions WHERE name = ?';
-    const [hash] = await this.#session.column(sql, name);
-    if (hash !== undefined && !this.isShared && this.epoch !== 0) this.#definitions.set(name, hash);
-    return hash;
+  definition(name: string): Promise<string | undefined> {
+    return this.#plans.definition(name);
   }
 
-  async definitionNames(): Promise<string[]> {
-    return (await this.#session.column('SELECT name FROM definitions')).sort();
+  definitionNames(): Promise<string[]> {
+    return this.#plans.definitionNames();
   }
 
-  async plan(hash: string): Promise<Plan> {
-    const [text] = await this.#session.column('SELECT plan FROM plans WHERE hash = ?', hash);
-    invariant(text !== undefined, 'a run or a definition has its plan');
-    const plan = JSON.parse(text) as { version: number };
-    if (plan.version === planVersion) return plan as Plan;
-    const cause = `the plan has format ${plan.version}, and this release reads ${planVersion}`;
-    throw new MongrelError('mismatch', cause);
+  plan(hash: string): Promise<Plan> {
+    return this.#plans.plan(hash);
   }
 
   async createRun(created: NewRun, deferred = false): Promise<boolean> {
     const statements = this.#creating(created);
     const counts = await this.#session[deferred ? 'defer' : 'write'](...statements);
-    if (this.#storedPlans.size >= limits.cachedPlans) this.#storedPlans.clear();
-    this.#storedPlans.add(created.plan.hash);
+    this.#plans.noteStored(created.plan.hash);
     return counts.at(-1) === 1;
   }
 
@@ -276,13 +255,7 @@ export class SqlStore implements StateStore {
     const what = [run.id, run.epoch, run.interaction, run.planHash, run.argsJson];
     const state = [run.status, run.resultJson, run.reason, run.startedAtMs];
     const rest = [run.onConflict, run.parent, run.orderKey, Number(isKept)];
-    return [...this.#storingPlan(plan), statement(insertRun, ...what, ...state, ...rest)];
-  }
-
-  #storingPlan({ hash, plan }: StoredPlan): Statement[] {
-    if (this.#storedPlans.has(hash)) return [];
-    const sql = 'INSERT INTO plans VALUES (?, ?) ON CONFLICT DO NOTHING';
-    return [statement(sql, hash, JSON.stringify(plan))];
+    return [...this.#plans.inserting(plan), statement(insertRun, ...what, ...state, ...rest)];
   }
 }
 
