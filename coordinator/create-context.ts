@@ -16,14 +16,14 @@ import { Queries } from './runs/queries.js';
 export function createContext(
   options: CoordinatorOptions,
   store: StateStore,
-  setup: string,
+  configFingerprint: string,
   onAttached: (link: AgentLink) => void,
 ): Context {
   const { host, mode = defaultMode, waitPolicy = 'wound-wait' } = options;
   const { leaseMs = limits.defaultLeaseMs } = options;
   const attemptTable = new AttemptTable(store.epoch, host.clock);
   const needsLeader = mode !== 'normal-commit';
-  const members = new Members({ store, host, leaseMs, setup, needsLeader });
+  const members = new Members({ store, host, leaseMs, configFingerprint, needsLeader });
   const bulletin = (): ReturnType<typeof recoveryWatermarksOf> =>
     recoveryWatermarksOf({ store, attemptTable, members });
   const links = new Map<string, AgentLink>();

@@ -1,4 +1,4 @@
-/** A coordinator under one epoch: it puts the parts together, starts them, and stops them. */
+/** A coordinator under one epoch: it wires the parts together, starts them, and stops them. */
 import { waitAtMost } from '../host/clock.js';
 import { CancelSource } from '../host/cancellation.js';
 import type { CoordinatorCalls } from '../proto/services.js';
@@ -22,15 +22,15 @@ import { openStore } from './state/open.js';
 import type { StateStore } from './state/store.js';
 
 export interface Stats {
-  /** In this process. */
+  /** Runs in this process's memory. */
   readonly inFlight: number;
-  /** In the store. */
+  /** Runs in the store, of all coordinators. */
   readonly unfinished: readonly { readonly status: string; readonly count: number }[];
 }
 
 export class Incarnation {
   readonly calls: CoordinatorCalls;
-  /** Resolves if the others find its lease lapsed. */
+  /** Resolves if another coordinator evicts this one because its lease has lapsed. */
   readonly evicted: Promise<void>;
   readonly #options: CoordinatorOptions;
   readonly #context: Context;
@@ -64,7 +64,7 @@ export class Incarnation {
     context.peers.handlers = {
       ...routed,
       ...freezing,
-      exclusions: (notice: ExclusionNotice) => this.#exclusions.hear(notice),
+      exclusions: (notice: ExclusionNotice) => this.#exclusions.onNotice(notice),
       queued: () => Promise.resolve(context.exclusions.queuedHolders()),
       wake: ({ id }: { id: string }) => this.#registry.wake(id).then(() => ({})),
     };
@@ -73,7 +73,7 @@ export class Incarnation {
   static async open(options: CoordinatorOptions): Promise<Incarnation> {
     const { state, host, role, name = role } = options;
     const registration =
-      role === 'look' ? undefined : { name, setup: configFingerprintOf(options) };
+      role === 'look' ? undefined : { name, configFingerprint: configFingerprintOf(options) };
     const incarnation = new Incarnation(options, await openStore(state, host, registration));
     try {
       await incarnation.#start();
@@ -117,7 +117,7 @@ export class Incarnation {
     await this.#exclusions.load();
     await members.join({
       changing: () => this.#exclusions.reload(),
-      changed: whenOpen(() => this.#resumeMore()),
+      changed: whenOpen(() => this.#onMembershipChange()),
       heartbeat: whenOpen(() => {
         peers.check();
         this.#exclusions.searchForDeadlocks();
@@ -132,8 +132,10 @@ export class Incarnation {
     void keepPruning(this.#context, retentionMs, this.#stopped.signal);
   }
 
-  /** Another coordinator has come or gone. This one may have inherited runs, or the lead. */
-  #resumeMore(): void {
+  /**
+   * The membership has changed. This coordinator may have taken over runs, or become the leader.
+   */
+  #onMembershipChange(): void {
     this.#context.peers.check();
     this.#superviseAgents();
     if (actsUnasked(this.#options.role)) this.#registry.resumer.resumeAllSoon(0);
@@ -170,17 +172,17 @@ export class Incarnation {
     this.#registry.halt();
     queries.stop();
     this.#freezer.lapse();
-    const quiet = Promise.all([
+    const stopping = Promise.all([
       this.#registry.drain(limits.stopMs),
       this.#sweeper.stop(),
       this.#outboxes.stop(),
     ]);
 
-    if (hasLease) await waitAtMost(host.clock, limits.stopMs, quiet);
+    if (hasLease) await waitAtMost(host.clock, limits.stopMs, stopping);
     for (const link of links.values()) link.close();
     members.stop();
     peers.stop();
-    // Spares the others the wait for its lease.
+    // Leaving lets the others take over at once, without waiting for the lease to lapse.
     if (hasLease && members.isClustered)
       await waitAtMost(host.clock, limits.leaveClusterMs, store.membership.leave());
     await store.close();

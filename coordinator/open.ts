@@ -1,6 +1,7 @@
 /**
- * A coordinator. Under one epoch it is a Term. If it is evicted, say after being paused for longer
- * than its lease, it drops all that it knew and begins a new term, as a restart would.
+ * Opens a coordinator. All its state in memory belongs to an Incarnation, which has one epoch. If
+ * it is evicted, say after being paused for longer than its lease, it discards that incarnation and
+ * opens a new one, as a restart would.
  */
 import { sleep } from '../host/clock.js';
 import { CancelSource } from '../host/cancellation.js';
@@ -17,10 +18,10 @@ export interface Coordinator {
   readonly calls: CoordinatorCalls;
   /** Rejects with the first agent or database that cannot be used. */
   attachAll(): Promise<void>;
-  /** Whether it takes new runs. A database that is away does not stop it. */
+  /** Whether it takes new runs. It does even while a database is unavailable. */
   isServing(): boolean;
   stats(): Promise<Stats>;
-  /** Refuses new runs, and gives those under way `drainMs` to end or come to rest. */
+  /** Refuses new runs, and gives those under way `drainMs` to end or be parked. */
   drain(): Promise<void>;
   close(): Promise<void>;
 }
@@ -46,11 +47,11 @@ class RejoiningCoordinator implements Coordinator {
   }
 
   async begin(): Promise<void> {
-    const { calls } = await this.#openTerm();
+    const { calls } = await this.#openIncarnation();
     const entries = (Object.keys(calls) as (keyof CoordinatorCalls)[]).map((kind) => [
       kind,
       (request: never) =>
-        (this.#incarnation?.calls[kind] as Call | undefined)?.(request).catch(asCutShort) ??
+        (this.#incarnation?.calls[kind] as Call | undefined)?.(request).catch(evictionAsUnknown) ??
         notServing(),
     ]);
     this.calls = Object.fromEntries(entries) as CoordinatorCalls;
@@ -76,7 +77,7 @@ class RejoiningCoordinator implements Coordinator {
     await this.#incarnation?.close();
   }
 
-  async #openTerm(): Promise<Incarnation> {
+  async #openIncarnation(): Promise<Incarnation> {
     const incarnation = await Incarnation.open(this.#options);
     this.#incarnation = incarnation;
     void incarnation.evicted.then(() => {
@@ -92,7 +93,7 @@ class RejoiningCoordinator implements Coordinator {
     await old.close();
     while (!this.#stopping.signal.aborted) {
       try {
-        await this.#openTerm();
+        await this.#openIncarnation();
         return;
       } catch (error) {
         log.warn({ cause: messageOf(error) }, 'cannot join again yet');
@@ -102,8 +103,11 @@ class RejoiningCoordinator implements Coordinator {
   }
 }
 
-/** A caller that hears this asks another coordinator. The call may have written something before. */
-function asCutShort(error: unknown): never {
+/**
+ * Reports an eviction as `outcome-unknown`, which makes the client ask another coordinator. The
+ * call may have written something before the eviction.
+ */
+function evictionAsUnknown(error: unknown): never {
   throw error instanceof TakenOver ? new MongrelError('outcome-unknown', error.message) : error;
 }
 

@@ -20,7 +20,7 @@ export interface CoordinatorOptions {
   readonly agents: ReadonlyMap<string, Connector<AgentCalls>>;
   readonly host: Host;
   readonly role: Role;
-  /** What it is shown as, to people and to other coordinators. */
+  /** The name that people and other coordinators see. */
   readonly name?: string | undefined;
   readonly mode?: OrderMode | undefined;
   readonly waitPolicy?: WaitPolicy | undefined;
@@ -36,7 +36,7 @@ export function drivesRuns(role: Role): boolean {
   return role !== 'store' && role !== 'look';
 }
 
-/** Whether it takes up runs, outboxes and retention without being asked. */
+/** Whether it resumes runs, drains outboxes and prunes finished runs without being asked. */
 export function actsUnasked(role: Role): boolean {
   return role === 'serve' || role === 'embedded';
 }

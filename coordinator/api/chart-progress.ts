@@ -6,7 +6,7 @@
 import type { ChartBox, RunEvent } from '../../proto/services.js';
 import { placeOf, type Box, type Chart } from '../../tasl-lang/draw/chart.js';
 import type { Node } from '../../tasl-lang/plan.js';
-import type { Entry, FailureEntry, PlacedEntry, RewindEntry, Stuck } from '../state/entries.js';
+import type { Entry, FailureEntry, PathEntry, RewindEntry, Stuck } from '../state/entries.js';
 import { isUnder, undoableDatabases } from '../runs/journal.js';
 
 type State =
@@ -29,7 +29,7 @@ interface Mark {
   attempts: number;
   replans: number;
   /** The latest that was made at this box. */
-  entry?: PlacedEntry;
+  entry?: PathEntry;
 }
 
 /** The nodes that leave an entry. */
@@ -126,7 +126,7 @@ export class ChartProgress {
     }
   }
 
-  #reach(entry: PlacedEntry): Box | undefined {
+  #reach(entry: PathEntry): Box | undefined {
     const box = this.#byPlace.get(placeOf(entry.path));
     if (box !== undefined) this.#bySequence.set(entry.sequence, box);
     const attempts = entry.kind === 'transaction' ? entry.attempts : 0;
@@ -153,7 +153,7 @@ export class ChartProgress {
     return target;
   }
 
-  #undo(isUndone: (entry: PlacedEntry) => boolean): void {
+  #undo(isUndone: (entry: PathEntry) => boolean): void {
     for (const mark of this.#marks.values()) {
       const { entry, state } = mark;
       if (entry === undefined || !isUndone(entry)) continue;

@@ -27,7 +27,7 @@ export function chartOfRun(plan: Plan, record: RunRecord): RunChart {
   const stuck = status === 'attention' ? journal.all('attention').at(-1)?.stuck : undefined;
   marks.showStuck(stuck);
   if (hasEnded(status)) marks.end();
-  const standing = journal.standing('transaction');
+  const standing = journal.inEffect('transaction');
   return {
     details,
     boxes: chart.boxes.map((box) => marks.viewOf(box)),

@@ -9,7 +9,7 @@ import { quoted } from '../../values/text.js';
 import type { LocalService } from './router.js';
 import { Cancelled } from '../commit/retry-state.js';
 import type { Context } from '../runs/context.js';
-import { Intake, type Terms } from '../executor/intake.js';
+import { Intake, type AcceptOptions } from '../executor/intake.js';
 import { listCoordinators, listDatabases, listInteractions, listSteps } from './overview.js';
 import type { Plans } from '../executor/plans.js';
 import * as actions from '../executor/actions.js';
@@ -32,7 +32,7 @@ const storedAs: ReadonlyMap<string, RunStatus[]> = new Map([
 
 export function createService(context: Context, plans: Plans, registry: Registry): LocalService {
   const intake = new Intake(context, plans, registry);
-  const accept = async (request: wire.RunRequest, terms: Terms): Promise<RunLookup> =>
+  const accept = async (request: wire.RunRequest, terms: AcceptOptions): Promise<RunLookup> =>
     registry.requireHere(await intake.accept(request, terms));
   const act = (id: string, action: (found: RunLookup) => Promise<RunLookup>): Promise<RunLookup> =>
     registry

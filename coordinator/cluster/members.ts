@@ -1,9 +1,11 @@
 /**
- * The coordinators that share a store: who lives, who leads, and whose runs this one drives.
+ * The coordinators that share a store: which are alive, which leads, and whose runs this one
+ * drives.
  *
- * Each writes at every beat, and looks at the others' counts of writes. One whose count has stood
- * still for a lease's worth of looks is evicted, after which the store takes no write from it and
- * the agents no call. No clocks are compared, and a store that is down evicts nobody.
+ * At every heartbeat each coordinator writes to the store, which raises its `batch` count, and
+ * reads the others' counts. One whose count has not moved for a lease's worth of heartbeats is
+ * evicted. From then on the store refuses its writes and the agents its calls, and a successor
+ * takes over its runs. No clocks are compared, and nobody is evicted while the store is down.
  */
 import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
@@ -21,8 +23,8 @@ export interface MembershipView {
   readonly highest: number;
 }
 
-/** Whether every epoch that is dead by `roster` is dead by `other` too. */
-export function sharesDeadOf(other: MembershipView | undefined, view: MembershipView): boolean {
+/** Whether every epoch that is dead in `view` is dead in `other` too. */
+export function includesDeadOf(other: MembershipView | undefined, view: MembershipView): boolean {
   if (other === undefined || other.highest < view.highest) return false;
   return other.living.every((epoch) => epoch > view.highest || view.living.includes(epoch));
 }
@@ -31,14 +33,18 @@ export interface MembersOptions {
   readonly store: StateStore;
   readonly host: Host;
   readonly leaseMs: number;
-  /** As in its introduction to the store. */
-  readonly setup: string;
-  /** The mode keeps its order in one coordinator. */
+  /** As in this coordinator's Registration. */
+  readonly configFingerprint: string;
+  /**
+   * The order mode keeps its state in one coordinator's memory, so only the leader may drive runs.
+   */
   readonly needsLeader: boolean;
 }
 
 export interface MemberEvents {
-  /** Before a change takes effect, so before inherited runs count as this coordinator's. */
+  /**
+   * Called before a change takes effect, so before this coordinator holds the runs it takes over.
+   */
   changing(): Promise<void>;
   changed(): void;
   heartbeat(): void;
@@ -47,15 +53,15 @@ export interface MemberEvents {
 
 export class Members {
   view: MembershipView;
-  /** It is about to stop, and inherits nothing more. */
+  /** It is about to stop, and takes over no more runs. */
   isLeaving = false;
   readonly #options: MembersOptions;
   readonly #epoch: number;
   readonly #stopped = new CancelSource();
   #events: MemberEvents | undefined;
   #entries: readonly MemberRow[] = [];
-  /** By epoch: its count when last seen, and for how many beats it has been that. */
-  #silences = new Map<number, { readonly batch: number; readonly beats: number }>();
+  /** By epoch: its count when last read, and for how many heartbeats that has not changed. */
+  #lastSeen = new Map<number, { readonly batch: number; readonly heartbeats: number }>();
   readonly #reads = new SerialQueue();
   #nextRead: Promise<void> | undefined;
   #isRenewing = false;
@@ -85,7 +91,9 @@ export class Members {
 
   /** The oldest that drives runs. It stays the leader for as long as it lives. */
   get leader(): number {
-    return this.living.find(({ setup }) => setup !== '')?.epoch ?? this.#epoch;
+    return (
+      this.living.find(({ configFingerprint }) => configFingerprint !== '')?.epoch ?? this.#epoch
+    );
   }
 
   get isLeader(): boolean {
@@ -101,7 +109,7 @@ export class Members {
     return epoch === this.#epoch || !this.isClustered || this.holderOf(epoch) === this.#epoch;
   }
 
-  /** Undefined while its runs wait for an heir. */
+  /** Undefined while that epoch's runs have no successor yet. */
   holderOf(epoch: number): number | undefined {
     const holder = this.#entries.find((entry) => entry.epoch === epoch)?.holder;
     return this.view.living.find((living) => living === holder);
@@ -111,25 +119,28 @@ export class Members {
     return epoch <= this.view.highest && !this.view.living.includes(epoch);
   }
 
-  /** Resolves once every older coordinator with another setup has turned out to be dead. */
+  /**
+   * Resolves once every older coordinator with another configuration has turned out to be dead.
+   * Rejects if one of them is alive.
+   */
   async join(events: MemberEvents): Promise<void> {
     if (!this.isClustered) return;
     this.#events = events;
     await this.refresh();
-    const rivals = this.#rivals();
-    while (this.#rivals().length > 0) {
+    const mismatched = this.#mismatched();
+    while (this.#mismatched().length > 0) {
       await this.pause();
       await this.#keepLeases();
-      const rival = this.#rivals().find(({ epoch, batch }) =>
-        rivals.some((before) => before.epoch === epoch && before.batch + 1 < batch),
+      const member = this.#mismatched().find(({ epoch, batch }) =>
+        mismatched.some((before) => before.epoch === epoch && before.batch + 1 < batch),
       );
-      if (rival !== undefined) throw otherConfig(rival, this.#options.setup);
+      if (member !== undefined) throw configMismatch(member, this.#options.configFingerprint);
     }
     await this.#takeOver();
-    void this.#keepBeating();
+    void this.#heartbeatLoop();
   }
 
-  /** Resolves once the roll has been read afresh. */
+  /** Resolves after a read of the membership table that began after this call. */
   refresh(): Promise<void> {
     return (this.#nextRead ??= this.#reads.run(() => {
       this.#nextRead = undefined;
@@ -137,7 +148,7 @@ export class Members {
     }));
   }
 
-  /** Waits for a beat. Rejects once this coordinator has stopped. */
+  /** Sleeps for one heartbeat interval. Rejects once this coordinator has stopped. */
   async pause(): Promise<void> {
     await sleep(this.#options.host.clock, this.heartbeatMs, this.#stopped.signal);
     this.#stopped.signal.throwIfAborted();
@@ -147,25 +158,29 @@ export class Members {
     this.#stopped.abort(new MongrelError('outcome-unknown', 'the coordinator has stopped'));
   }
 
-  #rivals(): MemberRow[] {
-    const { setup } = this.#options;
-    const elders = this.living.filter((entry) => entry.epoch < this.#epoch && entry.setup !== '');
-    return setup === '' ? [] : elders.filter((entry) => entry.setup !== setup);
+  #mismatched(): MemberRow[] {
+    const { configFingerprint } = this.#options;
+    const older = this.living.filter(
+      (entry) => entry.epoch < this.#epoch && entry.configFingerprint !== '',
+    );
+    return configFingerprint === ''
+      ? []
+      : older.filter((entry) => entry.configFingerprint !== configFingerprint);
   }
 
-  async #keepBeating(): Promise<void> {
+  async #heartbeatLoop(): Promise<void> {
     const { clock, log } = this.#options.host;
-    for (let trouble = ''; ;) {
+    for (let lastCause = ''; ;) {
       await sleep(clock, this.heartbeatMs, this.#stopped.signal);
       if (this.#stopped.signal.aborted) return;
-      const cause = await this.#beat().then(() => '', messageOf);
-      if (cause !== '') this.#silences.clear();
-      if (cause !== '' && trouble === '') log.warn({ cause }, 'cannot keep the lease');
-      trouble = cause;
+      const cause = await this.#heartbeat().then(() => '', messageOf);
+      if (cause !== '') this.#lastSeen.clear();
+      if (cause !== '' && lastCause === '') log.warn({ cause }, 'cannot keep the lease');
+      lastCause = cause;
     }
   }
 
-  async #beat(): Promise<void> {
+  async #heartbeat(): Promise<void> {
     await this.#keepLeases();
     await this.#takeOver();
     this.#events?.heartbeat();
@@ -175,14 +190,14 @@ export class Members {
     this.#renew();
     await this.refresh();
     const others = this.living.filter(({ epoch }) => epoch !== this.#epoch);
-    this.#silences = new Map(
+    this.#lastSeen = new Map(
       others.map(({ epoch, batch }) => {
-        const before = this.#silences.get(epoch);
-        return [epoch, { batch, beats: before?.batch === batch ? before.beats + 1 : 0 }];
+        const before = this.#lastSeen.get(epoch);
+        return [epoch, { batch, heartbeats: before?.batch === batch ? before.heartbeats + 1 : 0 }];
       }),
     );
     for (const entry of others) {
-      if ((this.#silences.get(entry.epoch)?.beats ?? 0) < limits.heartbeatsPerLease) continue;
+      if ((this.#lastSeen.get(entry.epoch)?.heartbeats ?? 0) < limits.heartbeatsPerLease) continue;
       const facts = { coordinator: entry.name, epoch: entry.epoch };
       this.#options.host.log.warn(facts, 'evicting a coordinator whose lease has lapsed');
       await this.#options.store.membership.evict(entry);
@@ -190,7 +205,10 @@ export class Members {
     }
   }
 
-  /** Not waited for: it may be stuck behind the locks of the very coordinator that is to be evicted. */
+  /**
+   * Renews the lease. This is not awaited: the write may be blocked by the locks of the very
+   * coordinator that is about to be evicted.
+   */
   #renew(): void {
     if (this.#isRenewing) return;
     this.#isRenewing = true;
@@ -199,8 +217,8 @@ export class Members {
   }
 
   async #takeOver(): Promise<void> {
-    const { store, setup } = this.#options;
-    if (this.isLeaving || (setup === '' ? !this.isLeader : this.isStandby)) return;
+    const { store, configFingerprint } = this.#options;
+    if (this.isLeaving || (configFingerprint === '' ? !this.isLeader : this.isStandby)) return;
     const holders = new Set(this.#entries.map(({ holder }) => holder));
     const gone = [...holders].filter((holder) => this.isDead(holder));
     if (gone.length === 0) return;
@@ -228,8 +246,8 @@ function outlineOf(entries: readonly MemberRow[]): string {
   return entries.map(({ epoch, holder, highest }) => `${epoch} ${holder} ${highest}`).join();
 }
 
-function otherConfig(rival: MemberRow, setup: string): MongrelError {
-  const cause = `the coordinator ${rival.name} shares this state with ${rival.setup}, and this one has ${setup}`;
+function configMismatch(member: MemberRow, configFingerprint: string): MongrelError {
+  const cause = `the coordinator ${member.name} shares this state with ${member.configFingerprint}, and this one has ${configFingerprint}`;
   return new MongrelError('mismatch', cause, {
     hint: 'stop every coordinator before you change the mode or the set of databases',
   });

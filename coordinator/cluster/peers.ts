@@ -1,9 +1,10 @@
 /**
- * Calls between coordinators. They travel as letters through the store, so coordinators need no
- * addresses or credentials for each other, and an evicted one can neither send nor take any.
+ * Calls between coordinators. They travel as messages through mailboxes in the store, so
+ * coordinators need no addresses or credentials for each other, and an evicted one can neither send
+ * nor acknowledge any.
  *
- * A letter is taken, durably, before it is acted on. So one that is still there when its recipient
- * has died was never acted on, and may safely go to the heir.
+ * A message is acknowledged, durably, before it is acted on. So one that is still in the mailbox
+ * when its recipient has died was never acted on, and may safely be sent to the successor.
  */
 import type { Host } from '../../host/host.js';
 import { fromFailure, toFailure, type Failure } from '../../proto/failure.js';
@@ -55,8 +56,8 @@ export class Peers {
       this.#pending.set(number, { recipient, resolve, reject });
     });
     try {
-      const posted = this.#membership.send(recipient, number, JSON.stringify({ kind, request }));
-      return (await Promise.all([reply, posted]))[0] as Reply;
+      const sent = this.#membership.send(recipient, number, JSON.stringify({ kind, request }));
+      return (await Promise.all([reply, sent]))[0] as Reply;
     } finally {
       this.#pending.delete(number);
     }
@@ -74,7 +75,7 @@ export class Peers {
     await Promise.all(calls);
   }
 
-  /** Call when there may be letters, and at every beat. */
+  /** Call when the mailbox may have messages, and at every heartbeat. */
   check(): void {
     for (const [number, call] of this.#pending) {
       if (this.#members.isDead(call.recipient)) void this.#giveUp(number, call);
@@ -89,7 +90,7 @@ export class Peers {
   }
 
   async #giveUp(number: number, { recipient, reject }: PendingCall): Promise<void> {
-    // Its answer may have come with its last breath.
+    // It may have answered just before it died, so a read of the mailbox may yet bring the reply.
     const wasUnread = await this.#membership.withdraw(recipient, number).catch(() => false);
     if (wasUnread || !this.#isReading) reject(new PeerLost(!wasUnread));
   }
@@ -106,7 +107,10 @@ export class Peers {
         this.#mayHaveMessages ||= peerMessages.length === limits.peerMessagesAtOnce;
       }
     } catch (error) {
-      this.#host.log.debug({ cause: messageOf(error) }, 'letters are left for the next beat');
+      this.#host.log.debug(
+        { cause: messageOf(error) },
+        'peer messages are left for the next heartbeat',
+      );
     }
     this.#isReading = false;
   }
@@ -133,8 +137,8 @@ export class Peers {
       if (handler === undefined) throw new MongrelError('mismatch', 'unknown kind of call');
       body = { answers, reply: await handler(request as never) };
     } catch (error) {
-      // The caller will see this coordinator go, and turn to its heir.
-      if (this.#members.isLeaving && isPassing(error)) return;
+      // No reply: the caller will see this coordinator leave, and ask its successor.
+      if (this.#members.isLeaving && isTransient(error)) return;
       body = { answers, failure: toFailure(error) };
     }
     const number = ++this.#count;
@@ -156,6 +160,6 @@ export class Peers {
   }
 }
 
-function isPassing(error: unknown): boolean {
+function isTransient(error: unknown): boolean {
   return ['unreachable', 'outcome-unknown'].includes(toFailure(error).code);
 }

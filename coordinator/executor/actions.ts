@@ -1,4 +1,6 @@
-/** What people and programs do to a run. Each is called within the registry's `withRun`. */
+/**
+ * What an operator or a program can do to a run. Each is called within the registry's `withRun`.
+ */
 import type { SignalRequest } from '../../proto/services.js';
 import { fromJsonForm, fromText, toJsonForm } from '../../values/convert.js';
 import { MongrelError } from '../../values/errors.js';
@@ -21,7 +23,7 @@ export async function abort(registry: Registry, found: RunLookup): Promise<RunLo
   if (parent !== null) throw refusal(found.stored, `belongs to run ${parent}, which has committed`);
   const run = await registry.load(found);
   if (run.journal.at('failure', '') === undefined) await run.requestAbort();
-  return found.live === undefined ? setGoing(registry, run) : found;
+  return found.live === undefined ? continueRun(registry, run) : found;
 }
 
 export async function retry(
@@ -34,9 +36,9 @@ export async function retry(
   if (run.stored.status === 'paused') throw refusal(run.stored, 'is paused: resume it first');
   undoneByRetry(run, transaction.normalize());
   run.retryRequest = transaction.normalize();
-  run.poke();
-  run.stopWalk();
-  return setGoing(registry, run);
+  run.wakeWaits();
+  run.stopPass();
+  return continueRun(registry, run);
 }
 
 export async function signal(
@@ -53,10 +55,11 @@ export async function signal(
       `has ${limits.unreadSignals} signals that it has not taken, which is the limit`,
     );
   }
-  // The status first: after a crash in between, the run looks and finds nothing, which is harmless.
+  // The status is stored first. After a crash in between, the run wakes and finds no signal, which
+  // is harmless.
   if (run.stored.status === 'waiting') await run.setState({ status: 'running', reason: '' });
   await run.log({ kind: 'signal', name, value });
-  run.poke();
+  run.wakeWaits();
   return registry.start(run);
 }
 
@@ -69,15 +72,17 @@ function signalValue({ plan }: Run, name: string, { valueJson, valueText }: Sign
       hint,
     });
   }
-  const place = `signal ${name}`;
+  const context = `signal ${name}`;
   if (type === null) {
     if (valueText === undefined && (valueJson ?? 'null') === 'null') return null;
-    throw new MongrelError('bad-input', `${place} takes no value`);
+    throw new MongrelError('bad-input', `${context} takes no value`);
   }
   const given = valueJson === undefined ? undefined : parseJson(valueJson);
   const form = toJsonForm(
     type,
-    valueText === undefined ? fromJsonForm(type, given, place) : fromText(type, valueText, place),
+    valueText === undefined
+      ? fromJsonForm(type, given, context)
+      : fromText(type, valueText, context),
   );
   encodeJson(form);
   return form;
@@ -88,9 +93,9 @@ export async function pause(registry: Registry, found: RunLookup): Promise<RunLo
   if (found.stored.status === 'attention')
     throw refusal(found.stored, 'needs attention, and has stopped already');
   const run = await loadUnfinished(registry, found, 'paused');
-  // In memory at once, so that the walk that is stopped here is not begun again.
+  // Set in memory first, so that the driver does not begin a new pass after this one is stopped.
   run.stored = { ...run.stored, status: 'paused', reason: '' };
-  run.stopWalk();
+  run.stopPass();
   await Promise.all([run.setState({}), run.log({ kind: 'paused', text: '' })]);
   return registry.start(run);
 }
@@ -101,7 +106,7 @@ export async function resume(registry: Registry, found: RunLookup): Promise<RunL
   if (status !== 'paused') throw refusal(found.stored, `is ${status}, not paused`);
   const run = await registry.load(found);
   await run.log({ kind: 'resumed', text: '' });
-  return setGoing(registry, run);
+  return continueRun(registry, run);
 }
 
 const resolutions = ['retry', 'done', 'committed', 'aborted'];
@@ -119,7 +124,7 @@ export async function resolve(
   }
   const { status } = found.stored;
   if (status !== 'attention') throw refusal(found.stored, `is ${status}, and needs no attention`);
-  // Its driver's memory may hold a commit half done, which only a fresh load takes up properly.
+  // The driver's memory may hold a half-finished commit, which only a fresh load recovers.
   if (found.live !== undefined) throw refusal(found.stored, 'is only just stopping', 'ask again');
   const run = await registry.load(found);
   const record = (text: string): Promise<number> =>
@@ -128,7 +133,7 @@ export async function resolve(
   if (action === 'committed' || action === 'aborted') {
     requireEndable(run, action);
     await record(`marked as ${action} by hand`);
-    // A database may not have heard all its outcomes, and only its entries tell them.
+    // Exempt from retention: a database may still lack an outcome that only these entries record.
     await run.durably(() => run.context.store.keep([run.id], true));
     const deliveries = await end(run, {
       status: action,
@@ -140,14 +145,16 @@ export async function resolve(
   const markDone = action === 'done' ? doneByHand(run) : undefined;
   await record(markDone === undefined ? 'to be tried again' : 'marked as done by hand');
   await markDone?.();
-  return setGoing(registry, run);
+  return continueRun(registry, run);
 }
 
 function stuckAt({ journal }: Run): Stuck | undefined {
   return journal.all('attention').at(-1)?.stuck;
 }
 
-/** Checks that what the run is stuck at can be marked as done, and gives the way to do so. */
+/**
+ * Throws unless what the run is stuck at can be marked as done. Returns the function that does so.
+ */
 function doneByHand(run: Run): () => Promise<unknown> {
   const stuck = stuckAt(run);
   if (stuck?.kind === 'settlement') return () => Promise.resolve((run.settledByHand = true));
@@ -169,7 +176,7 @@ function doneByHand(run: Run): () => Promise<unknown> {
 
 function requireEndable(run: Run, status: string): void {
   const stuck = stuckAt(run);
-  if (stuck?.kind === 'settlement' || run.inherited.some(({ pending }) => pending)) {
+  if (stuck?.kind === 'settlement' || run.entriesToRecover.some(({ pending }) => pending)) {
     throw refusal(
       run.stored,
       'has a transaction that is not settled',
@@ -193,7 +200,7 @@ async function loadUnfinished(registry: Registry, found: RunLookup, what: string
   return run;
 }
 
-async function setGoing(registry: Registry, run: Run): Promise<RunLookup> {
+async function continueRun(registry: Registry, run: Run): Promise<RunLookup> {
   const failure = run.journal.at('failure', '');
   const status = failure === undefined ? 'running' : 'compensating';
   if (run.stored.status !== status) await run.setState({ status, reason: failure?.reason ?? '' });

@@ -8,12 +8,12 @@ import type { Parking } from '../state/store.js';
 
 export class Alarms {
   readonly #context: Context;
-  /** Resolves when the run has come to rest again, or has had its share of time. */
+  /** Resolves when the run has left memory again, or has used up its time in a wake slot. */
   readonly #wake: (id: string) => Promise<void>;
   readonly #due = new Set<string>();
   #workers = 0;
   #timer: { readonly atMs: number; readonly cancel: Cancel } | undefined;
-  #on = false;
+  #isRunning = false;
   #isStopped = false;
 
   constructor(context: Context, wake: (id: string) => Promise<void>) {
@@ -26,30 +26,33 @@ export class Alarms {
     return this.#workers > 0;
   }
 
-  /** Call again when runs have been inherited. */
+  /** Call again after taking over another coordinator's runs. */
   async start(): Promise<void> {
     const { queries, store } = this.#context;
     if (this.#isStopped) return;
-    this.#on = true;
+    this.#isRunning = true;
     queries.onChange = (query, digest) => this.#wakeThose(() => store.runsUnawareOf(query, digest));
     await queries.resume();
-    this.#ring();
+    this.#fire();
   }
 
   stop(): void {
-    this.#on = false;
+    this.#isRunning = false;
     this.#isStopped = true;
     this.#timer?.cancel();
     this.#due.clear();
   }
 
-  /** Call once the parking is stored. A change that came before that has found nobody to wake. */
+  /**
+   * Call once the parking is stored. If a query changed before that, the store did not yet list
+   * this run as a subscriber, so it is woken here.
+   */
   noteParked(id: string, { wakeAtMs, subscriptions }: Parking): void {
     if (wakeAtMs !== null) this.#setTimer(wakeAtMs);
     if (subscriptions.some((each) => this.#context.queries.isOutdated(each))) this.#enqueue([id]);
   }
 
-  #ring(): void {
+  #fire(): void {
     const { store, host } = this.#context;
     const nowMs = host.clock.now();
     this.#timer?.cancel();
@@ -63,28 +66,28 @@ export class Alarms {
   }
 
   #setTimer(atMs: number): void {
-    if (!this.#on || atMs >= (this.#timer?.atMs ?? Infinity)) return;
+    if (!this.#isRunning || atMs >= (this.#timer?.atMs ?? Infinity)) return;
     const { clock } = this.#context.host;
     this.#timer?.cancel();
 
-    this.#timer = { atMs, cancel: clock.after(timerDelayMs(clock, atMs), () => this.#ring()) };
+    this.#timer = { atMs, cancel: clock.after(timerDelayMs(clock, atMs), () => this.#fire()) };
   }
 
-  /** Tried until the store answers, since nothing else would wake those runs. */
+  /** Retried until the store answers, since nothing else would wake those runs. */
   #wakeThose(find: () => Promise<string[]>): void {
-    if (!this.#on) return;
+    if (!this.#isRunning) return;
     find().then(
       (ids) => this.#enqueue(ids),
       (error: unknown) => {
         const { log, clock } = this.#context.host;
         log.error({ cause: messageOf(error) }, 'cannot wake the runs that are due');
-        if (this.#on) clock.after(limits.wakeRetryMs, () => this.#wakeThose(find));
+        if (this.#isRunning) clock.after(limits.wakeRetryMs, () => this.#wakeThose(find));
       },
     );
   }
 
   #enqueue(ids: readonly string[]): void {
-    if (!this.#on) return;
+    if (!this.#isRunning) return;
     for (const id of ids) this.#due.add(id);
     while (this.#due.size > 0 && this.#workers < limits.wakeWidth) void this.#work();
   }

@@ -1,4 +1,8 @@
-/** Takes a run from wherever its journal stands to its end, to `attention`, or to a rest. */
+/**
+ * Drives one run, from whatever its journal holds until it ends, needs attention, is paused or is
+ * parked. It first finishes any commit that an earlier process left open. Then it alternates
+ * between compensating what has been undone and making a replay pass over the plan.
+ */
 import type { CancelToken } from '../../host/cancellation.js';
 import { throwFirstRejection } from '../../host/rejections.js';
 import { callsOf } from '../../tasl-lang/plan.js';
@@ -23,12 +27,12 @@ import { Variables } from '../interpreter/variables.js';
 import { WatchSet } from '../interpreter/watches.js';
 
 /**
- * Never rejects. Gives the deliveries, if the run has committed. Where the run rests, or the
- * coordinator stops, it is simply left as the store has it.
+ * Never rejects. Returns the run's deliveries if it has committed. If the run is paused or parked,
+ * or the coordinator stops, the run is left as the store has it.
  */
 export async function drive(run: Run): Promise<readonly NewRun[]> {
   try {
-    if (run.inherited.length > 0) await finishTakenOverCommits(run);
+    if (run.entriesToRecover.length > 0) await recoverCommits(run);
     const outcome = await runToOutcome(run);
     return outcome === undefined ? [] : await end(run, outcome);
   } catch (error) {
@@ -43,7 +47,7 @@ async function askForAttention(run: Run, error: unknown): Promise<void> {
   const stuck = error instanceof NeedsAttention ? error.stuck : undefined;
   const transaction = stuck !== undefined && 'name' in stuck ? stuck.name : undefined;
   run.context.host.log.warn({ run: run.id, transaction, reason }, 'a run needs attention');
-  // The request's own change of status must not land after this one.
+  // An abort request also writes the status, and that write must not land after this one.
   await run.abortRequest;
   await run.log({ kind: 'attention', reason, stuck });
   await run.setState({ status: 'attention', reason });
@@ -60,15 +64,15 @@ export function attachDatabasesOf({ plan, context }: Run): void {
 }
 
 /** Nothing new may start before every earlier commit has taken effect everywhere. */
-async function finishTakenOverCommits(run: Run): Promise<void> {
+async function recoverCommits(run: Run): Promise<void> {
   const results = await Promise.allSettled(
-    run.inherited.map((stored) => finishTakenOver(run, stored)),
+    run.entriesToRecover.map((stored) => recoverCommit(run, stored)),
   );
   throwFirstRejection(results);
-  run.inherited = [];
+  run.entriesToRecover = [];
 }
 
-async function finishTakenOver(run: Run, stored: StoredEntry): Promise<void> {
+async function recoverCommit(run: Run, stored: StoredEntry): Promise<void> {
   const { entry, pending } = stored;
   if (
     (entry.kind !== 'transaction' && entry.kind !== 'compensation') ||
@@ -77,7 +81,7 @@ async function finishTakenOver(run: Run, stored: StoredEntry): Promise<void> {
     return;
   const { context, halted, settledByHand: byHand } = run;
   const { decision } = entry;
-  await run.doing(
+  await run.withRetryState(
     entry.kind === 'transaction' ? 'running' : 'compensating',
     entry.name,
     (retryState) => {
@@ -88,7 +92,7 @@ async function finishTakenOver(run: Run, stored: StoredEntry): Promise<void> {
   if (pending && isPivot(entry)) run.pivotsInFlight -= 1;
 }
 
-/** Undefined if the run is to rest: paused, or parked. */
+/** Returns undefined if the run is paused, or is to be parked. */
 async function runToOutcome(run: Run): Promise<Partial<RunState> | undefined> {
   while (true) {
     await run.abortRequest;
@@ -104,25 +108,28 @@ async function runToOutcome(run: Run): Promise<Partial<RunState> | undefined> {
       return { status: 'aborted', reason: failure.reason };
     }
     if (run.stored.status === 'paused') return undefined;
-    const resultJson = await walk(run);
+    const resultJson = await replayPass(run);
     if (resultJson !== undefined) return { status: 'committed', resultJson, reason: '' };
     if (run.parking !== undefined) return undefined;
   }
 }
 
-/** One walk through the plan. Gives the result, or else leaves in the journal why there is none. */
-async function walk(run: Run): Promise<string | undefined> {
-  const cancelled = run.beginWalk();
+/**
+ * One replay pass. Returns the run's result, or undefined if the pass was cancelled, failed or was
+ * rewound. A failure or a rewind is recorded in the journal.
+ */
+async function replayPass(run: Run): Promise<string | undefined> {
+  const cancelled = run.beginPass();
   const watches = new WatchSet(cancelled);
   try {
     const resultJson = await runPlan(run, watches, cancelled);
     await watches.close();
-    // From here an abort or a pause is refused, and up to here it is honoured.
+    // Do not await between these lines: an abort or a pause is honoured before, and refused after.
     cancelled.throwIfAborted();
     run.committing = true;
     return resultJson;
   } catch (error) {
-    run.stopWalk();
+    run.stopPass();
     await prepareToUndo({ run, watches }, '');
     const cause = gravest([asFailure(error), ...watches.errors]);
     if (!(cause instanceof Cancelled || cause instanceof Failure)) throw cause;
@@ -143,7 +150,7 @@ async function runPlan(run: Run, watches: WatchSet, cancelled: CancelToken): Pro
   ) as RecordValue;
   const variables = new Variables(Object.entries(args), []);
   const flow = await runBlock(
-    { run, watches, variables, cancelled, runBlock, turns: 1 },
+    { run, watches, variables, cancelled, runBlock, iterations: 1 },
     plan.body,
     '',
   );
@@ -168,7 +175,10 @@ export async function end(run: Run, outcome: Partial<RunState>): Promise<readonl
   return deliveries;
 }
 
-/** Whoever waits is told at once: after a crash, a replay of the journal gives the same outcome. */
+/**
+ * Ends a run whose final transaction has committed. Waiters are told before the write is durable,
+ * because a replay of the journal after a crash gives the same outcome.
+ */
 async function endDecided(run: Run, state: Partial<RunState>): Promise<void> {
   const { store, attemptTable } = run.context;
   run.stored = { ...run.stored, ...state };
@@ -178,7 +188,7 @@ async function endDecided(run: Run, state: Partial<RunState>): Promise<void> {
   if (run.unsettledFinal !== undefined) attemptTable.setUnsettled(run.unsettledFinal, false);
 }
 
-/** If this is lost, a sweep does the same. */
+/** Tells the agents to drop the run's compensation records. If that is lost, a sweep does it. */
 function forgetCompensations({ id, journal, context }: Run): void {
   const byDatabase = new Map<string, string[]>();
   for (const entry of journal.all('transaction')) {

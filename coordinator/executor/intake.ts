@@ -1,4 +1,4 @@
-/** Turns a request into a run. All that can be wrong with it is found before a database is touched. */
+/** Turns a request into a run. The request is fully validated before any database is touched. */
 import type { RunRequest } from '../../proto/services.js';
 import { callsOf, type Plan } from '../../tasl-lang/plan.js';
 import { fromJsonForm, fromText, refuseUnknownFields, toJsonForm } from '../../values/convert.js';
@@ -21,12 +21,12 @@ import { isOneTransaction } from '../interpreter/final.js';
 import { requireRun, type RunLookup, type Registry } from './registry.js';
 import { newRun, type StoredRun } from '../state/store.js';
 
-/** How sure to be that the run's databases answer. */
+/** How to check, before the run starts, that its databases are reachable. */
 export type Reachability = 'unchecked' | 'as-last-seen' | 'asked-now';
 
-export interface Terms {
+export interface AcceptOptions {
   readonly reachability: Reachability;
-  /** One that waits for the run's end need not wait for its beginning to be durable. */
+  /** If the caller waits for the run's end, the run may start before its creation is durable. */
   readonly caller: 'waits' | 'leaves' | 'outbox';
 }
 
@@ -41,16 +41,19 @@ export class Intake {
     this.#registry = registry;
   }
 
-  /** The run that it gives may be another coordinator's. */
-  accept(request: RunRequest, terms: Terms): Promise<RunLookup> {
+  /**
+   * Creates the run, or finds the one that has the request's id, which may be another
+   * coordinator's.
+   */
+  accept(request: RunRequest, options: AcceptOptions): Promise<RunLookup> {
     const id = request.id === '' ? this.#context.host.uniqueId() : checkedId(request.id);
     const onConflict = checkedPolicy(request.onConflict);
     return this.#registry.withRun(id, async (known) => {
-      const created = known ? undefined : await this.#create(request, { id, onConflict }, terms);
+      const created = known ? undefined : await this.#create(request, { id, onConflict }, options);
       if (created !== undefined) return created;
       const found = known ?? requireRun(id, await this.#registry.find(id));
       await this.#requireSameInput(request, found.stored);
-      if (found.live?.mayBeUnstored === true && terms.caller !== 'waits') {
+      if (found.live?.mayBeUnstored === true && options.caller !== 'waits') {
         await this.#context.store.barrier();
       }
       return this.#registry.resume(found);
@@ -59,11 +62,11 @@ export class Intake {
 
   async #create(
     request: RunRequest,
-    particulars: Pick<StoredRun, 'id' | 'onConflict'>,
-    { reachability, caller }: Terms,
+    fields: Pick<StoredRun, 'id' | 'onConflict'>,
+    { reachability, caller }: AcceptOptions,
   ): Promise<RunLookup | undefined> {
     const { host, store } = this.#context;
-    this.#registry.requireRoom();
+    this.#registry.requireCapacity();
     const stored = await this.#plans.choose(request.name, request.spec);
     const argsJson = encodeJson(readArgs(stored.plan, request));
     try {
@@ -77,14 +80,14 @@ export class Intake {
     }
     this.#plans.requireCurrent(stored.plan);
     const startedAtMs = host.clock.now();
-    const created = newRun(stored, { ...particulars, epoch: store.epoch, argsJson, startedAtMs });
+    const created = newRun(stored, { ...fields, epoch: store.epoch, argsJson, startedAtMs });
     if (caller === 'waits' && !store.isShared && isOneTransaction(stored.plan)) {
       return this.#registry.createUnforced(created);
     }
     return this.#registry.create({ ...created, isKept: caller === 'outbox' });
   }
 
-  /** The input is the interaction's name and its arguments. Its text may have changed since. */
+  /** A repeated id must have the same interaction name and arguments. The spec may have changed. */
   async #requireSameInput(request: RunRequest, stored: StoredRun): Promise<void> {
     const name =
       request.name === ''
@@ -101,9 +104,9 @@ export class Intake {
 
   async #requireReachable(plan: Plan, reachability: Reachability): Promise<void> {
     const links = callsOf(plan.body).map(({ database }) => linkTo(this.#context, database));
-    const doubtful = links.filter((link) => reachability === 'asked-now' || !link.healthy);
-    if (doubtful.length === 0) return;
-    await Promise.all([...new Set(doubtful)].map((link) => link.call('ping', {})));
+    const toPing = links.filter((link) => reachability === 'asked-now' || !link.healthy);
+    if (toPing.length === 0) return;
+    await Promise.all([...new Set(toPing)].map((link) => link.call('ping', {})));
   }
 }
 
@@ -132,15 +135,19 @@ function readArgs(plan: Plan, request: RunRequest): Json {
   );
   const values: Record<string, Value> = {};
   for (const [name, type] of Object.entries(parameters.fields)) {
-    const [place, text, json] = [`argument ${name}`, ownField(texts, name), ownField(given, name)];
+    const [context, text, json] = [
+      `argument ${name}`,
+      ownField(texts, name),
+      ownField(given, name),
+    ];
     if (text !== undefined && json !== undefined)
-      throw new MongrelError('bad-input', `${place} is given twice`);
+      throw new MongrelError('bad-input', `${context} is given twice`);
     if (text === undefined && json === undefined && type.kind !== 'nullable') {
       const hint = `${plan.name} takes ${formatFields(parameters.fields)}`;
-      throw new MongrelError('bad-input', `${place} is missing`, { hint });
+      throw new MongrelError('bad-input', `${context} is missing`, { hint });
     }
     values[name] =
-      text === undefined ? fromJsonForm(type, json, place) : fromText(type, text, place);
+      text === undefined ? fromJsonForm(type, json, context) : fromText(type, text, context);
   }
   return toJsonForm(parameters, values);
 }

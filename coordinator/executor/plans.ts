@@ -1,4 +1,4 @@
-/** From source text to plans that fit the databases, and from the store back to plans. */
+/** Compiles specs to plans that fit the databases' steps, and loads stored plans. */
 import type { InteractionInfo, NamedType, SpecRequest } from '../../proto/services.js';
 import { SpecError, diagnosticAt, type Diagnostic } from '../../tasl-lang/diagnostic.js';
 import { callsOf, nodesOf, type Plan, type TransactionNode } from '../../tasl-lang/plan.js';
@@ -11,7 +11,7 @@ import { formatType, ownField, type RecordType } from '../../values/types.js';
 import { chooseRoles, type Roles } from '../commit/roles.js';
 import { linkTo, type Capabilities } from '../agents/link.js';
 import type { Context } from '../runs/context.js';
-import { usesOfTransaction } from '../interpreter/transaction-node.js';
+import { participantsOfTransaction } from '../interpreter/transaction-node.js';
 import { storable, type StoredPlan } from '../state/store.js';
 
 export interface CompiledSpec {
@@ -33,7 +33,7 @@ export class Plans {
     const { compile } = await import('../../tasl-lang/compile.js');
     const { parse } = await import('../../tasl-lang/parse.js');
     const catalogs = await this.#catalogsFor(spec.source).catch((error: unknown) => {
-      // A mistake in the text is the more useful thing to hear of.
+      // If the text also has a syntax error, report that: it is more useful than an agent's outage.
       parse(spec.source, fileOf(spec));
       throw error;
     });
@@ -47,14 +47,14 @@ export class Plans {
     for (const node of nodesOf(plan.body)) {
       if (node.kind !== 'transaction') continue;
       const { protocol, decider = '' } = await this.#rolesOf(node, spec);
-      const databases = usesOfTransaction(node).map((participant) => participant.database);
+      const databases = participantsOfTransaction(node).map((participant) => participant.database);
       transactions.push({ name: node.name, line: node.at.line, databases, protocol, decider });
     }
     const returns = plan.returns === undefined ? '' : formatType(plan.returns);
     return { name: plan.name, parameters: namedTypes(plan.parameters), returns, transactions };
   }
 
-  /** From the source if there is one, and else from those defined. */
+  /** Picks the named plan from the spec, or from the defined interactions if there is no spec. */
   async choose(name: string, spec: SpecRequest | null): Promise<StoredPlan> {
     if (spec === null) return this.byName(name.normalize());
     const { plans } = await this.compile(spec);
@@ -96,7 +96,7 @@ export class Plans {
     }
   }
 
-  /** An agent that the text never mentions may be away without harm. */
+  /** Only agents that the text mentions are asked, so the others may be unavailable. */
   async #catalogsFor(source: string): Promise<Map<string, Catalog>> {
     const words = new Set(source.normalize().match(/\p{ID_Continue}+(?=\s*[./])/gu));
     // A pattern may name a step without its database.
@@ -114,7 +114,7 @@ export class Plans {
   }
 
   async #rolesOf(node: TransactionNode, spec: SpecRequest): Promise<Roles> {
-    const participants = usesOfTransaction(node);
+    const participants = participantsOfTransaction(node);
     const capabilities = new Map<string, Capabilities>();
     for (const { database } of participants.length > 1 ? participants : []) {
       const link = linkTo(this.#context, database);

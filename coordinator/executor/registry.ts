@@ -1,4 +1,7 @@
-/** The runs that this process drives. It sees to it that no run ever has two drivers. */
+/**
+ * The runs that this process drives. It makes sure that no run ever has two drivers: whoever
+ * creates, loads, starts or parks a run holds that run's lock, through `withRun`.
+ */
 import { sleep, waitAtMost } from '../../host/clock.js';
 import { CancelSource } from '../../host/cancellation.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
@@ -12,13 +15,13 @@ import { RunLocks } from './run-locks.js';
 import { attachDatabasesOf, drive } from './drive.js';
 import { Run } from '../runs/run.js';
 
-/** A run as the store has it, and its driver if it has one here. */
+/** A run's stored state, and the run in memory if this process is driving it. */
 export interface RunLookup {
   readonly stored: StoredRun;
   readonly live?: Run | undefined;
 }
 
-/** The run is for the coordinator that holds this epoch. */
+/** The run belongs to another coordinator: the one that holds this epoch. */
 export class NotOwnerError extends Error {
   readonly epoch: number;
 
@@ -39,9 +42,11 @@ export class Registry {
   #takesNewRuns = true;
   #creating = 0;
   readonly #live = new Map<string, Run>();
-  /** Loaded for the turn that is under way, and not driven. */
-  readonly #visited = new Map<string, Run>();
-  /** By run that is not in memory: those who wait for something to happen to it. */
+  /**
+   * Runs loaded by the current holder of their lock, and not driven. A halt must reach them too.
+   */
+  readonly #loaded = new Map<string, Run>();
+  /** By id, for runs that are not in memory: the callers who wait for a change. */
   readonly #waiters = new Map<string, (() => void)[]>();
 
   constructor(
@@ -69,23 +74,25 @@ export class Registry {
     return this.#live.get(id);
   }
 
-  isElsewhere({ stored }: RunLookup): boolean {
+  isOwnedElsewhere({ stored }: RunLookup): boolean {
     return !hasEnded(stored.status) && !this.#context.members.holds(stored.epoch);
   }
 
-  /** Throws Elsewhere for an unfinished run that is not this coordinator's. */
+  /** Throws NotOwnerError for an unfinished run that is not this coordinator's. */
   requireHere(found: RunLookup): RunLookup {
-    if (this.isElsewhere(found)) throw new NotOwnerError(found.stored.epoch);
+    if (this.isOwnedElsewhere(found)) throw new NotOwnerError(found.stored.epoch);
     return found;
   }
 
-  /** Runs `act` while nobody else can create, take up or park the run with this id. */
+  /**
+   * Runs `act` under the run's lock, so that nobody else can create, resume or park it meanwhile.
+   */
   withRun<T>(id: string, act: (found: RunLookup | undefined) => Promise<T>): Promise<T> {
     return this.#locks.withLock(id, async () => {
       try {
         return await act(await this.find(id));
       } finally {
-        this.#visited.delete(id);
+        this.#loaded.delete(id);
       }
     });
   }
@@ -97,7 +104,7 @@ export class Registry {
   }
 
   /** Throws if no new run may start now. */
-  requireRoom(): void {
+  requireCapacity(): void {
     if (!this.#takesNewRuns) throw new MongrelError('unreachable', 'the coordinator is stopping');
     if (this.#live.size + this.#creating < this.#maxRuns) return;
     throw new MongrelError(
@@ -110,11 +117,11 @@ export class Registry {
   }
 
   /**
-   * Call within `withRun`. Resolves once the run is durable, or with undefined if the id has just been
-   * taken: by another coordinator, or by a write that was given up for lost.
+   * Call within `withRun`. Resolves once the run is durable, or with undefined if the id has just
+   * been taken: by another coordinator, or by an earlier write whose outcome was unknown.
    */
   async create(created: NewRun): Promise<RunLookup | undefined> {
-    this.requireRoom();
+    this.requireCapacity();
     this.#creating += 1;
     try {
       if (!(await this.#context.store.createRun(created))) return undefined;
@@ -133,40 +140,40 @@ export class Registry {
    * is stored along with its first decision at the latest, so nothing commits without it.
    */
   createUnforced(created: NewRun): RunLookup {
-    this.requireRoom();
+    this.requireCapacity();
     const run = new Run(this.#context, created.run, created.plan.plan, []);
     run.mayBeUnstored = true;
     this.#context.store.createRun(created, true).catch(() => undefined);
     return this.start(run);
   }
 
-  /** Call within `withRun`. Drives a run that was left half way, unless it has a driver. */
+  /** Call within `withRun`. Starts driving an active run that has no driver. */
   async resume(found: RunLookup): Promise<RunLookup> {
     if (found.live !== undefined || !isActive(found.stored)) return found;
-    if (!this.#drives || this.isElsewhere(found)) return found;
+    if (!this.#drives || this.isOwnedElsewhere(found)) return found;
     const run = await this.load(found);
     attachDatabasesOf(run);
     return this.start(run);
   }
 
-  /** Call within `withRun`. The run with its journal, which `start` then has driven. */
+  /** Call within `withRun`. Loads the run and its journal. Pass it to `start` to drive it. */
   async load({ stored, live }: RunLookup): Promise<Run> {
     if (live !== undefined) return live;
     const { plan } = await this.#plans.byHash(stored.planHash);
     const run = new Run(this.#context, stored, plan, await this.#context.store.entries(stored.id));
     // A run is parked only when all its commits have been delivered.
-    if (stored.status === 'waiting') run.inherited = [];
-    this.#visited.set(stored.id, run);
+    if (stored.status === 'waiting') run.entriesToRecover = [];
+    this.#loaded.set(stored.id, run);
     if (this.#isHalted) run.halt();
     return run;
   }
 
-  /** Call within `withRun`. Tells whoever waits for the run, and drives it if it is not at rest. */
+  /** Call within `withRun`. Drives the run if it is active, and notifies those who wait for it. */
   start(run: Run): RunLookup {
     const { id, stored } = run;
     if (this.#drives && isActive(stored) && !this.#live.has(id)) {
       this.#live.set(id, run);
-      run.finished = false;
+      run.isReleased = false;
       void this.#supervise(run);
     }
     run.changed();
@@ -175,12 +182,12 @@ export class Registry {
     return { stored, live: this.#live.get(id) };
   }
 
-  /** Has a parked run look again at what it waits for. */
+  /** Makes a run check again what it waits for, and resumes it if it is parked. */
   wake(id: string): Promise<RunLookup | undefined> {
     return this.withRun(id, async (found) => {
-      if (found !== undefined && this.isElsewhere(found)) return found;
+      if (found !== undefined && this.isOwnedElsewhere(found)) return found;
       if (found?.stored.status !== 'waiting' || !this.#drives) {
-        found?.live?.poke();
+        found?.live?.wakeWaits();
         found?.live?.changed();
         return found && this.resume(found);
       }
@@ -190,21 +197,23 @@ export class Registry {
     });
   }
 
-  /** Starts what the end of a run lets go: its deliveries, or the next in its line. */
+  /**
+   * Wakes the runs that this one's end unblocks: its deliveries, or the next in its delivery queue.
+   */
   afterEnd(run: Run, deliveries: readonly NewRun[]): Promise<void> {
     const { orderKey } = run.stored;
-    // Repeated, since nothing else would tell the next in line if it is another coordinator's.
+    // Retried, since nothing else would wake the next delivery if it is another coordinator's.
     return run.durably(async () => {
       const next = orderKey === null ? undefined : await this.#context.store.headOfQueue(orderKey);
       const ids = [...deliveries.map((each) => each.run.id), ...(next === undefined ? [] : [next])];
       for (const found of await Promise.all(ids.map((id) => this.wake(id)))) {
-        if (found === undefined || !this.isElsewhere(found)) continue;
+        if (found === undefined || !this.isOwnedElsewhere(found)) continue;
         this.#context.peers.tellAll('wake', { id: found.stored.id }).catch(() => undefined);
       }
     });
   }
 
-  /** Resolves once something has happened to a run that was found not to be in memory. */
+  /** Resolves at the next change of a run that was not in memory when the caller saw it. */
   async nextChange(seen: StoredRun): Promise<RunLookup> {
     const { id } = seen;
     let changed: Promise<void> | undefined;
@@ -226,28 +235,31 @@ export class Registry {
     if (leavesParkedRuns) this.resumer.alarms.stop();
   }
 
-  /** Gives the runs some time to end or to rest. One that others hold up is not waited for. */
+  /**
+   * Waits up to `timeMs` for the runs to end or be parked. It does not wait for one that is blocked
+   * by an outage or an exclusion.
+   */
   async drain(timeMs: number): Promise<void> {
     const { clock } = this.#context.host;
     const over = new CancelSource();
-    const quiet = async (): Promise<void> => {
+    const idle = async (): Promise<void> => {
       while (!over.signal.aborted) {
         const moving = [...this.#live.values()].find((run) => run.obstacle === undefined);
         if (moving === undefined && !this.resumer.alarms.busy) return;
         await (moving?.nextChange() ?? sleep(clock, limits.drainPollMs, over.signal));
       }
     };
-    await waitAtMost(clock, timeMs, quiet());
+    await waitAtMost(clock, timeMs, idle());
     over.abort();
   }
 
-  /** Nothing new starts. Commits that are under way go on, for as long as they meet no trouble. */
+  /** Starts nothing new. Commits that are under way go on, but are not retried if they fail. */
   halt(): void {
     this.#drives = false;
     this.#isHalted = true;
     this.#takesNewRuns = false;
     this.resumer.stop();
-    for (const run of [...this.#live.values(), ...this.#visited.values()]) run.halt();
+    for (const run of [...this.#live.values(), ...this.#loaded.values()]) run.halt();
     for (const wake of [...this.#waiters.values()].flat()) wake();
   }
 
@@ -255,19 +267,22 @@ export class Registry {
     try {
       do {
         const deliveries = await drive(run);
-        const leadsOn = deliveries.length > 0 || run.stored.orderKey !== null;
-        if (leadsOn && hasEnded(run.stored.status)) await this.afterEnd(run, deliveries);
+        const unblocksOthers = deliveries.length > 0 || run.stored.orderKey !== null;
+        if (unblocksOthers && hasEnded(run.stored.status)) await this.afterEnd(run, deliveries);
       } while (!(await this.#release(run)));
     } catch (error) {
-      // The store has the run, and what it leads to.
+      // Nothing is lost: the run and its deliveries are resumed from the store.
       if (!run.halted.aborted)
-        this.#context.host.log.error({ run: run.id, err: error }, 'lost hold of a run');
+        this.#context.host.log.error(
+          { run: run.id, err: error },
+          'stopped driving a run after an error',
+        );
       this.#forget(run);
       this.resumer.resumeAllSoon();
     }
   }
 
-  /** False if something came up while the run was coming to rest. */
+  /** Drops the run from memory, parking it if it is idle. False if it has more work after all. */
   #release(run: Run): Promise<boolean> {
     return this.withRun(run.id, async () => {
       const { parking, stored, halted } = run;
@@ -284,7 +299,7 @@ export class Registry {
 
   #forget(run: Run): void {
     this.#live.delete(run.id);
-    run.finished = true;
+    run.isReleased = true;
     run.changed();
   }
 }

@@ -72,7 +72,7 @@ export class Resumer {
       await sleep(clock, limits.wakeBackpressureMs);
     const live = (await this.#owner.wake(id))?.live;
     const released = async (): Promise<void> => {
-      while (live?.finished === false) await live.nextChange();
+      while (live?.isReleased === false) await live.nextChange();
     };
     await waitAtMost(clock, limits.wakeSlotMs, released());
   }

@@ -3,14 +3,14 @@ import { limits } from '../../values/limits.js';
 import { hasEnded } from '../state/store.js';
 import type { RunLookup, Registry } from './registry.js';
 
-/** Waits until the run has ended, needs attention, or is as `enough` wants it. */
+/** Waits until the run has ended, needs attention, or satisfies `enough`. */
 export async function waitFor(
   registry: Registry,
   first: RunLookup,
   enough?: (found: RunLookup) => boolean,
 ): Promise<RunLookup> {
   for (let found = first; ;) {
-    if (found.live?.finished === true) found = { stored: found.live.stored };
+    if (found.live?.isReleased === true) found = { stored: found.live.stored };
     const { live, stored } = found;
     if (live?.isDecided === true) return found;
     const outage = live?.outage;
@@ -24,7 +24,7 @@ export async function waitFor(
   }
 }
 
-/** The request has taken effect by now, so no error may pass for "nothing was done". */
+/** The request has already taken effect, so every error is reported as `outcome-unknown`. */
 async function nextChange(registry: Registry, { stored }: RunLookup): Promise<RunLookup> {
   if (!registry.drives) throw unknown('it is stored, but the coordinator has stopped');
   return registry.nextChange(stored).catch((error: unknown) => {

@@ -8,12 +8,13 @@ import { Failure, asFailure } from './failure.js';
 import { inScope, type Flow, type Frame } from './frame.js';
 import type { Variables } from './variables.js';
 
-/** `given` is the number of the entry that says it was given up. */
-export type Tried = { readonly flow: Flow } | { readonly failure: Failure; readonly given: number };
+/** `givenUpAt` is the sequence number of the alternative's failure entry. */
+export type Tried =
+  { readonly flow: Flow } | { readonly failure: Failure; readonly givenUpAt: number };
 
 /**
- * Runs a block on the frame's variables, which are a fork. If it fails, and `mayFail` agrees, it is
- * undone; any other trouble is thrown.
+ * Runs a block on the frame's variables, which must be a fork. If the block fails and `mayFail`
+ * agrees, it is undone and the failure is returned. Any other error is thrown.
  */
 export async function tryAlternative(
   frame: Frame,
@@ -22,28 +23,29 @@ export async function tryAlternative(
   mayFail = (): boolean => true,
 ): Promise<Tried> {
   const failed = frame.run.journal.at('failure', path);
-  if (failed !== undefined) return { failure: new Failure(failed.reason), given: failed.sequence };
+  if (failed !== undefined)
+    return { failure: new Failure(failed.reason), givenUpAt: failed.sequence };
   const { after } = frame.variables;
   try {
     return { flow: await frame.runBlock(frame, body, path) };
   } catch (error) {
     const failure = asFailure(error);
     if (!(failure instanceof Failure) || !mayFail()) throw failure;
-    return { failure, given: await giveUp(frame, { path, after }, failure) };
+    return { failure, givenUpAt: await giveUp(frame, { path, after }, failure) };
   }
 }
 
 export async function runFirstOf(frame: Frame, node: FirstOfNode, path: string): Promise<Flow> {
   const items = evaluate(node.list, frame.variables.values) as readonly Value[];
   let failure = new Failure('there is no alternative to try');
-  for (const [turn, item] of items.entries()) {
+  for (const [index, item] of items.entries()) {
     const variables = frame.variables.fork();
     variables.set(node.variable, item);
-    const isLast = turn === items.length - 1;
+    const isLast = index === items.length - 1;
     const tried = await tryAlternative(
       { ...frame, variables },
       node.body,
-      `${path}:${turn}`,
+      `${path}:${index}`,
       () => !isLast,
     );
     if ('flow' in tried) {
@@ -51,7 +53,7 @@ export async function runFirstOf(frame: Frame, node: FirstOfNode, path: string):
       return tried.flow;
     }
     failure = tried.failure;
-    frame.variables.after = [tried.given];
+    frame.variables.after = [tried.givenUpAt];
   }
   throw failure;
 }
@@ -63,8 +65,8 @@ interface Winner {
 }
 
 /**
- * Giving up the losers is what records the winner: a replay finds only one arm left. Their entries
- * depend on the winner's, so that to undo the winner opens the race again.
+ * No entry names the winner. The losers get failure entries, so a replay finds only one arm left.
+ * Those entries depend on the winner's, so undoing the winner reopens the race.
  */
 export async function runRace(frame: Frame, node: RaceNode, path: string): Promise<Flow> {
   const paths = node.arms.map((_, index) => `${path}#${index}`);
@@ -84,7 +86,7 @@ export async function runRace(frame: Frame, node: RaceNode, path: string): Promi
   return winner.flow;
 }
 
-/** Settles only when every arm has stopped. */
+/** Neither resolves nor rejects until every arm has stopped. */
 function findWinner(
   frame: Frame,
   arms: readonly Block[],
@@ -120,7 +122,7 @@ function isExpected(error: unknown): boolean {
   return error === undefined || error instanceof Cancelled || error instanceof Failure;
 }
 
-/** Trouble that needs a person outranks a failure, which outranks the cancellations it caused. */
+/** An error that needs a person outranks a failure, which outranks the cancellations it caused. */
 export function gravest(errors: readonly unknown[]): unknown {
   return (
     errors.find((error) => !isExpected(error)) ??

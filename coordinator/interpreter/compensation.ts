@@ -1,3 +1,4 @@
+/** Undoes committed transactions: records the failure, then compensates them, newest first. */
 import { invariant } from '../../values/errors.js';
 import { NeedsAttention } from '../commit/retry-state.js';
 import { runTransaction } from '../commit/transaction.js';
@@ -9,8 +10,9 @@ import { undoableDatabases } from '../runs/journal.js';
 import type { Run } from '../runs/run.js';
 
 /**
- * Gives up everything under a path, and gives the number of the entry that says so. That is stored
- * first: otherwise a restart could run the same work forward again, and find half of it undone.
+ * Undoes everything under a path, and returns the sequence number of its failure entry. That entry
+ * is stored first: otherwise a restart could run the same work forward again, and find half of it
+ * undone.
  */
 export function giveUp(
   { run, watches }: Pick<Frame, 'run' | 'watches'>,
@@ -23,10 +25,10 @@ export function giveUp(
     await prepareToUndo({ run, watches }, path);
     const pivot = run.journal.pivotUnder(path);
     if (pivot !== undefined) throw pastPivot(failure, pivot.name);
-    const given = await run.logFailure(path, after, failure.message, failure.transaction?.name);
+    const sequence = await run.logFailure(path, after, failure.message, failure.transaction?.name);
     await run.context.host.reach('coordinator.failure-logged');
     await compensateUnder(run, path);
-    return given;
+    return sequence;
   });
 }
 
@@ -50,7 +52,9 @@ export function pastPivot(
   return new NeedsAttention(`${message}; it cannot be undone past its pivot ${pivot}`, transaction);
 }
 
-/** Exclusions that were undone hold until what they covered has been compensated. */
+/**
+ * Exclusions that were undone are released only after the work they covered has been compensated.
+ */
 export async function compensateUnder(run: Run, path: string): Promise<void> {
   for (const entry of run.journal.awaitingCompensationUnder(path)) {
     await compensate(run, entry).catch((error: unknown) => {
@@ -67,7 +71,7 @@ async function compensate(run: Run, entry: TransactionEntry): Promise<void> {
   const { name, sequence, decision } = entry;
   invariant(decision !== undefined, 'what was done by hand is never compensated');
   const databases = undoableDatabases(entry).reverse();
-  await run.doing('compensating', name, (retryState) =>
+  await run.withRetryState('compensating', name, (retryState) =>
     runTransaction({
       context: run.context,
       run: run.id,

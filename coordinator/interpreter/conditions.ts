@@ -1,3 +1,4 @@
+/** Evaluates the condition of a `watch` or a `wait until`, by calling its read-only step. */
 import { unlessAborted } from '../../host/clock.js';
 import type { CancelToken } from '../../host/cancellation.js';
 import { fromFailure } from '../../proto/failure.js';
@@ -40,7 +41,7 @@ export function readCondition(
     if (failure !== null) throw inContext(name, fromFailure(failure));
     return { subscription, holds: false, value: decodeJson(resultJson) };
   };
-  return run.doing('running', `reading ${name}`, async (retryState) => {
+  return run.withRetryState('running', `reading ${name}`, async (retryState) => {
     while (true) {
       const reading = await read().catch(async (error: unknown) => {
         if (error instanceof Cancelled) throw error;

@@ -1,6 +1,7 @@
 /**
- * `eventually`. Each call that stands when its run commits becomes a run of one transaction, stored
- * in the same write as that commit. From there, exactly once is what any run gives.
+ * Implements `eventually`. Each such call that is in effect when its run commits becomes a
+ * delivery: a run of one transaction, stored in the same write as that commit. It then takes effect
+ * exactly once, as any run does.
  */
 import type { CancelToken } from '../../host/cancellation.js';
 import { evaluate } from '../../tasl-lang/evaluate.js';
@@ -33,13 +34,13 @@ export async function noteDelivery(
 }
 
 export function deliveriesOf(run: Run): NewRun[] {
-  const noted = run.journal.standing('noted');
+  const noted = run.journal.inEffect('noted');
   const nodes = noted.length === 0 ? [] : eventualNodes(run.plan);
   return noted.map(({ call, args, orderKey }) => {
     const node = nodes[call];
     invariant(node !== undefined, 'a noted call is in the plan');
     const { host, store } = run.context;
-    const particulars = {
+    const newFields = {
       id: `eventually-${host.uniqueId()}`,
       epoch: store.epoch,
       parent: run.id,
@@ -47,7 +48,7 @@ export function deliveriesOf(run: Run): NewRun[] {
       argsJson: encodeJson(args),
       startedAtMs: host.clock.now(),
     };
-    return newRun(storable(planOf(node)), particulars);
+    return newRun(storable(planOf(node)), newFields);
   });
 }
 
@@ -67,7 +68,7 @@ function planOf({ call, at }: EventuallyNode): Plan {
   };
 }
 
-/** A delivery with a key waits for the earlier ones with that key. The last of them to end wakes it. */
+/** Waits until no earlier delivery has the same key. The end of the one before wakes this run. */
 export async function awaitHeadOfQueue(run: Run, cancelled: CancelToken): Promise<void> {
   const { orderKey } = run.stored;
   if (orderKey === null) return;

@@ -1,11 +1,11 @@
-/** A run's side of exclusions: holding its own, and meeting those of others. */
+/** One run's side of exclusions: taking and releasing its own, and being blocked by other runs'. */
 import { unlessAborted } from '../../host/clock.js';
 import { evaluate } from '../../tasl-lang/evaluate.js';
 import type { CallNode, ExcludeNode, ReleaseNode } from '../../tasl-lang/plan.js';
 import { toJsonForm } from '../../values/convert.js';
 import { MongrelError } from '../../values/errors.js';
 import type { Json, JsonObject } from '../../values/types.js';
-import { sharesDeadOf } from '../cluster/members.js';
+import { includesDeadOf } from '../cluster/members.js';
 import type { RetryState } from '../commit/retry-state.js';
 import { linkTo } from '../agents/link.js';
 import { comparable, type StepUse } from '../runs/exclusions.js';
@@ -21,7 +21,8 @@ export async function runExclude(frame: Frame, node: ExcludeNode, path: string):
   const { sequence } = await once(frame, 'excluded', path, () => ({ exclusion }));
   variables.set(node.handle, sequence);
   await run.publishExclusions();
-  // From now on no matching call starts. Those that had started must not land inside the block.
+  // No matching call can start now. Wait for those under way, or they could commit inside the
+  // block.
   const { exclusions, peers } = run.context;
   await run.busyWith(() =>
     Promise.all([
@@ -30,21 +31,27 @@ export async function runExclude(frame: Frame, node: ExcludeNode, path: string):
     ]),
   );
   const isInsideAlready = run.journal.withDependents([sequence]).length > 1;
-  if (!isInsideAlready) await awaitCallsOfTheDead(frame, node);
+  if (!isInsideAlready) await awaitCallsOfDeadCoordinators(frame, node);
   return undefined;
 }
 
-/** A coordinator that has died cannot say which calls it had under way, and they may yet commit. */
-async function awaitCallsOfTheDead({ run, cancelled }: Frame, node: ExcludeNode): Promise<void> {
+/**
+ * A dead coordinator cannot say which calls it had under way, and they may yet commit. So this
+ * waits until the database has been swept with that coordinator known to be dead.
+ */
+async function awaitCallsOfDeadCoordinators(
+  { run, cancelled }: Frame,
+  node: ExcludeNode,
+): Promise<void> {
   const link = linkTo(run.context, node.database);
   const { view } = run.context.members;
-  if (sharesDeadOf(link.sweptUnder, view)) return;
+  if (includesDeadOf(link.sweptUnder, view)) return;
   const requireSwept = async (): Promise<void> => {
     await link.attach();
-    if (sharesDeadOf(link.sweptUnder, view)) return;
+    if (includesDeadOf(link.sweptUnder, view)) return;
     throw new MongrelError('conflict', 'calls of an earlier coordinator may still be under way');
   };
-  await run.doing('running', `exclude ${node.database}.${node.step}`, (retryState) =>
+  await run.withRetryState('running', `exclude ${node.database}.${node.step}`, (retryState) =>
     retryState.retryUntilDone(requireSwept, cancelled),
   );
 }
@@ -73,25 +80,27 @@ async function release(frame: Frame, path: string, releases: readonly number[]):
 
 /** Ends an attempt that has come to a step which another run excludes. */
 export class Excluded extends Error {
-  readonly participant: StepUse;
+  readonly use: StepUse;
 
-  constructor(participant: StepUse, holder: string) {
-    super(`${participant.database}.${participant.step} is excluded by run ${holder}`);
-    this.participant = participant;
+  constructor(use: StepUse, holder: string) {
+    super(`${use.database}.${use.step} is excluded by run ${holder}`);
+    this.use = use;
   }
 }
 
-/** Throws if the call is excluded. Otherwise it counts as under way, until the result is called. */
+/**
+ * Throws if the call is excluded. Otherwise it is under way until the returned function is called.
+ */
 export function claimCall(
   run: Run,
   { database, step, signature }: CallNode,
   args: Json,
 ): () => void {
   const { exclusions } = run.context;
-  const participant = { run: run.id, database, step, type: signature.args, args };
-  const [holder] = exclusions.holdersAgainst(participant);
-  if (holder === undefined) return exclusions.beginCall(participant);
-  const excluded = new Excluded(participant, holder);
+  const use = { run: run.id, database, step, type: signature.args, args };
+  const [holder] = exclusions.holdersAgainst(use);
+  if (holder === undefined) return exclusions.beginCall(use);
+  const excluded = new Excluded(use, holder);
   const queues = run.stored.onConflict === 'queue' || isPastPivot(run);
   throw queues ? excluded : new MongrelError('refused', excluded.message);
 }
@@ -106,7 +115,7 @@ export async function queueBehind(
   run.changed();
   try {
     await run.context.exclusions.queue(
-      excluded.participant,
+      excluded.use,
       isPastPivot(run) ? 0 : run.stored.startedAtMs,
       cancelled,
     );
@@ -115,7 +124,10 @@ export async function queueBehind(
   }
 }
 
-/** It can no longer fail, so it queues whatever it chose, and counts as the oldest in a deadlock. */
+/**
+ * A run past its pivot must not fail. So it queues even if it asked to be refused, and is treated
+ * as the oldest in a deadlock.
+ */
 function isPastPivot({ journal }: Run): boolean {
   return journal.pivotUnder('') !== undefined;
 }

@@ -8,7 +8,7 @@ import { encodeJson } from '../../values/json.js';
 import type { Flow, Frame } from './frame.js';
 
 interface Ending {
-  /** Of the plan's last transaction, which stands at its top level. */
+  /** The path of the plan's last transaction, which is at its top level. */
   readonly path: string;
   /** What follows that: computation only. */
   readonly rest: Block;
@@ -56,7 +56,7 @@ export async function wouldEndRun(frame: Frame, path: string, flow: Flow): Promi
     resultJsonOf(plan, flow ?? (await frame.runBlock({ ...frame, variables }, ending.rest, '')));
     return true;
   } catch {
-    // The walk meets the same failure after the commit, and compensates.
+    // The replay pass will meet the same failure after the commit, and compensate.
     return false;
   }
 }

@@ -2,11 +2,11 @@ import { CancelSource, type CancelToken } from '../../host/cancellation.js';
 import type { Block, CallNode, WatchNode } from '../../tasl-lang/plan.js';
 import type { Json, Value } from '../../values/types.js';
 import { Cancelled } from '../commit/retry-state.js';
-import type { Draft, EntryOf, PlanPath, PlacedEntry, EntryHeader } from '../state/entries.js';
+import type { Draft, EntryOf, PlanPath, PathEntry, EntryHeader } from '../state/entries.js';
 import type { Run } from '../runs/run.js';
 import type { Variables } from './variables.js';
 
-/** Undefined where the walk goes on; otherwise a `return` was met. */
+/** Undefined if execution goes on with the next node. Otherwise a `return` was reached. */
 export type Flow = { readonly returned: Value } | undefined;
 
 /** What the nodes of a plan need of the watches of their replay pass. */
@@ -17,14 +17,16 @@ export interface Watches {
   disarmUnder(path: string): Promise<void>;
 }
 
-/** One strand of a walk through a plan. */
+/**
+ * The state of one fiber of a replay pass. Parallel arms and watches each run in their own fiber.
+ */
 export interface Frame {
   readonly run: Run;
   readonly watches: Watches;
   readonly variables: Variables;
   readonly cancelled: CancelToken;
-  /** How many times over the loops around it run this place. */
-  readonly turns: number;
+  /** The product of the lengths of the enclosing loops. */
+  readonly iterations: number;
   /** The interpreter, for the nodes that hold blocks. */
   readonly runBlock: (frame: Frame, block: Block, path: string) => Promise<Flow>;
   /** Present inside a transaction. Takes and gives JSON forms. */
@@ -34,10 +36,10 @@ export interface Frame {
 type Content<E> = Omit<E, 'kind' | keyof PlanPath | keyof EntryHeader>;
 
 /**
- * Gives the entry of that kind at the path: the one that stands, or else a new one from `make`.
- * What follows on this strand depends on it.
+ * Returns the entry of that kind that is in effect at the path, or else logs a new one from `make`.
+ * Whatever this fiber does next depends on that entry.
  */
-export async function once<Kind extends PlacedEntry['kind']>(
+export async function once<Kind extends PathEntry['kind']>(
   { run, variables, cancelled }: Frame,
   kind: Kind,
   path: string,
@@ -61,7 +63,7 @@ export interface Scope {
   readonly stop: () => void;
 }
 
-/** Runs strands that can be stopped together, and that stop with the strand they come from. */
+/** Runs fibers that can be cancelled together, and that are cancelled with their parent. */
 export async function inScope<T>(
   parent: CancelToken,
   work: (scope: Scope) => Promise<T>,

@@ -6,16 +6,16 @@ import { inScope, type Flow, type Frame, type Scope } from './frame.js';
 import { Tokens } from './tokens.js';
 
 export function runGraph(frame: Frame, node: GraphNode, path: string): Promise<Flow> {
-  return inScope(frame.cancelled, (scope) => new GraphWalk(frame, node, path, scope).walk());
+  return inScope(frame.cancelled, (scope) => new GraphExecution(frame, node, path, scope).run());
 }
 
-class GraphWalk {
+class GraphExecution {
   readonly #frame: Frame;
   readonly #node: GraphNode;
   readonly #path: string;
   readonly #scope: Scope;
   readonly #tokens: Tokens;
-  /** By state that holds a token: the entries that the token has come through last. */
+  /** For each state that holds a token: the latest entries on that token's way there. */
   readonly #after: Map<string, readonly number[]>;
   readonly #errors: unknown[] = [];
   #lastFailure = new Failure('no alternative is left');
@@ -30,8 +30,8 @@ class GraphWalk {
     this.#after = new Map(node.start.map((state) => [state, frame.variables.after]));
   }
 
-  /** Never settles while an arc is running, so the caller finds every commit in the journal. */
-  async walk(): Promise<Flow> {
+  /** Does not end while an arc is running, so the caller finds every commit in the journal. */
+  async run(): Promise<Flow> {
     await this.#advance();
     if (this.#errors.length > 0) throw gravest(this.#errors);
     this.#frame.variables.after = this.#takeTokens([...this.#after.keys()]);
@@ -64,7 +64,7 @@ class GraphWalk {
     );
     if ('failure' in tried) {
       this.#lastFailure = tried.failure;
-      for (const state of arc.from) this.#after.set(state, [tried.given]);
+      for (const state of arc.from) this.#after.set(state, [tried.givenUpAt]);
       return false;
     }
     this.#flow ??= tried.flow;

@@ -1,6 +1,15 @@
 /**
- * Walks a plan. It always starts from the top: whatever stands in the journal is replayed, and where
- * the journal ends the real work goes on. A restart, a wake-up and a re-plan are all just that.
+ * Executes a plan, in replay passes. A pass always starts from the top. A node that has an entry in
+ * effect in the journal is replayed from it, and a node that has none is run for real. A restart, a
+ * wake-up and a re-plan are each just a new pass.
+ *
+ * An entry is found by its node's path, which is stored with it and so must not change:
+ *
+ *     /2       the third node of a block
+ *     /2t /2f  the two blocks of an `if`
+ *     /2:5     the sixth iteration of a loop, or item of a `first of`
+ *     /2#1     the second arm of a race, or arc of a graph
+ *     /2!9     a watch's handler, for the violation with sequence number 9
  */
 import { throwFirstRejection } from '../../host/rejections.js';
 import { evaluate } from '../../tasl-lang/evaluate.js';
@@ -100,7 +109,7 @@ function runNode(frame: Frame, node: Node, path: string): Promise<Flow> | Flow {
 }
 
 async function runCall({ variables, callStep }: Frame, call: CallNode): Promise<Flow> {
-  invariant(callStep !== undefined, 'a call stands inside a transaction');
+  invariant(callStep !== undefined, 'a call is inside a transaction');
   const args = toJsonForm(call.signature.args, evaluate(call.args, variables.values));
   bindResult(variables, call, await callStep(call, args));
   return undefined;
@@ -108,22 +117,22 @@ async function runCall({ variables, callStep }: Frame, call: CallNode): Promise<
 
 async function runLoop(frame: Frame, node: ForNode, path: string): Promise<Flow> {
   const items = evaluate(node.list, frame.variables.values) as readonly Value[];
-  const inner = { ...frame, turns: frame.turns * items.length };
-  if (inner.turns > limits.loopIterations) {
-    const cause = `a loop of ${inner.turns} turns, counting the loops around it, is too long`;
+  const inner = { ...frame, iterations: frame.iterations * items.length };
+  if (inner.iterations > limits.loopIterations) {
+    const cause = `a loop of ${inner.iterations} turns, counting the loops around it, is too long`;
     throw new MongrelError('failed', `${cause}: the limit is ${limits.loopIterations}`);
   }
-  const turnsAtOnce = Math.ceil(limits.iterationsAtOnce / frame.turns);
-  for (const [turn, item] of items.entries()) {
-    if (turn % turnsAtOnce === turnsAtOnce - 1) await letOthersRun(frame);
+  const perTick = Math.ceil(limits.iterationsAtOnce / frame.iterations);
+  for (const [index, item] of items.entries()) {
+    if (index % perTick === perTick - 1) await letOthersRun(frame);
     frame.variables.set(node.variable, item);
-    const flow = await runBlock(inner, node.body, `${path}:${turn}`);
+    const flow = await runBlock(inner, node.body, `${path}:${index}`);
     if (flow !== undefined) return flow;
   }
   return undefined;
 }
 
-/** A loop that only computes would keep the coordinator's thread from everything else. */
+/** Without this, a loop that only computes would block the event loop. */
 async function letOthersRun({ run, cancelled }: Frame): Promise<void> {
   await run.busyWith(
     () => new Promise<void>((resolve) => run.context.host.clock.endOfTick(resolve)),

@@ -1,20 +1,14 @@
-/** Re-planning: takes entries out of the journal's standing, so that the next walk does them anew. */
+/** Re-planning: undoes journal entries, so that the next replay pass runs their nodes again. */
 import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
-import type {
-  Draft,
-  EntryOf,
-  PlacedEntry,
-  RewindEntry,
-  TransactionEntry,
-} from '../state/entries.js';
+import type { Draft, EntryOf, PathEntry, RewindEntry, TransactionEntry } from '../state/entries.js';
 import { pastPivot } from './compensation.js';
 import { isPivot, isUnder } from '../runs/journal.js';
 import type { Run } from '../runs/run.js';
 
-/** What a watch asks for: that a transaction be run again, or that the watch's place fail. */
+/** What a watch asks for: that a transaction be run again, or that the plan fail at the watch. */
 export interface Rewind {
   readonly armed: EntryOf<'armed'>;
   readonly reason: string;
@@ -26,13 +20,13 @@ export interface Rewind {
   readonly failure?: string;
 }
 
-/** The walk has stopped. The caller compensates what this dooms. */
+/** Call once the replay pass has stopped. The caller then compensates what this undoes. */
 export async function rewindForWatch(
   run: Run,
   { armed, reason, retry, failure }: Rewind,
 ): Promise<void> {
   const { path, after } = armed;
-  // Its alternative may have failed while the walk was stopping.
+  // The watch's alternative may have failed while the pass was stopping.
   if (run.journal.at('armed', path) !== armed) return;
   const replans = run.journal
     .all('rewind')
@@ -55,11 +49,11 @@ export async function rewindForWatch(
 }
 
 /** What `retry ID TRANSACTION` would undo. Throws `bad-input` if that cannot be done. */
-export function undoneByRetry(run: Run, name: string): PlacedEntry[] {
-  const standing = run.journal.standing('transaction');
-  const target = standing.findLast((entry) => entry.name === name);
+export function undoneByRetry(run: Run, name: string): PathEntry[] {
+  const inEffect = run.journal.inEffect('transaction');
+  const target = inEffect.findLast((entry) => entry.name === name);
   if (target === undefined) {
-    const hint = suggestName(name, new Set(standing.map((entry) => entry.name)));
+    const hint = suggestName(name, new Set(inEffect.map((entry) => entry.name)));
     throw new MongrelError(
       'bad-input',
       `run ${run.id} has no committed transaction ${quoted(name)}`,
@@ -72,7 +66,7 @@ export function undoneByRetry(run: Run, name: string): PlacedEntry[] {
 }
 
 export async function rewindOnRequest(run: Run, name: string): Promise<void> {
-  const target = run.journal.standing('transaction').findLast((entry) => entry.name === name);
+  const target = run.journal.inEffect('transaction').findLast((entry) => entry.name === name);
   if (target === undefined) return;
   await rewind(run, run.journal.withDependents([target.sequence]), {
     path: target.path,
@@ -84,7 +78,7 @@ export async function rewindOnRequest(run: Run, name: string): Promise<void> {
 
 async function rewind(
   run: Run,
-  undone: PlacedEntry[],
+  undone: PathEntry[],
   details: Omit<Draft<RewindEntry>, 'kind' | 'undoes'>,
 ): Promise<void> {
   const pivot = pivotAmong(undone);
@@ -94,6 +88,6 @@ async function rewind(
   await run.context.host.reach('coordinator.rewind-logged');
 }
 
-function pivotAmong(entries: readonly PlacedEntry[]): TransactionEntry | undefined {
+function pivotAmong(entries: readonly PathEntry[]): TransactionEntry | undefined {
   return entries.filter((entry) => entry.kind === 'transaction').find(isPivot);
 }

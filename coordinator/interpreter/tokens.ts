@@ -1,6 +1,9 @@
 import type { Arc, GraphNode } from '../../tasl-lang/plan.js';
 
-/** The token game on a plan's graph, with no I/O. Which arcs are taken never depends on timing. */
+/**
+ * Decides which arcs of a plan's graph run, by moving tokens as in a Petri net. It does no I/O, and
+ * which arcs are taken never depends on timing.
+ */
 export class Tokens {
   readonly #graph: GraphNode;
   readonly #marked: Set<string>;

@@ -17,11 +17,11 @@ import { hasPivot } from '../runs/journal.js';
 import type { Run } from '../runs/run.js';
 import { entryVariable } from './variables.js';
 
-const knownUses = new WeakMap<TransactionNode, Participant[]>();
+const knownParticipants = new WeakMap<TransactionNode, Participant[]>();
 
-export function usesOfTransaction(node: TransactionNode): Participant[] {
-  const participants = knownUses.get(node) ?? participantsOf(callsOf(node.body));
-  knownUses.set(node, participants);
+export function participantsOfTransaction(node: TransactionNode): Participant[] {
+  const participants = knownParticipants.get(node) ?? participantsOf(callsOf(node.body));
+  knownParticipants.set(node, participants);
   return participants;
 }
 
@@ -35,7 +35,7 @@ export async function runTransactionNode(
   let flow: Flow;
   try {
     flow = await (recorded === undefined
-      ? run.doing('running', node.name, (retryState) =>
+      ? run.withRetryState('running', node.name, (retryState) =>
           runUnlessExcluded(frame, node, path, retryState),
         )
       : frame.runBlock({ ...frame, callStep: replaying(recorded) }, node.body, path));
@@ -52,10 +52,10 @@ export async function runTransactionNode(
 function explained(
   error: unknown,
   node: TransactionNode,
-  place: Pick<TransactionEntry, 'path' | 'after'>,
+  planPath: Pick<TransactionEntry, 'path' | 'after'>,
 ): unknown {
   const hasResults = callsOf(node.body).some((call) => call.variable !== undefined);
-  const stuck = { kind: 'transaction', name: node.name, hasResults, ...place } as const;
+  const stuck = { kind: 'transaction', name: node.name, hasResults, ...planPath } as const;
   const failure = asFailure(error, stuck);
   if (failure instanceof NeedsAttention) failure.stuck ??= stuck;
   return failure instanceof MongrelError ? new NeedsAttention(explain(failure), stuck) : failure;
@@ -98,7 +98,7 @@ async function runForReal(
   const { variables, flow } = await runTransaction({
     context: run.context,
     run: run.id,
-    participants: usesOfTransaction(node),
+    participants: participantsOfTransaction(node),
     retryState,
     mustCommit: run.stored.parent !== null,
     cancelled,
@@ -108,9 +108,9 @@ async function runForReal(
       let sent = 0;
       const variables = frame.variables.fork();
       const callStep: Frame['callStep'] = async (call, args) => {
-        const place = sent++;
+        const index = sent++;
         const recorded = await execute(run, attempt, call, args);
-        calls[place] = recorded;
+        calls[index] = recorded;
         return recorded.result;
       };
       const flow = await frame.runBlock({ ...frame, variables, callStep }, node.body, path);

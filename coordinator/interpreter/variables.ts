@@ -2,9 +2,9 @@ import type { CallNode } from '../../tasl-lang/plan.js';
 import { fromJsonForm } from '../../values/convert.js';
 import type { Json, Value } from '../../values/types.js';
 
-/** A run's variables. Work that may come to nothing gets a fork, which is merged if it succeeds. */
+/** A run's variables. Work that may be undone gets a fork, which is merged if it succeeds. */
 export class Variables {
-  /** The entries that whatever happens next on this strand directly depends on. */
+  /** The sequence numbers of the entries that this fiber's next entry directly depends on. */
   after: readonly number[];
   readonly #values: Map<string, Value>;
   readonly #written = new Set<string>();

@@ -52,7 +52,7 @@ export async function runSignal(frame: Frame, node: SignalNode, path: string): P
   const { run, variables, cancelled } = frame;
   const deadlineMs = await deadlineOf(frame, node.timeout, path);
   const what = `waiting for the signal ${node.name}`;
-  // It is the time of sending that counts, however late the run gets to look.
+  // The deadline applies to when the signal was sent, however late the run gets to read it.
   const oldest = (): ReturnType<typeof run.journal.unreadSignals>[number] | undefined =>
     run.journal
       .unreadSignals()

@@ -1,6 +1,6 @@
 /**
- * The watches of one walk. Each is a strand of its own, which reads its condition whenever the
- * activator reports a change, and runs its handler once the condition stops holding.
+ * The watches of one replay pass. Each runs in a fiber of its own, which reads its condition
+ * whenever the activator reports a change, and runs its handler once the condition stops holding.
  */
 import type { CancelToken } from '../../host/cancellation.js';
 import type { WatchNode } from '../../tasl-lang/plan.js';
@@ -30,7 +30,7 @@ class Watch {
   stop: () => void = () => undefined;
   readonly #node: WatchNode;
   readonly #armed: EntryOf<'armed'>;
-  /** The run is at its end: one more reading that holds, and the watch is over. */
+  /** Set when the run reaches its end. The watch then stops after one more reading that holds. */
   #closing = false;
   #interruptWait: () => void = () => undefined;
 
@@ -45,7 +45,7 @@ class Watch {
     this.#interruptWait();
   }
 
-  /** Gives what is to be undone, if the handler asks for that or fails. */
+  /** Returns what is to be undone, if the handler asks for that or fails. */
   async run(frame: Frame): Promise<Rewind | undefined> {
     let violation = frame.run.journal.at('violated', this.path);
     try {
@@ -110,14 +110,17 @@ class Watch {
 }
 
 export class WatchSet implements Watches {
-  /** The first that a watch has asked for. The others will ask again, if they still stand. */
+  /**
+   * The first rewind that a watch asked for. Other watches ask again in the next pass, if still
+   * armed.
+   */
   rewind: Rewind | undefined;
   readonly errors: unknown[] = [];
-  readonly #walk: CancelToken;
+  readonly #pass: CancelToken;
   readonly #watches = new Set<Watch>();
 
-  constructor(walk: CancelToken) {
-    this.#walk = walk;
+  constructor(pass: CancelToken) {
+    this.#pass = pass;
   }
 
   async arm(frame: Frame, node: WatchNode, path: string): Promise<Flow> {
@@ -125,18 +128,18 @@ export class WatchSet implements Watches {
     if (failure !== undefined) throw new Failure(failure);
     const watch = new Watch(node, await once(frame, 'armed', path, () => ({})));
     const variables = frame.variables.fork();
-    // It outlives the strand that armed it, and so belongs to the whole walk.
-    const watching = inScope(this.#walk, async ({ cancelled, stop }) => {
+    // A watch outlives the fiber that armed it, so only the end of the whole pass cancels it.
+    const watching = inScope(this.#pass, async ({ cancelled, stop }) => {
       watch.stop = stop;
       const rewind = await watch.run({ ...frame, variables, cancelled });
       if (rewind === undefined || cancelled.aborted) return;
       this.rewind ??= rewind;
-      frame.run.stopWalk();
+      frame.run.stopPass();
     });
     watch.done = watching.catch((error: unknown) => {
       if (error instanceof Cancelled) return;
       this.errors.push(error);
-      frame.run.stopWalk();
+      frame.run.stopPass();
     });
     this.#watches.add(watch);
     return undefined;

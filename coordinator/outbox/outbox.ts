@@ -40,7 +40,7 @@ export class Outbox {
     this.#link = link;
   }
 
-  /** Gives the pause before the next round, or undefined if the database has no outbox. */
+  /** Returns the pause before the next round, or undefined if the database has no outbox. */
   async round(): Promise<number | undefined> {
     const { registry, stopped } = this.#parts;
     this.#started = this.#started.filter((id) => registry.live(id) !== undefined);
@@ -58,7 +58,9 @@ export class Outbox {
     return 0;
   }
 
-  /** A row that met passing trouble gets no verdict, and keeps no other row from its own. */
+  /**
+   * A row that met a transient error gets no verdict, so it is taken again. The others get theirs.
+   */
   async #deliver(rows: readonly OutboxRow[], session: AgentSession): Promise<void> {
     const results = await Promise.allSettled(rows.map((row) => this.#submit(row)));
     await this.#parts.context.host.reach('coordinator.outbox-submitted');
@@ -74,7 +76,7 @@ export class Outbox {
     throwFirstRejection(results);
   }
 
-  /** The run's databases are not asked: it waits for them, as any submitted run does. */
+  /** The run's databases are not checked: if one is unavailable, the run waits for it. */
   async #submit(row: OutboxRow): Promise<Verdict> {
     const { context, intake } = this.#parts;
     const { id, token } = row;
@@ -93,8 +95,9 @@ export class Outbox {
   }
 
   /**
-   * A backup holds every slot while it copies. A row that was removed meanwhile could be missing
-   * from the copy of the state too, and so be lost by a restore.
+   * Makes the call in an admission slot, since a backup holds every slot while it copies. A row
+   * that was removed during the copy could be missing from the copy of the state too, and so be
+   * lost by a restore.
    */
   async #inSlot<T>(
     { slots }: AgentSession,
@@ -102,8 +105,8 @@ export class Outbox {
     signal?: CancelToken,
   ): Promise<T> {
     const age = this.#parts.context.attemptTable.nextStamp();
-    const leave = await slots.enter({ age, exclusive: false }, signal);
-    return unlessAborted(call().finally(leave), signal);
+    const release = await slots.enter({ age, exclusive: false }, signal);
+    return unlessAborted(call().finally(release), signal);
   }
 }
 

@@ -1,4 +1,4 @@
-/** Keeps every database's outbox being drained, through outages and restarts of its agent. */
+/** Runs a drain loop for each database's outbox, through outages and restarts of its agent. */
 import { backoffMs } from '../../host/backoff.js';
 import { sleep, waitAtMost } from '../../host/clock.js';
 import { CancelSource, type CancelToken } from '../../host/cancellation.js';
@@ -17,15 +17,15 @@ export class Outboxes {
   readonly #stopped = new CancelSource();
   readonly #wakers = new Map<AgentLink, CancelSource>();
   readonly #loops: Promise<void>[] = [];
-  /** The last cause of trouble at each database, so that the log tells of changes only. */
-  readonly #trouble = new Map<AgentLink, string>();
+  /** The last error at each database, so that only changes are logged. */
+  readonly #lastErrors = new Map<AgentLink, string>();
 
   constructor(context: Context, plans: Plans, registry: Registry) {
     const intake = new Intake(context, plans, registry);
     this.#parts = { context, intake, registry, stopped: this.#stopped.signal };
   }
 
-  /** Call at each attachment: an agent that has restarted may have gained an outbox. */
+  /** Call for each new session with an agent: one that has restarted may have gained an outbox. */
   supervise(link: AgentLink): void {
     const waker = this.#wakers.get(link);
     if (waker === undefined) this.#loops.push(this.#loop(link));
@@ -38,7 +38,7 @@ export class Outboxes {
    */
   async discover(agents: ReadonlyMap<string, Connector<AgentCalls>>): Promise<void> {
     const visits = [...agents].map(async ([database, connect]) => {
-      // An agent that is away may have one.
+      // An agent that is unavailable is assumed to have one.
       if (!(await hasOutbox(database, connect).catch(() => true))) return;
       const link = linkTo(this.#parts.context, database);
       await link.attach().catch(() => this.supervise(link));
@@ -68,17 +68,17 @@ export class Outboxes {
         this.#report(link, '');
       } catch (error) {
         pauseMs = backoffMs(host, limits.outboxBackoff, ++failures);
-        // The sweeper tells of an outage.
+        // The sweeper logs outages.
         if (!hasCode(error, 'unreachable', 'outcome-unknown')) this.#report(link, explain(error));
       }
-      if (pauseMs === undefined) await untilFired(waker.signal);
+      if (pauseMs === undefined) await untilAborted(waker.signal);
       else await sleep(host.clock, pauseMs, waker.signal);
     }
   }
 
   #report(link: AgentLink, cause: string): void {
-    if (this.#stopped.signal.aborted || cause === (this.#trouble.get(link) ?? '')) return;
-    this.#trouble.set(link, cause);
+    if (this.#stopped.signal.aborted || cause === (this.#lastErrors.get(link) ?? '')) return;
+    this.#lastErrors.set(link, cause);
     const { log } = this.#parts.context.host;
     if (cause === '') log.info({ database: link.database }, 'the outbox is being drained again');
     else log.warn({ database: link.database, cause }, 'cannot drain the outbox');
@@ -94,7 +94,7 @@ async function hasOutbox(database: string, connect: Connector<AgentCalls>): Prom
   }
 }
 
-function untilFired(signal: CancelToken): Promise<void> {
+function untilAborted(signal: CancelToken): Promise<void> {
   if (signal.aborted) return Promise.resolve();
   return new Promise((resolve) => signal.addEventListener('abort', () => resolve()));
 }

@@ -1,4 +1,7 @@
-/** Which runs keep others from which steps, who is queued behind them, and which calls are under way. */
+/**
+ * The exclusions of all runs, in memory: which run excludes which steps, which calls are queued
+ * behind them, and which calls are under way.
+ */
 import { unlessAborted } from '../../host/clock.js';
 import type { CancelToken } from '../../host/cancellation.js';
 import { MongrelError } from '../../values/errors.js';
@@ -26,14 +29,14 @@ interface Queued extends QueuedUse {
   readonly reject: (error: Error) => void;
 }
 
-/** Holders by the values that they match on, by the names of those arguments. */
+/** For one step: argument names, to those arguments' values, to the runs that exclude them. */
 type StepIndex = Map<string, Map<string, Set<string>>>;
 
 export class Exclusions {
   readonly #byRun = new Map<string, readonly Exclusion[]>();
   readonly #byStep = new Map<string, StepIndex>();
   readonly #queued = new Set<Queued>();
-  /** With those who wait for each to end. */
+  /** The calls under way, each with the callbacks that wait for its end. */
   readonly #calls = new Map<StepUse, (() => void)[]>();
 
   /** Replaces a run's exclusions. False if they are as they were. */
@@ -59,7 +62,7 @@ export class Exclusions {
     return holders.filter((holder) => holder !== use.run);
   }
 
-  /** Gives the function that ends it. */
+  /** Registers a call as under way. Returns the function that ends it. */
   beginCall(use: StepUse): () => void {
     const waiters: (() => void)[] = [];
     this.#calls.set(use, waiters);
@@ -83,13 +86,13 @@ export class Exclusions {
   /** Resolves when nobody excludes the call. Rejects with `refused` to break a deadlock. */
   async queue(use: StepUse, startedAtMs: number, cancelled: CancelToken): Promise<void> {
     let queued: Queued | undefined;
-    const turn = new Promise<void>((resolve, reject) => {
+    const admitted = new Promise<void>((resolve, reject) => {
       queued = { use, startedAtMs, resolve, reject };
       this.#queued.add(queued);
       this.review();
     });
     try {
-      await unlessAborted(turn, cancelled);
+      await unlessAborted(admitted, cancelled);
     } finally {
       if (queued !== undefined) this.#queued.delete(queued);
     }
@@ -101,8 +104,9 @@ export class Exclusions {
   }
 
   /**
-   * Lets go those whose way is clear. Of each cycle among the rest, the youngest run is refused: here,
-   * or by its own coordinator, if it is among those that are queued `elsewhere`.
+   * Releases the queued calls that nobody excludes any more, then breaks deadlocks among the rest
+   * by refusing the youngest run of each cycle. If that run is queued `elsewhere`, its own
+   * coordinator refuses it.
    */
   review(elsewhere: readonly QueuedUse[] = []): void {
     for (const queued of this.#queued) {

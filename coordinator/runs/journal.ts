@@ -1,16 +1,18 @@
-import type { Entry, EntryOf, Exclusion, PlacedEntry, TransactionEntry } from '../state/entries.js';
+import type { Entry, EntryOf, Exclusion, PathEntry, TransactionEntry } from '../state/entries.js';
 
-type PlacedKind = PlacedEntry['kind'];
+type PathKind = PathEntry['kind'];
 
-/** The entries of one run that count, and which of them still stand. */
+/** A run's confirmed journal entries, and which of them are in effect, that is, not yet undone. */
 export class Journal {
   readonly #entries: Entry[] = [];
   /** By kind and path. */
-  readonly #standing = new Map<string, PlacedEntry>();
-  /** By sequence number: transactions that stand no longer, and are yet to be compensated. */
+  readonly #inEffect = new Map<string, PathEntry>();
+  /**
+   * By sequence number: transactions that are no longer in effect, and are yet to be compensated.
+   */
   readonly #awaitingCompensation = new Map<number, TransactionEntry>();
 
-  /** In the order in which they came to count, so each comes after all that it depends on. */
+  /** In the order in which they were confirmed, so each comes after all that it depends on. */
   get entries(): readonly Entry[] {
     return this.#entries;
   }
@@ -25,18 +27,18 @@ export class Journal {
       this.#undo(({ sequence }) => undone.has(sequence));
       if (entry.failure === undefined) return;
     }
-    this.#standing.set(keyOf(entry), entry);
-    // A commit that was under way when the run was aborted.
+    this.#inEffect.set(keyOf(entry), entry);
+    // A commit that was under way when the run was aborted is undone as soon as it is confirmed.
     if (entry.path !== '' && this.at('failure', '')) this.#undo((other) => other === entry);
   }
 
-  at<Kind extends PlacedKind>(kind: Kind, path: string): EntryOf<Kind> | undefined {
-    return this.#standing.get(keyOf({ kind, path })) as EntryOf<Kind> | undefined;
+  at<Kind extends PathKind>(kind: Kind, path: string): EntryOf<Kind> | undefined {
+    return this.#inEffect.get(keyOf({ kind, path })) as EntryOf<Kind> | undefined;
   }
 
   /** Oldest first. */
-  standing<Kind extends PlacedKind>(kind: Kind): EntryOf<Kind>[] {
-    return [...this.#standing.values()].filter((entry) => entry.kind === kind) as EntryOf<Kind>[];
+  inEffect<Kind extends PathKind>(kind: Kind): EntryOf<Kind>[] {
+    return [...this.#inEffect.values()].filter((entry) => entry.kind === kind) as EntryOf<Kind>[];
   }
 
   all<Kind extends Entry['kind']>(kind: Kind): EntryOf<Kind>[] {
@@ -50,54 +52,55 @@ export class Journal {
   }
 
   pivotUnder(path: string): TransactionEntry | undefined {
-    return this.standing('transaction').find((entry) => isUnder(entry, path) && isPivot(entry));
+    return this.inEffect('transaction').find((entry) => isUnder(entry, path) && isPivot(entry));
   }
 
   /**
-   * The standing entries among these, and among all that depend on them. Arms that run at once share
-   * no variable, so what depends on a transaction through a variable also does by control flow.
+   * The entries in effect among `roots` and all that depend on them. Following control flow is
+   * enough: arms that run at once share no variable, so a data dependency is also one of control
+   * flow.
    */
-  withDependents(roots: readonly number[]): PlacedEntry[] {
+  withDependents(roots: readonly number[]): PathEntry[] {
     const reached = new Set(roots);
     for (const entry of this.#entries) {
       if ('after' in entry && entry.after.some((earlier) => reached.has(earlier)))
         reached.add(entry.sequence);
     }
-    return [...this.#standing.values()].filter(({ sequence }) => reached.has(sequence));
+    return [...this.#inEffect.values()].filter(({ sequence }) => reached.has(sequence));
   }
 
-  /** Oldest first. A signal comes back if the wait that took it is undone. */
+  /** Oldest first. A signal is unread again if the wait that took it is undone. */
   unreadSignals(): EntryOf<'signal'>[] {
-    const taken = new Set(this.standing('passed').map(({ signal }) => signal));
+    const taken = new Set(this.inEffect('passed').map(({ signal }) => signal));
     return this.all('signal').filter(({ sequence }) => !taken.has(sequence));
   }
 
   unreleased(): EntryOf<'excluded'>[] {
-    const released = new Set(this.standing('released').flatMap(({ releases }) => releases));
-    return this.standing('excluded').filter(({ sequence }) => !released.has(sequence));
+    const released = new Set(this.inEffect('released').flatMap(({ releases }) => releases));
+    return this.inEffect('excluded').filter(({ sequence }) => !released.has(sequence));
   }
 
   exclusions(): Exclusion[] {
-    if (this.#standing.size === 0) return [];
+    if (this.#inEffect.size === 0) return [];
     return this.unreleased().map(({ exclusion }) => exclusion);
   }
 
-  #undo(isUndone: (entry: PlacedEntry) => boolean): void {
-    for (const [key, entry] of this.#standing) {
+  #undo(isUndone: (entry: PathEntry) => boolean): void {
+    for (const [key, entry] of this.#inEffect) {
       if (!isUndone(entry)) continue;
-      this.#standing.delete(key);
+      this.#inEffect.delete(key);
       if (entry.kind === 'transaction' && undoableDatabases(entry).length > 0)
         this.#awaitingCompensation.set(entry.sequence, entry);
     }
   }
 }
 
-function keyOf({ kind, path }: Pick<PlacedEntry, 'kind' | 'path'>): string {
+function keyOf({ kind, path }: Pick<PathEntry, 'kind' | 'path'>): string {
   return kind + path;
 }
 
-export function isUnder(placed: { readonly path: string }, path: string): boolean {
-  return placed.path.startsWith(`${path}/`);
+export function isUnder(entry: { readonly path: string }, path: string): boolean {
+  return entry.path.startsWith(`${path}/`);
 }
 
 export function hasPivot(calls: TransactionEntry['calls']): boolean {

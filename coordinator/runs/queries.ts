@@ -43,8 +43,8 @@ export class Queries {
   readonly #store: StateStore;
   readonly #known = new Map<string, Known>();
   readonly #followed = new Set<string>();
-  /** Somebody has stopped listening to these, and may have been the last. */
-  readonly #doubtful = new Set<string>();
+  /** Queries that have lost a reader or a listener, and may now be unused. */
+  readonly #dropCandidates = new Set<string>();
   readonly #stopped = new CancelSource();
 
   constructor(host: Host, links: ReadonlyMap<string, AgentLink>, store: StateStore) {
@@ -55,23 +55,23 @@ export class Queries {
 
   /** Has the queries of parked runs polled. The first reports show what changed meanwhile. */
   async resume(): Promise<void> {
-    const unheard = new Map<string, string[]>();
+    const unobserved = new Map<string, string[]>();
     for (const query of await this.#store.subscribedQueries()) {
-      const { database, latest } = this.#know(query);
+      const { database, latest } = this.#register(query);
       if (latest !== undefined) this.onChange(query, latest.digest);
-      else if (unheard.has(database)) unheard.get(database)?.push(query);
-      else unheard.set(database, [query]);
+      else if (unobserved.has(database)) unobserved.get(database)?.push(query);
+      else unobserved.set(database, [query]);
     }
-    for (const [database, queries] of unheard) {
+    for (const [database, queries] of unobserved) {
       const link = this.#links.get(database);
-      // If this is lost, so is the session, and the next one is told of all that are known.
+      // If this call is lost, so is the session, and the next session registers every known query.
       if (link && this.#followed.has(database)) observe(link, queries).catch(() => undefined);
       this.#follow(database);
     }
   }
 
   async read(query: string): Promise<{ observation: Observation; subscription: Subscription }> {
-    const known = this.#know(query);
+    const known = this.#register(query);
     known.readers += 1;
     try {
       const session = await linkTo({ links: this.#links }, known.database).attach();
@@ -80,7 +80,7 @@ export class Queries {
       return { observation, subscription: { query, seen: this.#note(observation, session) } };
     } finally {
       known.readers -= 1;
-      this.#doubt(query);
+      this.#scheduleDrop(query);
     }
   }
 
@@ -89,12 +89,12 @@ export class Queries {
   }
 
   listen(subscription: Subscription, wake: () => void): Cancel {
-    const { listeners } = this.#know(subscription.query);
+    const { listeners } = this.#register(subscription.query);
     listeners.add(wake);
     if (this.isOutdated(subscription)) wake();
     return () => {
       listeners.delete(wake);
-      this.#doubt(subscription.query);
+      this.#scheduleDrop(subscription.query);
     };
   }
 
@@ -102,13 +102,13 @@ export class Queries {
     this.#stopped.abort();
   }
 
-  /** The query is dropped in a while, unless it then turns out to be wanted. */
-  #doubt(query: string): void {
-    if (this.#doubtful.size === 0) void this.#dropUnwanted();
-    this.#doubtful.add(query);
+  /** The query is dropped after a grace period, unless it is in use by then. */
+  #scheduleDrop(query: string): void {
+    if (this.#dropCandidates.size === 0) void this.#dropUnwanted();
+    this.#dropCandidates.add(query);
   }
 
-  #know(query: string): Known {
+  #register(query: string): Known {
     const known = this.#known.get(query) ?? {
       database: (JSON.parse(query) as Key)[0],
       listeners: new Set(),
@@ -118,7 +118,7 @@ export class Queries {
     return known;
   }
 
-  /** Replies may overtake each other, so only a newer version counts. Gives the digest. */
+  /** Records an observation, unless a newer one has overtaken it. Returns its digest. */
   #note({ key, version, resultJson, failure }: Observation, { generation }: AgentSession): string {
     const digest = createHash('sha256')
       .update(JSON.stringify([resultJson, failure?.message]))
@@ -151,7 +151,7 @@ export class Queries {
       await this.#followSession(link).catch((error: unknown) => {
         this.#host.log.debug(
           { cause: messageOf(error) },
-          'watches are out of touch with their agent',
+          'cannot get changes for watches from an agent',
         );
       });
       await sleep(this.#host.clock, limits.observeRetryMs, signal);
@@ -172,12 +172,15 @@ export class Queries {
     }
   }
 
-  /** A run that is being parked just now finds its query unknown, so outdated, and is woken. */
+  /**
+   * It is safe to drop the query of a run that is being parked just now: an unknown query is
+   * treated as outdated, so that run is woken.
+   */
   async #dropUnwanted(): Promise<void> {
     await sleep(this.#host.clock, limits.unusedQueryGraceMs, this.#stopped.signal);
-    const doubtful = [...this.#doubtful];
-    this.#doubtful.clear();
-    for (const query of doubtful) {
+    const candidates = [...this.#dropCandidates];
+    this.#dropCandidates.clear();
+    for (const query of candidates) {
       if (
         this.#stopped.signal.aborted ||
         (await this.#store.hasSubscribers(query).catch(() => true))

@@ -1,4 +1,6 @@
-/** One run that is being driven: its journal, what it is doing, and who is watching. */
+/**
+ * A run in memory: its journal, its current replay pass, and the callers who wait for it to change.
+ */
 import { CancelSource, type CancelToken } from '../../host/cancellation.js';
 import type { Plan } from '../../tasl-lang/plan.js';
 import { MongrelError } from '../../values/errors.js';
@@ -18,19 +20,22 @@ export class Run {
   readonly journal = new Journal();
   readonly retryStates = new Set<RetryState>();
   readonly waiting: Waiting;
-  /** What the store held when this process took the run up, until those commits are finished. */
-  inherited: readonly StoredEntry[];
+  /**
+   * The entries that the store held when the run was loaded. Emptied once their commits are
+   * finished.
+   */
+  entriesToRecover: readonly StoredEntry[];
   stored: StoredRun;
-  /** This coordinator has let go of it. */
-  finished = false;
+  /** This coordinator no longer drives it. */
+  isReleased = false;
   revision = firstLiveRevision;
   /** Pivots that have begun to commit and may yet do so. */
   pivotsInFlight: number;
   /** It has reached its end, or its final transaction is being decided. */
   committing: boolean;
-  /** It has committed, and only the store's note of that is still to come. */
+  /** It has committed, though its status in the store may not say so yet. */
   isDecided = false;
-  /** It began without waiting for the store. */
+  /** It was started before its creation was durable. */
   mayBeUnstored = false;
   /** The attempt of its final transaction, which has committed. The run's end settles it. */
   unsettledFinal: string | undefined;
@@ -38,29 +43,27 @@ export class Run {
   abortRequest: Promise<unknown> | undefined;
   /** The name of a transaction that a person wants run again. */
   retryRequest: string | undefined;
-  /** A person has done what its agents' own undo steps could not. */
+  /** An operator has done by hand what the agents' own undo steps could not. */
   settledByHand = false;
-  /** Set when the walk is stopped for being idle, and cleared by whatever happens after that. */
+  /** Set when the pass is stopped because the run is idle. Any later activity clears it. */
   parking: Parking | undefined;
   readonly #halt = new CancelSource();
-  #walk: CancelSource | undefined;
+  #pass: CancelSource | undefined;
   #lastSequence: number;
   #wakers: (() => void)[] = [];
   #published: Promise<void> | undefined;
 
-  constructor(context: Context, stored: StoredRun, plan: Plan, inherited: readonly StoredEntry[]) {
+  constructor(context: Context, stored: StoredRun, plan: Plan, entries: readonly StoredEntry[]) {
     this.context = context;
     this.stored = stored;
     this.plan = plan;
-    this.inherited = inherited;
-    this.#lastSequence = inherited.at(-1)?.entry.sequence ?? 0;
-    for (const { entry, pending } of inherited) if (!pending) this.journal.add(entry);
-    this.pivotsInFlight = inherited.filter(
-      ({ entry, pending }) => pending && isPivot(entry),
-    ).length;
-    this.committing = inherited.some(({ entry }) => isFinal(entry));
+    this.entriesToRecover = entries;
+    this.#lastSequence = entries.at(-1)?.entry.sequence ?? 0;
+    for (const { entry, pending } of entries) if (!pending) this.journal.add(entry);
+    this.pivotsInFlight = entries.filter(({ entry, pending }) => pending && isPivot(entry)).length;
+    this.committing = entries.some(({ entry }) => isFinal(entry));
     this.waiting = new Waiting(context.host.clock, context.queries, (parking) =>
-      this.#rest(parking),
+      this.#onIdle(parking),
     );
   }
 
@@ -73,7 +76,7 @@ export class Run {
     return this.#halt.signal;
   }
 
-  /** The activity that has been cut off from its database the longest, if any has. */
+  /** The longest current outage among its transactions and compensations, if there is one. */
   get outage(): { sinceMs: number; cause: string } | undefined {
     const outages = [...this.retryStates].flatMap(({ outageSinceMs, cause }) =>
       outageSinceMs === undefined ? [] : [{ sinceMs: outageSinceMs, cause }],
@@ -81,36 +84,41 @@ export class Run {
     return outages.sort((a, b) => a.sinceMs - b.sinceMs)[0];
   }
 
-  /** Why it is getting nowhere, where that is for others to end: an outage, or an exclusion. */
+  /** What blocks the run from outside, if anything does: an outage, or another run's exclusion. */
   get obstacle(): string | undefined {
     return this.outage?.cause ?? [...this.retryStates].find(({ queued }) => queued)?.cause;
   }
 
-  /** The signal fires when no more transactions should start. Compensations go on. */
-  beginWalk(): CancelToken {
+  /**
+   * Begins a replay pass. The token fires when no more transactions may start. Compensations go on.
+   */
+  beginPass(): CancelToken {
     this.halted.throwIfAborted();
     this.parking = undefined;
-    this.#walk = new CancelSource();
-    return this.#walk.signal;
+    this.#pass = new CancelSource();
+    return this.#pass.signal;
   }
 
-  /** Always safe: the next walk replays the journal up to where this one was. */
-  stopWalk(): void {
-    this.#walk?.abort(new Cancelled());
+  /** Always safe: the next pass replays the journal up to where this one stopped. */
+  stopPass(): void {
+    this.#pass?.abort(new Cancelled());
   }
 
-  /** Something has happened that it may be waiting for. */
-  poke(): void {
+  /** Makes its waits check again, and cancels a parking that is not yet stored. */
+  wakeWaits(): void {
     this.parking = undefined;
     this.waiting.wakeAll();
   }
 
   halt(): void {
     this.#halt.abort(new Cancelled());
-    this.stopWalk();
+    this.stopPass();
   }
 
-  /** Throws if it is too late to undo anything. Call it and act with no pause in between. */
+  /**
+   * Throws if it is too late to undo anything. Do not await between this check and the undo: a
+   * pivot could begin to commit meanwhile.
+   */
   requireUndoable(what: string, pivot: TransactionEntry | undefined): void {
     if (!this.committing && this.pivotsInFlight === 0 && pivot === undefined) return;
     const cause = this.committing
@@ -121,7 +129,7 @@ export class Run {
 
   requestAbort(): Promise<unknown> {
     this.requireUndoable('aborted', this.journal.pivotUnder(''));
-    this.stopWalk();
+    this.stopPass();
     return (this.abortRequest ??= this.logFailure('', [], 'aborted on request'));
   }
 
@@ -138,7 +146,10 @@ export class Run {
     return logged;
   }
 
-  /** It counts in memory at once, so that two strands cannot both take a signal or fail a path. */
+  /**
+   * Appends an entry. It is in effect in memory before it is durable, so that two fibers cannot
+   * both take one signal or fail one path.
+   */
   async log(draft: Draft): Promise<number> {
     const entry = { ...draft, ...this.nextHeader() };
     this.journal.add(entry);
@@ -153,7 +164,7 @@ export class Run {
     this.stored = stored;
   }
 
-  /** Brings the exclusions that others see, and that a restart finds, into line with the journal. */
+  /** Updates the exclusions that other runs see, and that a restart finds, to match the journal. */
   async publishExclusions(): Promise<void> {
     const held = this.journal.exclusions();
     const { exclusions, store } = this.context;
@@ -175,8 +186,8 @@ export class Run {
     return { sequence: this.#lastSequence, atMs: this.context.host.clock.now() };
   }
 
-  /** Shows the activity in the run's status while `work` lasts. */
-  async doing<T>(
+  /** Runs `work` with a RetryState, which the run's status shows for as long as the work lasts. */
+  async withRetryState<T>(
     kind: RetryState['kind'],
     name: string,
     work: (retryState: RetryState) => Promise<T>,
@@ -200,7 +211,7 @@ export class Run {
   /** Repeats a call to the store until it succeeds. */
   durably<T>(call: () => Promise<T>): Promise<T> {
     return this.busyWith(call).catch(() =>
-      this.doing('running', 'storing its state', (retryState) =>
+      this.withRetryState('running', 'storing its state', (retryState) =>
         retryState.retryUntilDone(call, this.halted),
       ),
     );
@@ -217,10 +228,10 @@ export class Run {
     for (const wake of wakers) wake();
   }
 
-  #rest(parking: Parking | undefined): void {
-    if (parking !== undefined && this.#walk?.signal.aborted === false) {
+  #onIdle(parking: Parking | undefined): void {
+    if (parking !== undefined && this.#pass?.signal.aborted === false) {
       this.parking = parking;
-      this.stopWalk();
+      this.stopPass();
     } else {
       this.changed();
     }

@@ -28,30 +28,32 @@ export class SharedExclusions {
     this.#parts = parts;
   }
 
-  /** For the start, when not even this coordinator's own runs have theirs in memory. */
+  /** Call at start-up, when even this coordinator's own runs have no exclusions in memory. */
   async load(): Promise<void> {
     await this.#readSerially(undefined, () => false);
   }
 
-  /** A coordinator that died may have left some news untold. */
+  /** Call when the membership changes: a coordinator may have died before it announced a change. */
   reload(): Promise<void> {
     return this.#readSerially(undefined, (epoch) => this.#parts.members.holds(epoch));
   }
 
-  async hear({ run, exclusion }: ExclusionNotice): Promise<object> {
+  async onNotice({ run, exclusion }: ExclusionNotice): Promise<object> {
     await this.#readSerially(run, (epoch) => this.#parts.members.holds(epoch));
     if (exclusion !== undefined) await this.#parts.exclusions.callsEnded(run, exclusion, undefined);
     return {};
   }
 
-  /** Call at every beat. A cycle of queued runs may pass through other coordinators. */
+  /** Call at every heartbeat. A cycle of queued runs may pass through other coordinators. */
   searchForDeadlocks(): void {
     const { exclusions, members, peers, host } = this.#parts;
     if (this.#isSearching || exclusions.queuedHolders().length === 0) return;
     this.#isSearching = true;
     Promise.all(members.others.map((epoch) => peers.call<QueuedUse[]>(epoch, 'queued', {})))
       .then((answers) => exclusions.review(answers.flat()))
-      .catch((error: unknown) => host.log.debug({ cause: messageOf(error) }, 'no word of queues'))
+      .catch((error: unknown) =>
+        host.log.debug({ cause: messageOf(error) }, 'cannot ask for queued runs'),
+      )
       .finally(() => (this.#isSearching = false));
   }
 

@@ -1,6 +1,6 @@
 /**
- * What the strands of one run are waiting for. When they all wait and nothing else is going on, the
- * run is parked: what would wake it goes into the store, and the rest is dropped from memory.
+ * What the fibers of one run are waiting for. When they all wait and none is busy, the run is
+ * parked: what would wake it goes into the store, and the run is dropped from memory.
  */
 import type { Clock } from '../../host/clock.js';
 import type { CancelToken } from '../../host/cancellation.js';
@@ -9,7 +9,7 @@ import type { Parking } from '../state/store.js';
 import type { Queries, Subscription } from './queries.js';
 
 export interface Wait {
-  /** For a person. Absent for a watch, which does not hold the run up. */
+  /** Shown in the run's status. Absent for a watch, which does not hold the run up. */
   readonly text?: string;
   readonly deadlineMs?: number | undefined;
   readonly subscription?: Subscription;
@@ -36,8 +36,8 @@ export class Waiting {
   }
 
   /**
-   * What the run waits for, if that is all it does. Nothing while it may yet be parked, since it
-   * would then show as running again until the store has that.
+   * What the run waits for, if it does nothing else. Undefined while the check for parking is due:
+   * the status would otherwise go from waiting back to running until the parking is stored.
    */
   get reason(): string | undefined {
     if (this.#checking) return undefined;
@@ -77,12 +77,15 @@ export class Waiting {
     cancelled.throwIfAborted();
   }
 
-  /** A signal has come. */
+  /** Wakes every wait but those on a query. Call it when a signal has come. */
   wakeAll(): void {
     for (const [{ subscription }, wake] of this.#waits) if (subscription === undefined) wake();
   }
 
-  /** Not at once: a strand is neither busy nor waiting only between two awaits of one turn. */
+  /**
+   * Checks for idleness at the end of the tick. Before that, a fiber may be between two awaits,
+   * where it is neither busy nor waiting.
+   */
   #checkSoon(): void {
     if (this.#checking || this.#waits.size === 0) return;
     this.#checking = true;

@@ -1,6 +1,6 @@
 import type { Clock } from '../../host/clock.js';
 
-/** Hands out attempt ids and stamps, and knows which attempts are still somebody's business. */
+/** Hands out attempt ids and stamps, and knows which attempts are live or not yet settled. */
 export class AttemptTable {
   readonly #prefix: string;
   readonly #clock: Clock;
@@ -32,7 +32,7 @@ export class AttemptTable {
     return id.startsWith(this.#prefix);
   }
 
-  /** Gives a test of whether one of this epoch's attempts had ended by now. */
+  /** Returns a test of whether one of this epoch's attempts had ended by now. */
   endedByNow(): (id: string) => boolean {
     const [live, next] = [new Set(this.#live), this.#nextId()];
     return (id) => id < next && !live.has(id);

@@ -2,7 +2,7 @@
  * What the state store needs from a database. Its SQL is the same for every driver, with `?` for
  * each value. A driver rejects only with a MongrelError:
  *
- *     in-use           a `required` statement changed no row
+ *     in-use           a `required` statement changed no row; the error must be a TakenOver
  *     unreachable      nothing was written
  *     outcome-unknown  the transaction may have committed, or may yet
  *     storage-failed   anything else; nothing was written
@@ -21,12 +21,18 @@ export interface Statement {
 }
 
 export interface StateDriver {
-  /** Whether other coordinators may use the store at the same time. If not, the driver sees to it. */
+  /**
+   * Whether other coordinators may use the store at the same time. If not, the driver locks them
+   * out.
+   */
   readonly isShared: boolean;
   read<Row>(sql: string, values: readonly SqlValue[]): Promise<Row[]>;
-  /** All or nothing, and durably. Gives how many rows each changed. Called one at a time. */
+  /** All or nothing, and durably. Returns how many rows each changed. Called one at a time. */
   transact(statements: readonly Statement[]): Promise<number[]>;
-  /** Says whose connections these are. `onWake` is a hint, which may be lost. */
+  /**
+   * Tags the connections with the epoch, and listens for `wakes`. `onWake` is a hint, and may be
+   * lost.
+   */
   listen?(epoch: number, onWake: () => void): void;
   /** Ends that coordinator's connections, in case it has frozen while it holds locks. */
   terminateSessions?(epoch: number): Promise<void>;

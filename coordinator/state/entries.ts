@@ -1,4 +1,6 @@
-/** The entries of a run's journal, as they are stored. An entry is never changed once it counts. */
+/**
+ * The entries of a run's journal, as they are stored. An entry never changes once it is confirmed.
+ */
 import type { StepEffect } from '../../values/catalog.js';
 import type { CommitProtocol } from '../../values/modes.js';
 import type { Json, JsonObject } from '../../values/types.js';
@@ -34,9 +36,12 @@ export interface EntryHeader {
   readonly atMs: number;
 }
 
-/** What happened at one place of the plan. It stands until it is undone, and a replay finds it there. */
+/** Ties an entry to a node of the plan. A replay finds the entry there, until it is undone. */
 export interface PlanPath {
-  /** Its place in the plan, turns of loops included. */
+  /**
+   * The node's path in the plan, loop iterations included. interpreter/interpreter.ts has the
+   * syntax.
+   */
   readonly path: string;
   /** The entries that it directly depends on. */
   readonly after: readonly number[];
@@ -67,7 +72,9 @@ export type CompensationEntry = Of<'compensation', Decided & { undoes: number }>
 /** Everything under `path`, which is empty for the whole run, is undone. Written before any of it is. */
 export type FailureEntry = Of<'failure', PlanPath & { reason: string; name?: string | undefined }>;
 
-/** The entries in `undoes` no longer stand. With `failure`, the watch at `path` then fails. */
+/**
+ * The entries in `undoes` are no longer in effect. With `failure`, the watch at `path` then fails.
+ */
 export type RewindEntry = Of<
   'rewind',
   PlanPath & {
@@ -87,12 +94,12 @@ export type Stuck =
       readonly hasResults: boolean;
     } & PlanPath)
   /**
-   * What brings a branch into line with its outcome: an agent's own undo steps, or the work of a
-   * prepared branch that is gone. In that case `committed` is the attempt.
+   * Making a branch match its attempt's outcome: running an agent's own undo steps, or redoing the
+   * work of a prepared branch that is gone. In the second case `committed` is the attempt's id.
    */
   | { readonly kind: 'settlement'; readonly committed?: string };
 
-export type PlacedEntry =
+export type PathEntry =
   | TransactionEntry
   | FailureEntry
   | RewindEntry
@@ -105,11 +112,11 @@ export type PlacedEntry =
   | Of<'violated', PlanPath & { reason: string; value?: Json }>
   | Of<'excluded', PlanPath & { exclusion: Exclusion }>
   | Of<'released', PlanPath & { releases: readonly number[] }>
-  /** An `eventually` call. `call` counts the plan's `eventually` nodes. */
+  /** An `eventually` call. `call` is its index among the plan's `eventually` nodes. */
   | Of<'noted', PlanPath & { call: number; args: Json; orderKey?: string | undefined }>;
 
 export type Entry =
-  | PlacedEntry
+  | PathEntry
   | CompensationEntry
   | Of<'signal', { name: string; value: Json }>
   | Of<'attention', { reason: string; stuck?: Stuck | undefined }>

@@ -1,10 +1,10 @@
-/** The store's roll of coordinators, and the letters that they leave for each other. */
+/** The store's table of coordinators, and the mailboxes through which they call each other. */
 import { statement } from './driver.js';
 import type { Registration, StateSession } from './session.js';
 
 export interface MemberRow extends Registration {
   readonly epoch: number;
-  /** Who drives this epoch's runs: itself while it lives, then `nobody`, then its heir. */
+  /** Who drives this epoch's runs: itself while it lives, then `nobody`, then its successor. */
   readonly holder: number;
   /** Rises with each of its writes. */
   readonly batch: number;
@@ -33,7 +33,8 @@ export class MembershipTable {
   /** Oldest first. */
   entries(): Promise<MemberRow[]> {
     return this.#session.rows(
-      `SELECT epoch, holder, batch, name, setup, (SELECT epoch FROM installation) AS highest
+      `SELECT epoch, holder, batch, name, setup AS "configFingerprint",
+         (SELECT epoch FROM installation) AS highest
        FROM coordinators ORDER BY epoch`,
     );
   }
@@ -56,7 +57,11 @@ export class MembershipTable {
     await this.#session.write(statement(sql, this.#session.epoch));
   }
 
-  /** Takes the epochs of a holder that is gone, unless another has, and tidies up after the dead. */
+  /**
+   * Takes over the epochs of a holder that is gone, unless another coordinator already has. Also
+   * deletes the rows of dead epochs that have no unfinished run, and messages between dead
+   * coordinators.
+   */
   async takeOver(from: number): Promise<void> {
     const { epoch } = this.#session;
     await this.#session.write(
@@ -78,7 +83,7 @@ export class MembershipTable {
     await this.#session.write({ ...insert, wakes: recipient });
   }
 
-  /** For a letter to a coordinator that is gone. False if that had taken it. */
+  /** Withdraws a message to a coordinator that is gone. False if it had already acknowledged it. */
   async withdraw(recipient: number, number: number): Promise<boolean> {
     const sql = `DELETE FROM letters ${whereMessage}`;
     const [count] = await this.#session.write(

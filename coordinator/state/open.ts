@@ -8,15 +8,15 @@ import type { StateStore } from './store.js';
 /** `sqlite:` and an absolute path, a `postgres://` URL, or a driver of the caller's own. */
 export type StateSource = string | OpenDriver;
 
-/** Without an introduction it takes no epoch and no lock, and may only read. */
+/** Without a registration it takes no epoch and no lock, and may only read. */
 export async function openStore(
   source: StateSource,
   host: Host,
-  as?: Registration,
+  registration?: Registration,
 ): Promise<StateStore> {
-  const driver = await openDriver(source, host, as !== undefined);
+  const driver = await openDriver(source, host, registration !== undefined);
   try {
-    return new SqlStore(await StateSession.open(driver, host, as));
+    return new SqlStore(await StateSession.open(driver, host, registration));
   } catch (error) {
     await driver.close();
     throw error;

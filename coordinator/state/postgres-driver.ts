@@ -3,7 +3,7 @@ import type { Host } from '../../host/host.js';
 import { MongrelError } from '../../values/errors.js';
 import { TakenOver, type SqlValue, type StateDriver, type Statement } from './driver.js';
 import { PostgresSession, changedNoRow, channelOf, describeTrouble } from './postgres-session.js';
-import { isRefusal, readStateUrl, type StatePlace } from './postgres-session.js';
+import { isRefusal, readStateUrl, type StateLocation } from './postgres-session.js';
 import { formatVersion, raiseFormat, requireFormat, schemaIn } from './schema.js';
 import { openSqliteDriver } from './sqlite-driver.js';
 
@@ -39,20 +39,20 @@ type Role = 'reader' | 'writer';
 
 class PostgresDriver implements StateDriver {
   readonly isShared = true;
-  readonly #place: StatePlace;
+  readonly #location: StateLocation;
   readonly #host: Host;
   readonly #sessions = new Map<Role, { session: PostgresSession; opened: Promise<void> }>();
-  #enlisted: { readonly channel: string; readonly onWake: () => void } | undefined;
+  #listener: { readonly channel: string; readonly onWake: () => void } | undefined;
   #isClosed = false;
 
-  constructor(place: StatePlace, host: Host) {
-    this.#place = place;
+  constructor(location: StateLocation, host: Host) {
+    this.#location = location;
     this.#host = host;
   }
 
   async createOrMigrate(): Promise<void> {
     const exists = await this.holdsStore();
-    const { schema } = this.#place;
+    const { schema } = this.#location;
     const session = await this.#session('writer');
     try {
       if (exists) {
@@ -76,7 +76,7 @@ class PostgresDriver implements StateDriver {
 
   /** False if the schema is missing or empty. Throws if it holds anything else. */
   async holdsStore(): Promise<boolean> {
-    const { schema, shown } = this.#place;
+    const { schema, shown } = this.#location;
     const names = (await this.read<{ name: string }>(findTables, [schema])).map(({ name }) => name);
     if (names.length === 0) return false;
     const rows = names.includes('installation')
@@ -106,16 +106,19 @@ class PostgresDriver implements StateDriver {
     });
   }
 
-  /** The next connections bear the new name. */
+  /**
+   * Reconnects, so that the connections get the application name by which `terminateSessions` finds
+   * them.
+   */
   listen(epoch: number, onWake: () => void): void {
-    this.#enlisted = { channel: channelOf(this.#place, epoch), onWake };
+    this.#listener = { channel: channelOf(this.#location, epoch), onWake };
     this.#disconnect();
   }
 
   async terminateSessions(epoch: number): Promise<void> {
     const sql = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
                  WHERE application_name = ? AND datname = current_database() AND usename = user`;
-    await this.read(sql, [channelOf(this.#place, epoch)]);
+    await this.read(sql, [channelOf(this.#location, epoch)]);
   }
 
   close(): Promise<void> {
@@ -133,27 +136,27 @@ class PostgresDriver implements StateDriver {
       if (this.#isClosed) throw new Error('it has been closed');
       let current = this.#sessions.get(role);
       if (current?.session.isAlive !== true) {
-        const session = new PostgresSession(this.#place, this.#host.clock, role);
+        const session = new PostgresSession(this.#location, this.#host.clock, role);
         current = { session, opened: this.#open(session, role) };
         this.#sessions.set(role, current);
       }
       await current.opened;
       return current.session;
     } catch (error) {
-      throw new MongrelError('unreachable', describeTrouble(this.#place, error));
+      throw new MongrelError('unreachable', describeTrouble(this.#location, error));
     }
   }
 
   async #open(session: PostgresSession, role: Role): Promise<void> {
-    const enlisted = this.#enlisted;
-    await session.open(enlisted?.channel ?? 'mongrel');
-    if (enlisted === undefined || role === 'writer') return;
-    session.client.on('notification', enlisted.onWake);
-    await session.script(`LISTEN "${enlisted.channel}"`);
+    const listener = this.#listener;
+    await session.open(listener?.channel ?? 'mongrel');
+    if (listener === undefined || role === 'writer') return;
+    session.client.on('notification', listener.onWake);
+    await session.script(`LISTEN "${listener.channel}"`);
   }
 
   #explain(error: unknown, ifCutOff: 'unreachable' | 'outcome-unknown'): MongrelError {
     const code = isRefusal(error) ? 'storage-failed' : ifCutOff;
-    return new MongrelError(code, describeTrouble(this.#place, error));
+    return new MongrelError(code, describeTrouble(this.#location, error));
   }
 }

@@ -6,7 +6,7 @@ import { MongrelError, messageOf } from '../../values/errors.js';
 import { engineLimits, limits } from '../../values/limits.js';
 import type { SqlValue, Statement } from './driver.js';
 
-export interface StatePlace {
+export interface StateLocation {
   /** May hold a password. */
   readonly url: string;
   /** A plain lower-case name. */
@@ -15,7 +15,7 @@ export interface StatePlace {
   readonly shown: string;
 }
 
-export function readStateUrl(text: string): StatePlace {
+export function readStateUrl(text: string): StateLocation {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   const schema = url?.searchParams.get('schema') ?? 'mongrel_state';
   if (url === undefined || !/^[a-z_][a-z0-9_]{0,39}$/.test(schema)) {
@@ -34,16 +34,16 @@ types.setTypeParser(pg.types.builtins.INT8, Number);
 export class PostgresSession {
   readonly client: pg.Client;
   isAlive = true;
-  readonly #place: StatePlace;
+  readonly #location: StateLocation;
   readonly #clock: Clock;
   readonly #pipeline: Pipeline;
   readonly #names = new Map<string, string>();
 
-  constructor(place: StatePlace, clock: Clock, role: 'reader' | 'writer') {
-    this.#place = place;
+  constructor(location: StateLocation, clock: Clock, role: 'reader' | 'writer') {
+    this.#location = location;
     this.#clock = clock;
     const config = {
-      connectionString: place.url,
+      connectionString: location.url,
       types,
       keepAlive: true,
       pipeline: role === 'reader',
@@ -57,7 +57,7 @@ export class PostgresSession {
   async open(applicationName: string): Promise<void> {
     await this.inTime(this.client.connect(), limits.connectTimeoutMs);
     await this.script(`
-      SET search_path = "${this.#place.schema}";
+      SET search_path = "${this.#location.schema}";
       SET application_name = ${pg.escapeLiteral(applicationName)};
       SET default_transaction_isolation = 'read committed';
       SELECT set_config('synchronous_commit', 'on', false)
@@ -82,7 +82,7 @@ export class PostgresSession {
       })),
       ...[...wakes].map((epoch) => ({
         sql: `SELECT pg_notify($1, '')`,
-        values: [channelOf(this.#place, epoch)],
+        values: [channelOf(this.#location, epoch)],
       })),
     ];
     return (await this.inTime(this.#pipeline.run(batch))).tags.map((tag) => countIn(tag) ?? 0);
@@ -113,7 +113,7 @@ export class PostgresSession {
 }
 
 /** Names a coordinator's connections, and the channel that it listens on. */
-export function channelOf({ schema }: StatePlace, epoch: number): string {
+export function channelOf({ schema }: StateLocation, epoch: number): string {
   return `${schema}_${epoch}`;
 }
 
@@ -131,7 +131,7 @@ export function isRefusal(error: unknown): boolean {
   return error instanceof pg.DatabaseError && !/^(08|57P|58|XX)/.test(error.code ?? 'XX');
 }
 
-export function describeTrouble({ shown }: StatePlace, error: unknown): string {
+export function describeTrouble({ shown }: StateLocation, error: unknown): string {
   return `${shown}: ${messageOf(error)}`;
 }
 

@@ -1,4 +1,14 @@
-/** The state store's tables, which are the same in SQLite and in PostgreSQL. */
+/**
+ * The state store's tables, which are the same in SQLite and in PostgreSQL.
+ *
+ * The names of tables, columns and indexes, and the JSON of stored entries and plans, are a stored
+ * format: they cannot change without a new format version. So a few differ from the code's words:
+ *
+ *     letters             the mailboxes of peer messages
+ *     coordinators.setup  the configuration fingerprint
+ *     lines               the index of the delivery queues
+ *     entries.pending     1 until the attempt is settled, even where the entry is already confirmed
+ */
 import { MongrelError } from '../../values/errors.js';
 
 /**
@@ -19,7 +29,7 @@ export interface Dialect {
 
 /**
  * A run belongs to the epoch that created it, for good. Each epoch has a holder: itself while its
- * coordinator lives, then nobody (0), then the coordinator that inherits its runs.
+ * coordinator lives, then nobody (0), then the successor that takes over its runs.
  */
 export function schemaIn({ integer, counter, tableOptions }: Dialect): string {
   return `

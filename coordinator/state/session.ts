@@ -3,8 +3,8 @@
  *
  * Each batch of writes begins by raising the count in the coordinator's own row, and fails if it
  * cannot. That one statement does three things. It renews the lease, since the others watch the
- * count. It shuts out a coordinator that has been evicted. And it shuts out a batch that was given
- * up for lost, once a later one has committed.
+ * count. It fences out a coordinator that has been evicted. And it fences out a delayed batch whose
+ * outcome was unknown, once a later batch has committed.
  */
 import type { Cancel } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
@@ -15,8 +15,10 @@ import { statement, TakenOver, type SqlValue, type StateDriver, type Statement }
 /** How a coordinator is known to the others. */
 export interface Registration {
   readonly name: string;
-  /** What all who drive runs must agree on. Empty for one that drives none. */
-  readonly setup: string;
+  /**
+   * The settings that all coordinators that drive runs must share. Empty for one that drives none.
+   */
+  readonly configFingerprint: string;
 }
 
 interface Write {
@@ -50,9 +52,13 @@ export class StateSession {
     this.epoch = epoch;
   }
 
-  /** Without an introduction it may only read. */
-  static async open(driver: StateDriver, host: Host, as?: Registration): Promise<StateSession> {
-    const epoch = as === undefined ? 0 : await takeEpoch(driver, host, as);
+  /** Without a registration it may only read. */
+  static async open(
+    driver: StateDriver,
+    host: Host,
+    registration?: Registration,
+  ): Promise<StateSession> {
+    const epoch = registration === undefined ? 0 : await takeEpoch(driver, host, registration);
     const [row] = await driver.read<{ id: string }>('SELECT id FROM installation', []);
     invariant(row !== undefined, 'a store names its installation');
     return new StateSession(driver, host, row.id, epoch);
@@ -71,7 +77,7 @@ export class StateSession {
     return rows.flatMap(Object.values<Value>);
   }
 
-  /** The writes of one event-loop turn share a transaction, and so one sync. */
+  /** The writes of one tick of the event loop share a transaction, and so one sync. */
   write(...statements: Statement[]): Promise<number[]> {
     return this.#enqueue(statements, false);
   }
@@ -164,15 +170,19 @@ export class StateSession {
  * The epoch keeps up with the clock's seconds. A store restored from a backup would otherwise give
  * out epochs again, and with them the ids of attempts whose markers are still in the databases.
  */
-async function takeEpoch(driver: StateDriver, host: Host, as: Registration): Promise<number> {
+async function takeEpoch(
+  driver: StateDriver,
+  host: Host,
+  registration: Registration,
+): Promise<number> {
   const seconds = Math.floor(host.clock.now() / 1000);
   const instance = host.uniqueId();
   const advance = 'UPDATE installation SET epoch = CASE WHEN epoch < ? THEN ? ELSE epoch + 1 END';
-  const enrol = 'INSERT INTO coordinators SELECT epoch, epoch, 0, ?, ?, ? FROM installation';
+  const register = 'INSERT INTO coordinators SELECT epoch, epoch, 0, ?, ?, ? FROM installation';
   await driver.transact([
     statement(advance, seconds, seconds),
     ...(driver.isShared ? [] : [statement('DELETE FROM coordinators')]),
-    statement(enrol, instance, as.name, as.setup),
+    statement(register, instance, registration.name, registration.configFingerprint),
   ]);
   const find = 'SELECT epoch FROM coordinators WHERE instance = ?';
   const [row] = await driver.read<{ epoch: number }>(find, [instance]);

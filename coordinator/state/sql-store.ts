@@ -28,7 +28,7 @@ const updateRun = `
   UPDATE runs SET status = ?, result = ?, reason = ?, ended_at_ms = ?, wake_at_ms = NULL
   WHERE id = ? AND ended_at_ms IS NULL`;
 const insertEntry = `INSERT INTO entries VALUES (${numberOfRun}, ?, ?, ?, ?) ON CONFLICT DO NOTHING`;
-const countEntry = 'UPDATE entries SET pending = 0 WHERE attempt = ? AND pending = 1';
+const settleEntry = 'UPDATE entries SET pending = 0 WHERE attempt = ? AND pending = 1';
 const pruned = placeholders(limits.prunedAtOnce);
 
 export class SqlStore implements StateStore {
@@ -89,7 +89,7 @@ export class SqlStore implements StateStore {
   }
 
   async endDecidedRun(id: string, state: RunState, attempt: string | undefined): Promise<void> {
-    const settling = attempt === undefined ? [] : [statement(countEntry, attempt)];
+    const settling = attempt === undefined ? [] : [statement(settleEntry, attempt)];
     await this.#session.defer(updating(id, state), ...settling);
   }
 
@@ -115,7 +115,10 @@ export class SqlStore implements StateStore {
     return this.#session.rows(sql, ...values, limit);
   }
 
-  /** The first in each line is among them, in case a crash kept it from hearing of its turn. */
+  /**
+   * Includes the head of each delivery queue, in case a crash lost the call that would have woken
+   * it.
+   */
   activeRuns(): Promise<string[]> {
     return this.#session.column(
       `SELECT id FROM runs WHERE ended_at_ms IS NULL AND ${this.#held} AND (
@@ -225,7 +228,7 @@ export class SqlStore implements StateStore {
   }
 
   async settle(attempt: string, committed: boolean): Promise<void> {
-    const sql = committed ? countEntry : 'DELETE FROM entries WHERE attempt = ? AND pending = 1';
+    const sql = committed ? settleEntry : 'DELETE FROM entries WHERE attempt = ? AND pending = 1';
     await this.#session.write(statement(sql, attempt));
   }
 
@@ -263,7 +266,10 @@ function updating(id: string, { status, resultJson, reason, endedAtMs }: RunStat
   return statement(updateRun, status, resultJson, reason, endedAtMs, id);
 }
 
-/** The column `pending` is 1 until the entry is settled. Under two-phase commit it counts even so. */
+/**
+ * The column `pending` is 1 until the attempt is settled. Under two-phase commit the entry is the
+ * decision, so it is confirmed even before that.
+ */
 function readEntry(row: EntryRow): StoredEntry {
   const entry = JSON.parse(row.entry) as Entry;
   if (row.pending !== 1) return { entry, pending: false };

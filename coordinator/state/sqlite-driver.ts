@@ -78,7 +78,10 @@ class SqliteDriver implements StateDriver {
     this.#lock?.release();
   }
 
-  /** Another file at the path may hold other runs, or older ones, which only a start finds out. */
+  /**
+   * Stops the store if its file was moved or replaced. The file now at the path may hold other
+   * runs, or older ones, and only a restart would read them.
+   */
   #requireInPlace(code: ErrorCode): void {
     const loss = this.#guard?.check();
     if (loss === undefined) return;

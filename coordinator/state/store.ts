@@ -1,9 +1,14 @@
 /**
  * The coordinator's durable state.
  *
- * A run is its plan, its arguments and its journal. The journal holds the result of every step
- * that committed, and a plan has no other input, so replaying it gives back the run's variables
- * and its place. Writing a transaction's entry is therefore both its decision and the run's progress.
+ * A run is its plan, its arguments and its journal. The journal holds the result of every step that
+ * committed, and a plan has no other input, so replaying it restores the run's variables and how
+ * far it got. Writing a transaction's entry therefore records both its decision and the run's
+ * progress.
+ *
+ * An entry is confirmed once its transaction is known to have committed. An attempt is settled once
+ * its outcome has reached every database, and the store says so. Only then may agents prune its
+ * markers.
  */
 import { createHash } from 'node:crypto';
 import type { Plan } from '../../tasl-lang/plan.js';
@@ -40,7 +45,7 @@ export interface StoredPlan {
 export interface NewRun {
   readonly run: StoredRun;
   readonly plan: StoredPlan;
-  /** Retention leaves it alone. */
+  /** Exempt from retention. */
   readonly isKept?: boolean;
 }
 
@@ -60,9 +65,9 @@ export interface Parking {
 
 export interface StoredEntry {
   readonly entry: Entry;
-  /** It counts only if its decider turns out to have committed. */
+  /** Not confirmed: the transaction committed only if its decider turns out to have. */
   readonly pending: boolean;
-  /** It counts, and its databases may not all have been told to commit. Never with `pending`. */
+  /** Confirmed, but some databases may not have been told to commit. Never set with `pending`. */
   readonly undelivered?: boolean;
 }
 
@@ -75,9 +80,10 @@ export interface RunFilter {
 }
 
 /**
- * A write resolves once it is durable, and only while this opener has not been evicted. One that
- * rejects may have happened all the same, or may until a later one resolves. So every write is safe
- * to repeat. What concerns waking runs leaves out those that other coordinators drive.
+ * A write resolves once it is durable, and only while this coordinator has not been evicted. A
+ * write that rejects may have happened all the same, or may still happen until a later one
+ * resolves. So every write is safe to repeat. The calls that find runs to wake leave out other
+ * coordinators' runs.
  */
 export interface StateStore {
   readonly installation: string;
@@ -97,7 +103,7 @@ export interface StateStore {
 
   /** False if the id is taken. A deferred write waits for another to share its sync. */
   createRun(created: NewRun, deferred?: boolean): Promise<boolean>;
-  /** Ends its parking. The deliveries come into being with it, or not at all. */
+  /** Also clears its parking. The deliveries are created in the same transaction. */
   updateRun(id: string, state: RunState, deliveries?: readonly NewRun[]): Promise<void>;
   /** Deferred, for a run whose journal already fixes its outcome. Settles that attempt too. */
   endDecidedRun(id: string, state: RunState, attempt: string | undefined): Promise<void>;
@@ -112,7 +118,7 @@ export interface StateStore {
   /** The oldest unfinished delivery with that key. */
   headOfQueue(orderKey: string): Promise<string | undefined>;
 
-  /** Whether retention leaves these runs alone. */
+  /** Sets whether these runs are exempt from retention. */
   keep(ids: readonly string[], isKept: boolean): Promise<void>;
   /** Deletes some of the runs that ended before then, and gives their count. */
   prune(endedBeforeMs: number): Promise<number>;
@@ -131,7 +137,10 @@ export interface StateStore {
   exclusions(id?: string): Promise<HeldExclusions[]>;
 
   append(run: string, entry: StoredEntry): Promise<void>;
-  /** The outcome has taken effect everywhere. The entry counts from now on, or is removed. */
+  /**
+   * Call once the outcome has taken effect everywhere. Confirms the entry, or removes it if
+   * aborted.
+   */
   settle(attempt: string, committed: boolean): Promise<void>;
   /** In sequence. */
   entries(run: string): Promise<StoredEntry[]>;
@@ -155,12 +164,12 @@ export function digestOf(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 32);
 }
 
-type Particulars = Pick<StoredRun, 'id' | 'epoch' | 'argsJson' | 'startedAtMs'> &
+type NewRunFields = Pick<StoredRun, 'id' | 'epoch' | 'argsJson' | 'startedAtMs'> &
   Partial<Pick<StoredRun, 'onConflict' | 'parent' | 'orderKey'>>;
 
-export function newRun(plan: StoredPlan, particulars: Particulars): NewRun {
-  const { id, epoch, argsJson, startedAtMs } = particulars;
-  const { onConflict = 'queue', parent = null, orderKey = null } = particulars;
+export function newRun(plan: StoredPlan, fields: NewRunFields): NewRun {
+  const { id, epoch, argsJson, startedAtMs } = fields;
+  const { onConflict = 'queue', parent = null, orderKey = null } = fields;
   const run: StoredRun = {
     id,
     epoch,

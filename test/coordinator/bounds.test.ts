@@ -81,16 +81,16 @@ test('finished runs go after their retention, and their ids are free again', asy
 test('an agent drops the records of a pruned run whose end it never heard of', async () => {
   const { cluster, status } = await setUp(spec, { coordinator: { retentionMs: 1 } });
   let named: unknown[] = [];
-  let isDeaf = true;
+  let dropsForget = true;
   cluster.interceptors.set('east', async (kind, _, send) => {
-    if (kind === 'forget' && isDeaf) return {};
+    if (kind === 'forget' && dropsForget) return {};
     const reply = await send();
     if (kind === 'sweep') named = reply.runs;
     return reply;
   });
   await cluster.client.run('go', {}, { id: 'r' });
   await until('it is pruned, and named', async () => (await isGone(status())) && named.length > 0);
-  isDeaf = false;
+  dropsForget = false;
   await until('it is named no more', () => named.length === 0);
 });
 

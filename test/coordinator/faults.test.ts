@@ -202,7 +202,7 @@ test('a coordinator that stops with a commit in doubt leaves the abort to the ne
 
 describeOn('postgres-unprepared')('an early commit whose decider then fails', () => {
   /** The decider's commit breaks a deferred constraint, so it fails after `east` has committed. */
-  async function doomed() {
+  async function setUpFailingDecider() {
     const setup = await setUp('sqlite', 'postgres-unprepared', { host: hurried });
     await setup.west.query('ALTER TABLE effects ADD UNIQUE (tag) DEFERRABLE INITIALLY DEFERRED');
     await setup.west.query(`INSERT INTO effects (tag, step) VALUES ('t', 'outside')`);
@@ -211,7 +211,7 @@ describeOn('postgres-unprepared')('an early commit whose decider then fails', ()
   }
 
   test('shows to outside readers for a moment, and never to a global transaction', async () => {
-    const { cluster, east, effects } = await doomed();
+    const { cluster, east, effects } = await setUpFailingDecider();
     const held = cluster.hold('coordinator', 'coordinator.early-commits-done');
     const running = cluster.client.run('transfer', args);
     await held.reached;
@@ -227,7 +227,7 @@ describeOn('postgres-unprepared')('an early commit whose decider then fails', ()
   });
 
   test('keeps the database closed, and the run in attention, while its undo fails', async () => {
-    const { cluster, east, west, effects } = await doomed();
+    const { cluster, east, west, effects } = await setUpFailingDecider();
     const held = cluster.hold('coordinator', 'coordinator.early-commits-done');
     const running = cluster.client.run('transfer', args, { id: 'r' });
     await held.reached;
@@ -331,8 +331,8 @@ describe('an agent that meets the wrong log', () => {
 
   test('says so if it is another database’s', async () => {
     const cluster = await afterOneRun();
-    const stranger = await createLedger('sqlite');
-    await expect(cluster.startAgent('east', { url: stranger.url }).open()).rejects.toMatchObject(
+    const other = await createLedger('sqlite');
+    await expect(cluster.startAgent('east', { url: other.url }).open()).rejects.toMatchObject(
       refusal(/not the database/),
     );
     await cluster.stopAgent('west');

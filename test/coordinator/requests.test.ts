@@ -66,7 +66,7 @@ test.each([
   expect(await cluster.client.list()).toEqual([]);
 });
 
-test('run starts nothing while an agent is away, and other databases stay usable', async () => {
+test('run starts nothing while an agent is unavailable, and other databases stay usable', async () => {
   const { cluster, east } = await setUp();
   await cluster.stopAgent('west');
   await expect(cluster.client.run('regret', args)).rejects.toMatchObject({
@@ -179,7 +179,7 @@ test('a state store that is restored gives out no epoch a second time', async ()
     const store = await openStore(
       `sqlite:${path}`,
       testHost({ clock: { ...systemClock, now: () => nowMs } }),
-      { name: 'test', setup: '' },
+      { name: 'test', configFingerprint: '' },
     );
     await store.close();
     return store.epoch;

@@ -108,7 +108,7 @@ testOn('postgres')(
     };
     await mend('privileges', /may not create a schema/);
 
-    const store = await openStore(url.href, testHost(), { name: 'gone', setup: '' });
+    const store = await openStore(url.href, testHost(), { name: 'gone', configFingerprint: '' });
     await store.close();
     expect(await findingsOf(file, 'roll')).toMatchObject([
       { level: 'warning', message: expect.stringMatching(/gone.*let its lease run out/) },

@@ -42,7 +42,7 @@ for (const [kinds, point] of everyNth(2, pauses, testSeed('leases'))) {
 }
 
 describeOn('postgres')('leases', () => {
-  test('a signal for a silent coordinator goes to its heir, once', async () => {
+  test('a signal for a silent coordinator goes to its successor, once', async () => {
     const { a, b } = await setUp(asking);
     await a.client.submit('ask', {}, { id: 'r' });
     await a.reaches('waiting');
@@ -63,7 +63,7 @@ describeOn('postgres')('leases', () => {
     expect(await submitting).toMatchObject({ code: 'outcome-unknown' });
   });
 
-  test('a standby passes runs to the leader, and takes its place', async () => {
+  test('a standby passes runs to the leader, and takes over from it', async () => {
     const { cluster, a, b, effects } = await setUp(asking, { mode: 'certifier-begin' });
     const byLeader = cluster.hold('a', 'coordinator.votes-in');
     const running = b.client.run('transfer', args, { id: 'r' });

@@ -1,4 +1,4 @@
-/** The suites of runs and of lasting interactions, once more, with the state in PostgreSQL. */
+/** The suites of runs and of long-running interactions, once more, with the state in PostgreSQL. */
 import { keepStatesIn } from '../../support/cluster.js';
 import { createDatabase, engineKinds } from '../../support/databases.js';
 import { everyNth, testSeed } from '../../support/random.js';

@@ -24,8 +24,8 @@ async function newState(kind: 'sqlite' | 'postgres') {
 }
 
 async function open(state: string, writable = true) {
-  const as = writable ? { name: 'test', setup: 'some' } : undefined;
-  const store = await openStore(state, testHost(), as);
+  const registration = writable ? { name: 'test', configFingerprint: 'some' } : undefined;
+  const store = await openStore(state, testHost(), registration);
   opened.push(store);
   return store;
 }
@@ -35,8 +35,8 @@ const runOf = (store: StateStore, id: string, more = {}) =>
 
 function entry(attempt: string, sequence = 1, text = '') {
   const decision = { attempt, protocol: 'two-phase', prepared: [], early: [] } as const;
-  const place = { path: '/0', after: [], sequence, atMs: 1 };
-  return { kind: 'transaction', name: text, attempts: 1, calls: [], decision, ...place } as const;
+  const header = { path: '/0', after: [], sequence, atMs: 1 };
+  return { kind: 'transaction', name: text, attempts: 1, calls: [], decision, ...header } as const;
 }
 
 for (const kind of ['sqlite', 'postgres'] as const) {
@@ -131,19 +131,19 @@ describeOn('postgres')('a shared store', () => {
 
   test('takes no write from an evicted coordinator, and evicts none that has written since', async () => {
     const state = await newState('postgres');
-    const [old, heir] = [await open(state), await open(state)];
-    const [stale] = await heir.membership.entries();
+    const [old, successor] = [await open(state), await open(state)];
+    const [stale] = await successor.membership.entries();
     await old.createRun(runOf(old, 'r'));
-    await heir.membership.evict(stale);
+    await successor.membership.evict(stale);
     await old.barrier();
-    expect(await heir.activeRuns()).toEqual([]);
+    expect(await successor.activeRuns()).toEqual([]);
 
-    await heir.membership.evict((await heir.membership.entries())[0]);
+    await successor.membership.evict((await successor.membership.entries())[0]);
     await expect(old.append('r', { entry: entry('a'), pending: false })).rejects.toMatchObject({
       code: 'in-use',
     });
-    await heir.membership.takeOver(0);
-    expect([await heir.activeRuns(), await heir.entries('r')]).toEqual([['r'], []]);
+    await successor.membership.takeOver(0);
+    expect([await successor.activeRuns(), await successor.entries('r')]).toEqual([['r'], []]);
   });
 
   test('calls a write whose answer is lost unknown, and carries on', async () => {

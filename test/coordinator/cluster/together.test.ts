@@ -6,7 +6,7 @@ import { until } from '../../support/wait.js';
 import { setUp, skewedHost } from './support.js';
 
 const args = { from: 1, to: 2, amount: 5, tag: 't' };
-const lasting = `
+const longRunning = `
 interaction ask() { east.act(name: "x") let answer = wait signal answer: int return answer }
 interaction hold(name: text) { exclude east.act(name: name) { wait signal done } }
 interaction use(name: text) { east.act(name: name) }
@@ -15,7 +15,7 @@ interaction rich(account: int) { wait until west.balance(account: account) as le
 
 describeOn('postgres')('two coordinators', () => {
   test('either answers for any run, and acts on it', async () => {
-    const { a, b, effects } = await setUp(lasting);
+    const { a, b, effects } = await setUp(longRunning);
     await a.client.submit('ask', {}, { id: 'r' });
     await b.reaches('waiting');
     expect((await b.client.pause('r')).status).toBe('paused');
@@ -53,7 +53,7 @@ describeOn('postgres')('two coordinators', () => {
   });
 
   test('an exclusion at one holds at the other, and at one that joins later', async () => {
-    const { a, b, join, effects } = await setUp(lasting);
+    const { a, b, join, effects } = await setUp(longRunning);
     await a.client.submit('hold', { name: 'x' }, { id: 'holder' });
     await a.reaches('waiting', 'holder');
     const refusing = { onConflict: 'refuse' } as const;
@@ -68,7 +68,7 @@ describeOn('postgres')('two coordinators', () => {
   });
 
   test('an exclusion waits for a matching call that the other has under way', async () => {
-    const { cluster, a, b } = await setUp(lasting);
+    const { cluster, a, b } = await setUp(longRunning);
     const held = cluster.hold('b', 'coordinator.steps-done');
     const running = b.client.run('use', { name: 'x' });
     await held.reached;
@@ -81,7 +81,7 @@ describeOn('postgres')('two coordinators', () => {
   });
 
   test('of runs that queue for each other across them, the younger is refused', async () => {
-    const { a, b } = await setUp(lasting);
+    const { a, b } = await setUp(longRunning);
     await a.client.submit('cross', { mine: 'x', theirs: 'y' }, { id: 'older' });
     await a.reaches('waiting', 'older');
     await b.client.submit('cross', { mine: 'y', theirs: 'x' }, { id: 'younger' });
@@ -91,8 +91,8 @@ describeOn('postgres')('two coordinators', () => {
     expect((await a.reaches('aborted', 'younger')).reason).toMatch(/deadlock/);
   });
 
-  test('each hears of the changes that its runs wait for, also for runs that it inherits', async () => {
-    const { a, b, west } = await setUp(lasting);
+  test('each hears of the changes that its runs wait for, also for runs that it takes over', async () => {
+    const { a, b, west } = await setUp(longRunning);
     await a.client.submit('rich', { account: 1 }, { id: 'a1' });
     await a.client.submit('rich', { account: 2 }, { id: 'a2' });
     await b.client.submit('rich', { account: 1 }, { id: 'b1' });
@@ -122,10 +122,10 @@ describeOn('postgres')('two coordinators', () => {
     });
     await a.client.run('note', { name: 'one' });
     await b.client.run('note', { name: 'two' }, { id: 'r' });
-    await until('the second waits for its turn', async () =>
+    await until('the second is queued', async () =>
       (await a.client.status('r')).deliveries.some(({ status }) => status === 'waiting'),
     );
-    // The read by which the first finds the next in line.
+    // The read by which the first finds the next in its delivery queue.
     a.failNextRead('WHERE order_key = ?');
     first.release();
     await until('both are delivered', async () => (await effects()) === 'one,two | ');

@@ -57,9 +57,9 @@ test('a block does not begin while a matching call is under way', async () => {
   const running = cluster.client.run('lone');
   await held.reached;
   await cluster.client.submit('look', {}, { id: 'r' });
-  // Two whole runs in west, which give the block ample turns in which to begin.
+  // Two whole runs in west, which give the block ample ticks in which to begin.
   await cluster.client.define('interaction other() { west.total() }');
-  for (let turn = 0; turn < 2; turn++) await cluster.client.run('other');
+  for (let count = 0; count < 2; count++) await cluster.client.run('other');
   held.release();
   await Promise.all([running, reaches('committed')]);
   expect(seen).toContain('x');

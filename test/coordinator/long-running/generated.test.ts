@@ -110,7 +110,7 @@ test(`${programs} programs each end committed with exactly their effects, or ful
   for (let first = 0; first < programs; first += 6) {
     const batch = names.slice(first, first + 6);
     for (const id of batch) await insist(() => cluster.client.submit(id, {}, { id }));
-    for (let turn = random.below(60); turn > 0; turn--) await new Promise(setImmediate);
+    for (let ticks = random.below(60); ticks > 0; ticks--) await new Promise(setImmediate);
     await random
       .pick(disturbances)(random.pick(batch))
       .catch((error: any) => expect(error.code).toBe('bad-input'));

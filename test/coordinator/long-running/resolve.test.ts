@@ -59,7 +59,7 @@ test('one whose results are needed cannot be marked as done, but the run can be 
   await expect(client.resolve('r', 'retry')).rejects.toThrow(/needs no attention/);
 });
 
-test('a delivery that keeps failing is listed, and lets its line go on once it is resolved', async () => {
+test('a delivery that keeps failing is listed, and lets its delivery queue go on once it is resolved', async () => {
   const { cluster, effects } = await setUp(
     'eventually west.broken() ordered by 1 eventually east.tell(name: "next") ordered by 1',
     options,

@@ -43,13 +43,13 @@ describe('a signal', () => {
 
   test('is never lost while its run is being parked', async () => {
     const { cluster } = await setUp(
-      'let sum = 0 for turn in [1, 2, 3, 4, 5] { let n = wait signal n: int sum = sum + n } return sum',
+      'let sum = 0 for i in [1, 2, 3, 4, 5] { let n = wait signal n: int sum = sum + n } return sum',
     );
     const runs = Array.from({ length: 40 }, async (_, index) => {
       const id = `r${index}`;
       await cluster.client.submit('go', {}, { id });
       for (let sent = 0; sent < 5; sent++) {
-        for (let turn = 0; turn < index % 7; turn++) await new Promise(setImmediate);
+        for (let tick = 0; tick < index % 7; tick++) await new Promise(setImmediate);
         await cluster.client.signal(id, 'n', 1);
       }
       return (await cluster.client.run('go', {}, { id })).result;
@@ -238,7 +238,7 @@ test('a run that parked while the clock was behind wakes once that is put right'
   await waiting();
   await until('it is parked', async () => (await cluster.coordinator.stats()).inFlight === 0);
   behindMs = 0;
-  for (const ring of [...minuteTimers]) ring();
+  for (const fire of [...minuteTimers]) fire();
   await reaches('committed');
 });
 

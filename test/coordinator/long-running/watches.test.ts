@@ -164,7 +164,7 @@ test('a watch ends when its alternative is given up', async () => {
   expect(await count('violated')).toBe(0);
 });
 
-test('in a loop, only the turn that is concerned and those after it are done again', async () => {
+test('in a loop, only the iteration that is concerned and those after it are done again', async () => {
   const { waiting, setBalance, replanned, effects, west } = await setUp(
     `
     for account in [1, 2, 3] {

@@ -20,7 +20,7 @@ test.each(['takeOutbox', 'settleOutbox'])('a lost %s sets nothing aside', async 
     if (kind !== lost || losses === 2) return send();
     // The first call never arrives, and the second one's reply does not.
     if (++losses === 2) await send();
-    throw new MongrelError('outcome-unknown', 'the line broke');
+    throw new MongrelError('outcome-unknown', 'the connection broke');
   });
   await request(east, 'once');
   await until('both calls are lost', () => losses === 2);
@@ -29,7 +29,7 @@ test.each(['takeOutbox', 'settleOutbox'])('a lost %s sets nothing aside', async 
   expect(await runs()).toHaveLength(1);
 });
 
-test('a row whose run needs a database that is away starts, and the run waits', async () => {
+test('a row whose run needs a database that is unavailable starts, and the run waits', async () => {
   const west = await createLedger('sqlite');
   const { east, cluster } = await setUp('sqlite', {}, { west });
   await cluster.client.define(

@@ -66,7 +66,7 @@ for (const kind of ['postgres', 'mysql', 'sqlite'] satisfies EngineKind[]) {
       expect(logged.join()).not.toContain('secret');
     });
 
-    test('more than a batch of rows is set aside, and each is taken up again once cleared', async () => {
+    test('more than a batch of rows is set aside, and each is taken again once cleared', async () => {
       const { east, cluster, runs } = await setUp(kind);
       const count = limits.outboxBatch + 1;
       const rows = Array(count).fill(`('later')`).join();
