@@ -8,6 +8,7 @@ import type {
 } from '../proto/services.js';
 import { MongrelError, hasCode, inContext } from '../values/errors.js';
 import { encodeJson, isPlainObject } from '../values/json.js';
+import { hasStopped } from '../values/statuses.js';
 import type { Json } from '../values/types.js';
 import { toCheckedSpec, toRun, toRunDetails, toRunSummary, toStepDescription } from './replies.js';
 import { toDatabaseStatus, toDefinedInteraction } from './replies.js';
@@ -190,8 +191,7 @@ async function follow(
     const details = toRunDetails(reply);
     onProgress(details);
     const { status, result, reason } = details;
-    if (['committed', 'aborted', 'attention'].includes(status))
-      return { id, status, result, reason };
+    if (hasStopped(details)) return { id, status, result, reason };
     revision = reply.revision;
   }
 }

@@ -5,7 +5,7 @@ import { invariant } from '../values/errors.js';
 import { decodeJson } from '../values/json.js';
 import type { JsonObject } from '../values/types.js';
 import type { CheckedInteraction, CheckedSpec, CommitProtocol, Diagnostic } from './types.js';
-import type { BranchInDoubt, DatabaseStatus, DefinedInteraction } from './types.js';
+import type { BranchInDoubt, DatabaseStatus, DefinedInteraction, RunWait } from './types.js';
 import type { Run, RunDetails, RunEvent, RunStatus, RunSummary, StepDescription } from './types.js';
 
 export function toRun(outcome: wire.RunOutcome): Run {
@@ -14,6 +14,19 @@ export function toRun(outcome: wire.RunOutcome): Run {
     status: outcome.status as RunStatus,
     result: decodeJson(outcome.resultJson),
     reason: orNull(outcome.reason),
+    ...waitsField(outcome.waits),
+  };
+}
+
+/** The field is left out where there are none. */
+function waitsField(waits: readonly wire.RunWait[]): Pick<Run, 'waits'> {
+  if (waits.length === 0) return {};
+  return {
+    waits: waits.map(({ kind, subject, deadline }) => ({
+      kind: kind as RunWait['kind'],
+      subject,
+      deadline: orNull(deadline),
+    })),
   };
 }
 
@@ -50,6 +63,8 @@ function toRunEvent(event: wire.RunEvent): RunEvent {
       args: decodeJson(argsJson) as JsonObject,
       result: decodeJson(resultJson),
     })),
+    ...waitsField(event.waits),
+    ...(event.isReading && { isReading: true }),
   };
 }
 

@@ -1,9 +1,10 @@
 /** What the client takes and gives. These are also the shapes that `--json` prints. */
 import type { StepEffect } from '../values/catalog.js';
-import type { RunStatus } from '../values/statuses.js';
+import type { RunStatus, resolutions } from '../values/statuses.js';
 import type { Json, JsonObject } from '../values/types.js';
+import type { RunWait } from '../values/waits.js';
 
-export type { RunStatus };
+export type { RunStatus, RunWait };
 
 export type CommitProtocol = 'one-phase' | 'two-phase' | 'deciding-branch' | 'local-commit-first';
 
@@ -14,6 +15,8 @@ export interface Run {
   readonly result: Json;
   /** Why it was aborted, needs attention, or is held up. */
   readonly reason: string | null;
+  /** What it waits for, if that is the reason. Programs read these, since the wording may change. */
+  readonly waits?: readonly RunWait[];
 }
 
 export interface RunSummary extends Run {
@@ -59,6 +62,10 @@ export interface RunEvent {
     readonly args: JsonObject;
     readonly result: Json;
   }[];
+  /** Of `waiting`: what for. */
+  readonly waits?: readonly RunWait[];
+  /** Of `running`: this is no transaction, but the read for a watch or a `wait until`. */
+  readonly isReading?: true;
 }
 
 export interface Diagnostic {
@@ -169,8 +176,8 @@ export interface GraphOptions extends SpecOptions {
   readonly format?: 'mermaid' | 'dot';
 }
 
-/** `done`: what the run is stuck at was done by hand. The last two end the run as it stands. */
-export type Resolution = 'retry' | 'done' | 'committed' | 'aborted';
+/** `done`: what the run is stuck at was done by hand. `committed` and `aborted` end it as it is. */
+export type Resolution = (typeof resolutions)[number];
 
 export interface RunOptions extends SubmitOptions {
   /** Called whenever the run has changed. */

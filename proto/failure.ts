@@ -7,13 +7,19 @@ export type { Failure };
 const messageLength = 64 * 1024;
 
 export function toFailure(error: unknown): Failure {
-  const { code, message, hint = '' } = asMongrelError(error);
-  return { code, message: message.slice(0, messageLength), hint: hint.slice(0, messageLength) };
+  const { code, message, hint = '', isDiagnostic } = asMongrelError(error);
+  return {
+    code,
+    message: message.slice(0, messageLength),
+    hint: hint.slice(0, messageLength),
+    isDiagnostic,
+  };
 }
 
 export function fromFailure(failure: Failure): MongrelError {
   const code = errorCodes.find((known) => known === failure.code) ?? 'internal';
   return new MongrelError(code, failure.message, {
     hint: failure.hint === '' ? undefined : failure.hint,
+    isDiagnostic: failure.isDiagnostic,
   });
 }

@@ -56,3 +56,4 @@ export type { CoordinatorInfo__Output as CoordinatorInfo } from './generated/mon
 export type { DatabaseInfo__Output as DatabaseInfo } from './generated/mongrel/v1/DatabaseInfo.js';
 export type { DefinedInteraction__Output as DefinedInteraction } from './generated/mongrel/v1/DefinedInteraction.js';
 export type { RunChart__Output as RunChart } from './generated/mongrel/v1/RunChart.js';
+export type { RunWait__Output as RunWait } from './generated/mongrel/v1/RunWait.js';

@@ -27,7 +27,7 @@ export class SpecError extends MongrelError {
   readonly diagnostics: readonly Diagnostic[];
 
   constructor(diagnostics: readonly Diagnostic[]) {
-    super('bad-input', diagnostics.map(formatDiagnostic).join('\n\n'));
+    super('bad-input', diagnostics.map(formatDiagnostic).join('\n\n'), { isDiagnostic: true });
     this.diagnostics = diagnostics;
   }
 }

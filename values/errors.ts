@@ -42,17 +42,21 @@ interface ErrorDetails {
   /** What the reader can do about it. */
   readonly hint?: string | undefined;
   readonly cause?: unknown;
+  readonly isDiagnostic?: boolean;
 }
 
 export class MongrelError extends Error {
   override readonly name = 'MongrelError';
   readonly code: ErrorCode;
   readonly hint: string | undefined;
+  /** The message is a spec's diagnostics, each with its own position and severity. */
+  readonly isDiagnostic: boolean;
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
     super(message, details.cause === undefined ? undefined : { cause: details.cause });
     this.code = code;
     this.hint = details.hint;
+    this.isDiagnostic = details.isDiagnostic ?? false;
   }
 }
 
@@ -86,6 +90,7 @@ export function inContext(place: string, error: unknown, code?: ErrorCode): Mong
   return new MongrelError(code ?? inner.code, `${place}: ${inner.message}`, {
     hint: inner.hint,
     cause: inner.cause,
+    isDiagnostic: inner.isDiagnostic,
   });
 }
 

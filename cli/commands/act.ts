@@ -1,6 +1,7 @@
 /** The commands that do something to a run. */
 import type { Resolution, Run } from '../../client/types.js';
 import { MongrelError } from '../../values/errors.js';
+import { resolutions } from '../../values/statuses.js';
 import type { Options } from '../options.js';
 import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
 import { exitCodeOfStatus, exitCodes, type ExitCode } from '../terminal/exit-codes.js';
@@ -75,8 +76,6 @@ export function resolve(id: string, word: string | undefined, options: Options):
     status === action ? exitCodes.done : exitCodeOfStatus(status),
   );
 }
-
-const resolutions: readonly Resolution[] = ['retry', 'done', 'committed', 'aborted'];
 
 function readResolution(word: string | undefined, options: Options): Resolution {
   const given = new Set<Resolution>();

@@ -5,7 +5,7 @@ import { messageOf } from '../../values/errors.js';
 import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
 import { closeQuietly } from '../connect/reach.js';
 import { note } from '../terminal/output.js';
-import { hasStopped } from '../terminal/runs.js';
+import { hasStopped } from '../../values/statuses.js';
 import { storedStatus } from './run-and-wait.js';
 
 /** Gives the run once it has ended or rests, if this process is its coordinator; else at once. */

@@ -8,7 +8,8 @@ import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-
 import { closeQuietly, stateOnly, withCoordinator } from '../connect/reach.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { note, printError } from '../terminal/output.js';
-import { hasStopped, printRun } from '../terminal/runs.js';
+import { printRun } from '../terminal/runs.js';
+import { hasStopped } from '../../values/statuses.js';
 import { commandLine } from '../../values/shell.js';
 import { listenForStop } from '../terminal/signals.js';
 

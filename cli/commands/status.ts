@@ -8,7 +8,8 @@ import { exitCodeOfStatus, exitCodes, type ExitCode } from '../terminal/exit-cod
 import { note, printResult, printText, printsJson } from '../terminal/output.js';
 import { Progress } from '../terminal/progress.js';
 import { describeCall, describeEvent, describeRun, describeSteps } from '../terminal/runs.js';
-import { describeState, hasStopped, isRoutine } from '../terminal/runs.js';
+import { describeState, isRoutine } from '../terminal/runs.js';
+import { hasStopped } from '../../values/statuses.js';
 import { formatTable } from '../terminal/table.js';
 
 const lookAgainMs = 500;

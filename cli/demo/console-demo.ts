@@ -6,7 +6,7 @@ import { sleep, systemClock } from '../../host/clock.js';
 import { dialCoordinator } from '../../proto/dial.js';
 import { anyLoopbackPort } from '../../runtime/config/settings.js';
 import type { Cleanup } from '../../host/cleanup.js';
-import { hasStopped } from '../terminal/runs.js';
+import { hasStopped } from '../../values/statuses.js';
 import { shellWord } from '../../values/shell.js';
 import { formatTable } from '../terminal/table.js';
 import { closeTicketOffice, reopenTicketOffice } from './databases.js';

@@ -4,7 +4,8 @@ import { sleep, systemClock } from '../../host/clock.js';
 import { MongrelError } from '../../values/errors.js';
 import { printText } from '../terminal/output.js';
 import { Progress } from '../terminal/progress.js';
-import { describeEvent, describeState, hasStopped } from '../terminal/runs.js';
+import { describeEvent, describeState } from '../terminal/runs.js';
+import { hasStopped } from '../../values/statuses.js';
 import { cancelFlight } from './databases.js';
 import { describeWish, flightsBooked, verdict, type Trip } from './output.js';
 

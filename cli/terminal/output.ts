@@ -68,14 +68,12 @@ export function noteWaitForState(): void {
 
 /** `fields` go beside `error` in the JSON form. */
 export function printError(thrown: unknown, fields: object = {}): void {
-  const { code, message, hint, cause } = asMongrelError(thrown);
+  const { code, message, hint, cause, isDiagnostic } = asMongrelError(thrown);
   if (wantsJson && !hasPrintedJson) {
     printJson({ ...fields, error: { code, message, hint: hint ?? null } });
     return;
   }
-  // A spec's diagnostics come with their own "error:", after the place.
-  const isLabelled = /^.*:\d+:\d+: (error|warning): /.test(message);
-  note(...(isLabelled ? message : `error: ${message}`).split('\n'));
+  note(...(isDiagnostic ? message : `error: ${message}`).split('\n'));
   if (hint !== undefined) note(`  ${hint}`);
   if (code === 'internal' && cause instanceof Error) note(...(cause.stack ?? '').split('\n'));
 }

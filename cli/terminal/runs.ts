@@ -1,16 +1,13 @@
 /** Runs, in words. */
 import type { Run, RunEvent } from '../../client/types.js';
 import type { JsonObject } from '../../values/types.js';
+import { describeWaits } from '../../values/waits.js';
 import { printResult } from './output.js';
 import { commandLine } from '../../values/shell.js';
 
-export function hasStopped({ status }: Run): boolean {
-  return status === 'committed' || status === 'aborted' || status === 'attention';
-}
-
-export function printRun({ id, status, result, reason }: Run): void {
-  const run = { id, status, result, reason };
-  printResult(run, describeRun(run));
+export function printRun(run: Run): void {
+  const { id, status, result, reason } = run;
+  printResult({ id, status, result, reason }, describeRun(run));
 }
 
 export function describeRun(run: Run): string[] {
@@ -18,16 +15,17 @@ export function describeRun(run: Run): string[] {
   return [`run ${run.id} ${describeState(run)}`, ...result, ...describeNextSteps(run)];
 }
 
-export function describeState({ status, reason }: Run): string {
+export function describeState({ status, reason, waits = [] }: Run): string {
   const state = status === 'attention' ? 'needs attention' : status;
   if (reason === null) return state;
-  return status === 'waiting' && reason.startsWith('waiting ') ? reason : `${state}: ${reason}`;
+  const [first] = status === 'waiting' ? waits : [];
+  // "waiting for the signal go", but "waiting: sleeping, until ...".
+  if (first === undefined || first.kind === 'sleep') return `${state}: ${reason}`;
+  return `${state} ${describeWaits(waits, { hasLabel: true })}`;
 }
 
-const awaitedSignal = /(?<=(?:^|; )waiting for the signal )[^\s,;]+/g;
-
 /** The commands that a run cannot go on without. */
-export function describeNextSteps({ id, status, reason }: Run): string[] {
+export function describeNextSteps({ id, status, waits = [] }: Run): string[] {
   if (status === 'paused') return [`to go on: ${commandLine('resume', id)}`];
   if (status === 'attention') {
     return [
@@ -35,19 +33,23 @@ export function describeNextSteps({ id, status, reason }: Run): string[] {
       `or settle it by hand: ${commandLine('resolve', id)} done|committed|aborted`,
     ];
   }
-  const signals = new Set(status === 'waiting' ? reason?.match(awaitedSignal) : []);
+  if (status !== 'waiting') return [];
+  const signals = new Set(
+    waits.filter(({ kind }) => kind === 'signal').map(({ subject }) => subject),
+  );
   return [...signals].map((name) => `to send it: ${commandLine('signal', id, name)} [VALUE]`);
 }
 
 const kindWidth = 'compensating'.length;
 
-export function describeEvent({ kind, transaction, attempts, cause, steps }: RunEvent): string {
+export function describeEvent(event: RunEvent): string {
+  const { kind, transaction, attempts, cause, steps, waits } = event;
   const databases = [...new Set(steps.map(({ database }) => database))];
-  const remarks = attempts > 1 ? [...databases, `attempt ${attempts}`] : databases;
-  const aside = remarks.length === 0 ? '' : ` (${remarks.join(', ')})`;
+  const details = attempts > 1 ? [...databases, `attempt ${attempts}`] : databases;
+  const aside = details.length === 0 ? '' : ` (${details.join(', ')})`;
   const subject = transaction === null ? [] : [`${transaction}${aside}`];
-  const explanation =
-    cause === null ? [] : [kind === 'waiting' ? cause.replace(/^waiting /, '') : cause];
+  const why = waits === undefined ? cause : describeWaits(waits, { hasLabel: true });
+  const explanation = why === null ? [] : [why];
   return `${kind.padEnd(kindWidth)} ${[...subject, ...explanation].join(': ')}`.trimEnd();
 }
 
@@ -69,6 +71,6 @@ export function isUnderWay({ kind }: RunEvent): boolean {
 }
 
 /** A run reads for its watches whenever it wakes, which is news only if the reading fails. */
-export function isRoutine({ kind, transaction, cause }: RunEvent): boolean {
-  return kind === 'running' && cause === null && transaction?.startsWith('reading ') === true;
+export function isRoutine({ isReading, cause }: RunEvent): boolean {
+  return isReading === true && cause === null;
 }

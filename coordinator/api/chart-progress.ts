@@ -1,34 +1,24 @@
 /**
- * Reads a journal onto a chart, entry by entry. Most entries have the path of their node. Failures
- * and work under way have only a name or a text: they go to the one box that fits, and to none if
- * it could be either of two.
+ * Works out the state of each box of a chart, by going through a run's journal entry by entry.
+ *
+ * Most entries, and the waits, have the path of their node. A transaction that has failed or is under
+ * way has only its name. It goes to the one box of that name that the run can have come to, and to
+ * none if it could be either of two.
  */
 import type { ChartBox, RunEvent } from '../../proto/services.js';
 import { placeOf, type Box, type Chart } from '../../tasl-lang/draw/chart.js';
 import type { Node } from '../../tasl-lang/plan.js';
+import type { BoxState } from '../../values/statuses.js';
 import type { Entry, FailureEntry, PathEntry, RewindEntry, Stuck } from '../state/entries.js';
 import { isUnder, undoableDatabases } from '../runs/journal.js';
+import type { NodeWait } from '../state/store.js';
+import { mayBeFailureOf, mayBeWaitOf } from './older-records.js';
 
-type State =
-  | 'unreached'
-  | 'running'
-  | 'committed'
-  | 'failed'
-  | 'doomed'
-  | 'compensating'
-  | 'compensated'
-  | 'undone'
-  | 'stuck'
-  | 'waiting'
-  | 'passed'
-  | 'watching'
-  | 'violated';
-
-interface Mark {
-  state: State;
+interface BoxProgress {
+  state: BoxState;
   attempts: number;
   replans: number;
-  /** The latest that was made at this box. */
+  /** The latest entry that was made at this box. */
   entry?: PathEntry;
 }
 
@@ -44,14 +34,15 @@ const recorded: ReadonlySet<Node['kind']> = new Set([
   'eventually',
 ] as const);
 
-const stateAfter: Partial<Record<Entry['kind'], State>> = {
+const stateAfter: Partial<Record<Entry['kind'], BoxState>> = {
   transaction: 'committed',
   deadline: 'waiting',
   armed: 'watching',
   violated: 'violated',
 };
 
-const behind: ReadonlySet<State> = new Set([
+/** The states of a box that the run has gone past. */
+const behind: ReadonlySet<BoxState> = new Set([
   'committed',
   'passed',
   'watching',
@@ -60,8 +51,8 @@ const behind: ReadonlySet<State> = new Set([
 
 export class ChartProgress {
   readonly #chart: Chart;
-  readonly #marks = new Map<Box, Mark>();
-  readonly #byPlace = new Map<string, Box>();
+  readonly #progress = new Map<Box, BoxProgress>();
+  readonly #byPath = new Map<string, Box>();
   readonly #bySequence = new Map<number, Box>();
   readonly #successors = new Map<string, Box[]>();
 
@@ -71,16 +62,26 @@ export class ChartProgress {
     for (const box of chart.boxes) {
       this.#successors.set(box.id, []);
       const { origin } = box;
-      if (!origin || !recorded.has(origin.node.kind) || this.#byPlace.has(origin.place)) continue;
-      this.#byPlace.set(origin.place, box);
-      this.#markOf(box);
+      if (!origin || !recorded.has(origin.node.kind) || this.#byPath.has(origin.place)) continue;
+      this.#byPath.set(origin.place, box);
+      this.#progressOf(box);
     }
     for (const { from, to } of chart.edges) this.#successors.get(from)?.push(byId.get(to) as Box);
   }
 
   viewOf(box: Box): ChartBox {
-    const { state = '', attempts = 0, replans = 0 } = this.#marks.get(box) ?? {};
-    return { id: box.id, shape: box.shape, lines: [...box.lines], state, attempts, replans };
+    const { state = '', attempts = 0, replans = 0 } = this.#progress.get(box) ?? {};
+    const node = box.origin?.node;
+    const signal = node?.kind === 'signal' ? node.name : '';
+    return {
+      id: box.id,
+      shape: box.shape,
+      lines: [...box.lines],
+      state,
+      attempts,
+      replans,
+      signal,
+    };
   }
 
   /** Gives the box that the entry belongs to, as `show` does for an event that is under way. */
@@ -103,15 +104,28 @@ export class ChartProgress {
     }
   }
 
-  show({ kind, transaction, cause, attempts }: RunEvent): Box | undefined {
-    if (kind === 'waiting') return this.#showWaits(cause.split('; '));
+  /** For a transaction or a compensation that is under way. */
+  show({ kind, transaction, attempts }: RunEvent): Box | undefined {
     const named = this.#named(transaction);
     if (kind === 'running') return this.#set(this.#only(named), { state: 'running', attempts });
     // Compensations go newest first.
-    const doomed = named.filter((box) => this.#markOf(box).state === 'doomed');
-    const sequenceOf = (box: Box): number => this.#markOf(box).entry?.sequence ?? 0;
-    const [newest = this.#only(named)] = doomed.sort((a, b) => sequenceOf(b) - sequenceOf(a));
+    const awaitingCompensation = named.filter((box) => this.#progressOf(box).state === 'doomed');
+    const sequenceOf = (box: Box): number => this.#progressOf(box).entry?.sequence ?? 0;
+    const [newest = this.#only(named)] = awaitingCompensation.sort(
+      (a, b) => sequenceOf(b) - sequenceOf(a),
+    );
     return this.#set(newest, { state: 'compensating', attempts });
+  }
+
+  /** Gives the first of their boxes. */
+  showWaits(waits: readonly NodeWait[]): Box | undefined {
+    const boxes = waits.map((wait) =>
+      wait.path === undefined
+        ? this.#only(this.#where((node) => mayBeWaitOf(node, wait)))
+        : this.#byPath.get(placeOf(wait.path)),
+    );
+    for (const box of boxes) this.#set(box, { state: 'waiting' });
+    return boxes.find((box) => box !== undefined);
   }
 
   showStuck(stuck: Stuck | undefined): void {
@@ -120,27 +134,32 @@ export class ChartProgress {
 
   /** Watches and waits end with their run. */
   end(): void {
-    for (const mark of this.#marks.values()) {
-      if (mark.state === 'watching') mark.state = 'passed';
-      if (mark.state === 'waiting') mark.state = 'undone';
+    for (const progress of this.#progress.values()) {
+      if (progress.state === 'watching') progress.state = 'passed';
+      if (progress.state === 'waiting') progress.state = 'undone';
     }
   }
 
   #reach(entry: PathEntry): Box | undefined {
-    const box = this.#byPlace.get(placeOf(entry.path));
+    const box = this.#byPath.get(placeOf(entry.path));
     if (box !== undefined) this.#bySequence.set(entry.sequence, box);
     const attempts = entry.kind === 'transaction' ? entry.attempts : 0;
     return this.#set(box, { state: stateAfter[entry.kind] ?? 'passed', attempts, entry });
   }
 
   #fail(failure: FailureEntry): Box | undefined {
-    const { name, reason, path } = failure;
-    const suspects =
-      name === undefined ? this.#where((node) => failsWith(node, reason)) : this.#named(name);
+    const { path } = failure;
+    const candidates = this.#candidatesFor(failure);
     const within = `${placeOf(path)}/`;
-    const box = this.#only(suspects.filter(({ origin }) => origin?.place.startsWith(within)));
+    const box = this.#only(candidates.filter(({ origin }) => origin?.place.startsWith(within)));
     this.#undo((entry) => isUnder(entry, path));
     return this.#set(box, { state: 'failed', attempts: 0 });
+  }
+
+  #candidatesFor({ name, origin, reason }: FailureEntry): Box[] {
+    if (name !== undefined) return this.#named(name);
+    if (origin === undefined) return this.#where((node) => mayBeFailureOf(node, reason));
+    return this.#chart.boxes.filter((box) => box.origin?.place === placeOf(origin));
   }
 
   #rewind({ undoes, name }: RewindEntry): Box | undefined {
@@ -149,37 +168,31 @@ export class ChartProgress {
     const named = new Set(name === undefined ? [] : this.#named(name));
     const boxes = undoes.flatMap((sequence) => this.#bySequence.get(sequence) ?? []);
     const target = boxes.find((box) => named.has(box));
-    if (target !== undefined) this.#markOf(target).replans += 1;
+    if (target !== undefined) this.#progressOf(target).replans += 1;
     return target;
   }
 
   #undo(isUndone: (entry: PathEntry) => boolean): void {
-    for (const mark of this.#marks.values()) {
-      const { entry, state } = mark;
+    for (const progress of this.#progress.values()) {
+      const { entry, state } = progress;
       if (entry === undefined || !isUndone(entry)) continue;
       if (entry.kind === 'transaction' && state === 'committed') {
-        mark.state = undoableDatabases(entry).length > 0 ? 'doomed' : 'undone';
+        progress.state = undoableDatabases(entry).length > 0 ? 'doomed' : 'undone';
       } else if (state === 'waiting' || state === 'passed' || state === 'watching') {
-        mark.state = 'undone';
+        progress.state = 'undone';
       }
     }
   }
 
   #compensate(sequence: number, attempts: number): Box | undefined {
     const box = this.#bySequence.get(sequence);
-    const mark = box && this.#markOf(box);
-    const isShown = mark?.entry?.sequence === sequence && mark.state !== 'failed';
+    const progress = box && this.#progressOf(box);
+    const isShown = progress?.entry?.sequence === sequence && progress.state !== 'failed';
     return isShown ? this.#set(box, { state: 'compensated', attempts }) : box;
   }
 
-  #showWaits(texts: readonly string[]): Box | undefined {
-    const boxes = texts.map((text) => this.#only(this.#where((node) => waitsAs(node, text))));
-    for (const box of boxes) this.#set(box, { state: 'waiting' });
-    return boxes.find((box) => box !== undefined);
-  }
-
   #boxOfStuck(stuck: Stuck | undefined): Box | undefined {
-    if (stuck?.kind === 'transaction') return this.#byPlace.get(placeOf(stuck.path));
+    if (stuck?.kind === 'transaction') return this.#byPath.get(placeOf(stuck.path));
     return stuck?.kind === 'compensation' ? this.#bySequence.get(stuck.undoes) : undefined;
   }
 
@@ -191,7 +204,7 @@ export class ChartProgress {
     return this.#chart.boxes.filter(({ origin }) => origin !== undefined && fits(origin.node));
   }
 
-  /** Of several, the one that the run can have come to. */
+  /** Of several boxes, the one that the run can have come to, if there is exactly one. */
   #only(boxes: readonly Box[]): Box | undefined {
     if (boxes.length <= 1) return boxes[0];
     const reachable = this.#reachable();
@@ -204,39 +217,26 @@ export class ChartProgress {
   #reachable(): Set<Box> {
     const reached = new Set(this.#chart.boxes.slice(0, 1));
     for (const box of reached) {
-      if (this.#marks.has(box) && !this.#isBehind(box)) continue;
+      if (this.#progress.has(box) && !this.#isBehind(box)) continue;
       for (const next of this.#successors.get(box.id) ?? []) reached.add(next);
     }
     // An alternative that has failed is not tried again.
-    for (const box of reached) if (this.#marks.get(box)?.state === 'failed') reached.delete(box);
+    for (const box of reached) if (this.#progress.get(box)?.state === 'failed') reached.delete(box);
     return reached;
   }
 
   #isBehind(box: Box): boolean {
-    return behind.has(this.#marks.get(box)?.state ?? 'unreached');
+    return behind.has(this.#progress.get(box)?.state ?? 'unreached');
   }
 
-  #set(box: Box | undefined, change: Partial<Mark>): Box | undefined {
-    if (box !== undefined) Object.assign(this.#markOf(box), change);
+  #set(box: Box | undefined, change: Partial<BoxProgress>): Box | undefined {
+    if (box !== undefined) Object.assign(this.#progressOf(box), change);
     return box;
   }
 
-  #markOf(box: Box): Mark {
-    const mark = this.#marks.get(box) ?? { state: 'unreached', attempts: 0, replans: 0 };
-    this.#marks.set(box, mark);
-    return mark;
+  #progressOf(box: Box): BoxProgress {
+    const progress = this.#progress.get(box) ?? { state: 'unreached', attempts: 0, replans: 0 };
+    this.#progress.set(box, progress);
+    return progress;
   }
-}
-
-/** By the texts of wait-nodes.ts, since a wait without a deadline leaves no entry. */
-function waitsAs(node: Node, text: string): boolean {
-  const what = text.replace(/, until \S+$/, '');
-  if (node.kind === 'signal') return what === `waiting for the signal ${node.name}`;
-  if (node.kind === 'until') return what === `waiting until ${node.text}`;
-  return node.kind === 'sleep' && what === 'sleeping';
-}
-
-function failsWith(node: Node, reason: string): boolean {
-  if (node.kind === 'fail') return node.reason.kind === 'literal' && node.reason.value === reason;
-  return reason.startsWith('timed out ') && waitsAs(node, reason.slice('timed out '.length));
 }

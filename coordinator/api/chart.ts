@@ -7,30 +7,34 @@ import type { Stuck } from '../state/entries.js';
 import { hasEnded } from '../state/store.js';
 import { Journal, isPivot } from '../runs/journal.js';
 import { ChartProgress } from './chart-progress.js';
-import { detailsOf, eventsOfEntry, type RunRecord } from './views.js';
+import { detailsOf, eventsOfEntry, waitsOf, type RunRecord } from './views.js';
 
 export function chartOfRun(plan: Plan, record: RunRecord): RunChart {
   const details = detailsOf(record);
   const { status } = record.found.live?.stored ?? record.found.stored;
   const chart = chartOf(plan);
-  const marks = new ChartProgress(chart);
+  const progress = new ChartProgress(chart);
   const journal = new Journal();
   const eventBoxes: string[] = [];
   for (const entry of record.entries) {
     journal.add(entry);
-    const box = marks.record(entry);
+    const box = progress.record(entry);
     eventBoxes.push(...eventsOfEntry(entry).map(() => box?.id ?? ''));
   }
   for (const underWay of details.history.slice(eventBoxes.length)) {
-    eventBoxes.push(marks.show(underWay)?.id ?? '');
+    const box =
+      underWay.kind === 'waiting'
+        ? progress.showWaits(waitsOf(record.found))
+        : progress.show(underWay);
+    eventBoxes.push(box?.id ?? '');
   }
   const stuck = status === 'attention' ? journal.all('attention').at(-1)?.stuck : undefined;
-  marks.showStuck(stuck);
-  if (hasEnded(status)) marks.end();
+  progress.showStuck(stuck);
+  if (hasEnded(status)) progress.end();
   const standing = journal.inEffect('transaction');
   return {
     details,
-    boxes: chart.boxes.map((box) => marks.viewOf(box)),
+    boxes: chart.boxes.map((box) => progress.viewOf(box)),
     edges: chart.edges.map(({ from, to, label = '', dashed = false }) => ({
       from,
       to,

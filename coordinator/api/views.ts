@@ -1,16 +1,49 @@
 /** Runs as the public service shows them. */
-import type { RunDetails, RunEvent, RunOutcome, RunSummary } from '../../proto/services.js';
+import type {
+  RunDetails,
+  RunEvent,
+  RunOutcome,
+  RunSummary,
+  RunWait,
+} from '../../proto/services.js';
 import { runStatuses } from '../../values/statuses.js';
+import { describeWaits } from '../../values/waits.js';
 import type { RetryState } from '../commit/retry-state.js';
 import type { CompensationEntry, Entry, TransactionEntry } from '../state/entries.js';
 import type { RunLookup } from '../executor/registry.js';
+import type { Run } from '../runs/run.js';
+import type { NodeWait, StoredRun } from '../state/store.js';
+import { waitsOfOlderReason } from './older-records.js';
 
 /** A live run adds what only the process that drives it knows. */
 export function outcomeOf({ stored, live }: RunLookup): RunOutcome {
-  const { id, status, resultJson, reason } = live?.stored ?? stored;
-  const heldUp = status === 'paused' ? undefined : (live?.obstacle ?? live?.waiting.reason);
-  if (heldUp === undefined) return { id, status, resultJson, reason };
-  return { id, status: status === 'running' ? 'waiting' : status, resultJson, reason: heldUp };
+  const state = live?.stored ?? stored;
+  const { id, status, resultJson } = state;
+  const holdUp = live === undefined || status === 'paused' ? undefined : holdUpOf(live);
+  const { reason, waits } = holdUp ?? { reason: state.reason, waits: parkedWaitsOf(state) };
+  const shown = holdUp !== undefined && status === 'running' ? 'waiting' : status;
+  return { id, status: shown, resultJson, reason, waits: waits.map(toWire) };
+}
+
+/** What keeps a live run from going on, if anything does. An outage or an exclusion comes first. */
+function holdUpOf({ obstacle, waiting }: Run): { reason: string; waits: NodeWait[] } | undefined {
+  if (obstacle !== undefined) return { reason: obstacle, waits: [] };
+  const waits = waiting.shown;
+  return waits.length === 0 ? undefined : { reason: describeWaits(waits), waits };
+}
+
+/** What the run's history ends with, if the run does nothing but wait. */
+export function waitsOf({ stored, live }: RunLookup): NodeWait[] {
+  return live?.waiting.shown ?? parkedWaitsOf(stored);
+}
+
+function parkedWaitsOf({ status, reason, waitsJson }: StoredRun): NodeWait[] {
+  if (status !== 'waiting') return [];
+  return waitsJson ? (JSON.parse(waitsJson) as NodeWait[]) : waitsOfOlderReason(reason);
+}
+
+function toWire({ kind, subject, deadline }: NodeWait): RunWait {
+  return { kind, subject, deadline: deadline ?? '' };
 }
 
 export function summaryOf(found: RunLookup): RunSummary {
@@ -41,13 +74,11 @@ export function detailsOf({ found, entries, deliveries }: RunRecord): RunDetails
     ...entries.flatMap(eventsOfEntry),
     ...[...(live?.retryStates ?? [])].map(eventOfRetryState),
   ];
-  const waitingFor = live
-    ? live.waiting.reason
-    : stored.status === 'waiting'
-      ? stored.reason
-      : undefined;
-  if (waitingFor !== undefined)
-    history.push(event('waiting', entries.at(-1)?.atMs ?? stored.startedAtMs, waitingFor));
+  const waits = waitsOf(found);
+  if (waits.length > 0) {
+    const sinceMs = entries.at(-1)?.atMs ?? stored.startedAtMs;
+    history.push({ ...event('waiting', sinceMs, describeWaits(waits)), waits: waits.map(toWire) });
+  }
   return {
     summary: summaryOf(found),
     argsJson: stored.argsJson,
@@ -58,10 +89,20 @@ export function detailsOf({ found, entries, deliveries }: RunRecord): RunDetails
 }
 
 function event(kind: string, atMs: number, cause: string, transaction = ''): RunEvent {
-  return { kind, transaction, at: isoTime(atMs), attempts: 0, cause, protocol: '', steps: [] };
+  return {
+    kind,
+    transaction,
+    at: isoTime(atMs),
+    attempts: 0,
+    cause,
+    protocol: '',
+    steps: [],
+    waits: [],
+    isReading: false,
+  };
 }
 
-/** None for the entries that only keep the run's place. */
+/** None for the entries that only record how far the run has come. */
 export function eventsOfEntry(entry: Entry): RunEvent[] {
   switch (entry.kind) {
     case 'transaction':
@@ -73,14 +114,10 @@ export function eventsOfEntry(entry: Entry): RunEvent[] {
       return entry.name === undefined
         ? []
         : [event('replanned', entry.atMs, entry.reason, entry.name)];
-    case 'signal':
-      return [
-        event(
-          'signalled',
-          entry.atMs,
-          `${entry.name} ${JSON.stringify(entry.value)}`.replace(/ null$/, ''),
-        ),
-      ];
+    case 'signal': {
+      const value = entry.value === null ? '' : ` ${JSON.stringify(entry.value)}`;
+      return [event('signalled', entry.atMs, entry.name + value)];
+    }
     case 'violated':
     case 'attention':
       return [event(entry.kind, entry.atMs, entry.reason)];
@@ -110,8 +147,9 @@ function eventOfCommit(entry: TransactionEntry | CompensationEntry): RunEvent {
   };
 }
 
-function eventOfRetryState({ kind, name, startedAtMs, attempts, cause }: RetryState): RunEvent {
-  return { ...event(kind, startedAtMs, cause, name), attempts };
+function eventOfRetryState(retryState: RetryState): RunEvent {
+  const { kind, name, startedAtMs, attempts, cause, isReading } = retryState;
+  return { ...event(kind, startedAtMs, cause, name), attempts, isReading };
 }
 
 export function isoTime(ms: number): string {

@@ -53,6 +53,8 @@ export class RetryState {
   outageSinceMs: number | undefined;
   /** It is held up by another run's exclusion, which `cause` names. */
   queued = false;
+  /** It is no transaction, but the read for a watch or a `wait until`. */
+  isReading = false;
   readonly #run: string;
   readonly #host: Host;
   readonly #onChange: () => void;

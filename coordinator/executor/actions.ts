@@ -6,6 +6,7 @@ import { fromJsonForm, fromText, toJsonForm } from '../../values/convert.js';
 import { MongrelError } from '../../values/errors.js';
 import { encodeJson, parseJson } from '../../values/json.js';
 import { limits } from '../../values/limits.js';
+import { resolutions } from '../../values/statuses.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
 import { ownField, type Json } from '../../values/types.js';
@@ -109,15 +110,13 @@ export async function resume(registry: Registry, found: RunLookup): Promise<RunL
   return continueRun(registry, run);
 }
 
-const resolutions = ['retry', 'done', 'committed', 'aborted'];
-
 export async function resolve(
   registry: Registry,
   found: RunLookup,
   action: string,
   note: string,
 ): Promise<RunLookup> {
-  if (!resolutions.includes(action)) {
+  if (!resolutions.some((known) => known === action)) {
     throw new MongrelError('bad-input', `unknown way to resolve a run: ${quoted(action)}`, {
       hint: suggestName(action, resolutions),
     });

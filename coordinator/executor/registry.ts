@@ -289,7 +289,8 @@ export class Registry {
       if (isActive(stored) && parking === undefined && !halted.aborted) return false;
       if (isActive(stored) && parking !== undefined) {
         await run.durably(() => this.#context.store.park(run.id, parking));
-        run.stored = { ...stored, status: 'waiting', reason: parking.reason };
+        const waitsJson = JSON.stringify(parking.waits);
+        run.stored = { ...stored, status: 'waiting', reason: parking.reason, waitsJson };
         this.resumer.alarms.noteParked(run.id, parking);
       }
       this.#forget(run);

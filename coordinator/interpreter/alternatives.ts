@@ -24,7 +24,10 @@ export async function tryAlternative(
 ): Promise<Tried> {
   const failed = frame.run.journal.at('failure', path);
   if (failed !== undefined)
-    return { failure: new Failure(failed.reason), givenUpAt: failed.sequence };
+    return {
+      failure: new Failure(failed.reason, undefined, failed.origin),
+      givenUpAt: failed.sequence,
+    };
   const { after } = frame.variables;
   try {
     return { flow: await frame.runBlock(frame, body, path) };

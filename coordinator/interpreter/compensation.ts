@@ -25,7 +25,8 @@ export function giveUp(
     await prepareToUndo({ run, watches }, path);
     const pivot = run.journal.pivotUnder(path);
     if (pivot !== undefined) throw pastPivot(failure, pivot.name);
-    const sequence = await run.logFailure(path, after, failure.message, failure.transaction?.name);
+    const { message, transaction, origin } = failure;
+    const sequence = await run.logFailure(path, after, message, transaction?.name, origin);
     await run.context.host.reach('coordinator.failure-logged');
     await compensateUnder(run, path);
     return sequence;

@@ -42,6 +42,7 @@ export function readCondition(
     return { subscription, holds: false, value: decodeJson(resultJson) };
   };
   return run.withRetryState('running', `reading ${name}`, async (retryState) => {
+    retryState.isReading = true;
     while (true) {
       const reading = await read().catch(async (error: unknown) => {
         if (error instanceof Cancelled) throw error;

@@ -77,6 +77,7 @@ export async function awaitHeadOfQueue(run: Run, cancelled: CancelToken): Promis
     const first = await run.durably(() => run.context.store.headOfQueue(orderKey));
     if (first === run.id) return;
     if (run.revision !== revision) continue;
-    await run.waiting.wait({ text: `waiting for its turn after run ${first ?? ''}` }, cancelled);
+    const shown = { kind: 'delivery', subject: first ?? '', deadline: null } as const;
+    await run.waiting.wait({ shown }, cancelled);
   }
 }

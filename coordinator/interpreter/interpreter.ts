@@ -21,6 +21,7 @@ import type { RecordValue, Value } from '../../values/types.js';
 import { runFirstOf, runRace } from './alternatives.js';
 import { noteDelivery } from './deliveries.js';
 import { runExclude, runRelease, releaseUnder } from './exclusion-nodes.js';
+import { FailReached } from './failure.js';
 import type { Flow, Frame } from './frame.js';
 import { runGraph } from './graph.js';
 import { runTransactionNode } from './transaction-node.js';
@@ -76,7 +77,7 @@ function runNode(frame: Frame, node: Node, path: string): Promise<Flow> | Flow {
     case 'for':
       return runLoop(frame, node, path);
     case 'fail':
-      throw new MongrelError('refused', evaluate(node.reason, values) as string);
+      throw new FailReached(evaluate(node.reason, values) as string, path);
     case 'return':
       return { returned: node.value === undefined ? null : evaluate(node.value, values) };
     case 'transaction':

@@ -18,12 +18,13 @@ export interface Rewind {
     readonly handlerPath: string;
   };
   readonly failure?: string;
+  readonly origin?: string;
 }
 
 /** Call once the replay pass has stopped. The caller then compensates what this undoes. */
 export async function rewindForWatch(
   run: Run,
-  { armed, reason, retry, failure }: Rewind,
+  { armed, reason, retry, failure, origin }: Rewind,
 ): Promise<void> {
   const { path, after } = armed;
   // The watch's alternative may have failed while the pass was stopping.
@@ -45,6 +46,7 @@ export async function rewindForWatch(
     after,
     reason,
     failure: cause,
+    origin,
   });
 }
 

@@ -4,6 +4,8 @@ import type { Deadline, SignalNode, SleepNode, UntilNode } from '../../tasl-lang
 import { fromJsonForm } from '../../values/convert.js';
 import type { Timestamp } from '../../values/time.js';
 import { ownField } from '../../values/types.js';
+import { describeWaits } from '../../values/waits.js';
+import type { NodeWait } from '../state/store.js';
 import { readCondition } from './conditions.js';
 import { Failure } from './failure.js';
 import { once, type Flow, type Frame } from './frame.js';
@@ -34,15 +36,27 @@ function hasPassed({ run }: Frame, deadlineMs: number | undefined): boolean {
   return deadlineMs !== undefined && run.context.host.clock.now() >= deadlineMs;
 }
 
-function described(what: string, deadlineMs: number | undefined): string {
-  return deadlineMs === undefined ? what : `${what}, until ${new Date(deadlineMs).toISOString()}`;
+function shownWait(
+  kind: NodeWait['kind'],
+  subject: string,
+  path: string,
+  deadlineMs: number | undefined,
+): NodeWait {
+  const deadline = deadlineMs === undefined ? null : new Date(deadlineMs).toISOString();
+  return { kind, subject, deadline, path };
+}
+
+function timedOut(wait: NodeWait): Failure {
+  const reason = `timed out ${describeWaits([{ ...wait, deadline: null }])}`;
+  return new Failure(reason, undefined, wait.path);
 }
 
 export async function runSleep(frame: Frame, node: SleepNode, path: string): Promise<Flow> {
   const { run, cancelled } = frame;
   const deadlineMs = await deadlineOf(frame, node.until, path);
+  const shown = shownWait('sleep', '', path, deadlineMs);
   while (run.journal.at('passed', path) === undefined && !hasPassed(frame, deadlineMs)) {
-    await run.waiting.wait({ text: described('sleeping', deadlineMs), deadlineMs }, cancelled);
+    await run.waiting.wait({ shown, deadlineMs }, cancelled);
   }
   await once(frame, 'passed', path, () => ({ value: null }));
   return undefined;
@@ -51,15 +65,15 @@ export async function runSleep(frame: Frame, node: SleepNode, path: string): Pro
 export async function runSignal(frame: Frame, node: SignalNode, path: string): Promise<Flow> {
   const { run, variables, cancelled } = frame;
   const deadlineMs = await deadlineOf(frame, node.timeout, path);
-  const what = `waiting for the signal ${node.name}`;
+  const shown = shownWait('signal', node.name, path, deadlineMs);
   // The deadline applies to when the signal was sent, however late the run gets to read it.
   const oldest = (): ReturnType<typeof run.journal.unreadSignals>[number] | undefined =>
     run.journal
       .unreadSignals()
       .find(({ name, atMs }) => name === node.name && atMs <= (deadlineMs ?? Infinity));
   while (run.journal.at('passed', path) === undefined && oldest() === undefined) {
-    if (hasPassed(frame, deadlineMs)) throw new Failure(`timed out ${what}`);
-    await run.waiting.wait({ text: described(what, deadlineMs), deadlineMs }, cancelled);
+    if (hasPassed(frame, deadlineMs)) throw timedOut(shown);
+    await run.waiting.wait({ shown, deadlineMs }, cancelled);
   }
   const { value } = await once(frame, 'passed', path, () => {
     const signal = oldest();
@@ -74,19 +88,16 @@ export async function runSignal(frame: Frame, node: SignalNode, path: string): P
 export async function runUntil(frame: Frame, node: UntilNode, path: string): Promise<Flow> {
   const { run, variables, cancelled } = frame;
   const deadlineMs = await deadlineOf(frame, node.timeout, path);
-  const what = `waiting until ${node.text}`;
+  const shown = shownWait('until', node.text, path, deadlineMs);
   while (run.journal.at('passed', path) === undefined) {
     const reading = await readCondition(run, node, variables, cancelled);
     if (reading.holds && 'value' in reading) {
       await once(frame, 'passed', path, () => ({ value: reading.value }));
     } else if (hasPassed(frame, deadlineMs)) {
-      throw new Failure(`timed out ${what}`);
+      throw timedOut(shown);
     } else {
       const { subscription } = reading;
-      await run.waiting.wait(
-        { text: described(what, deadlineMs), deadlineMs, subscription },
-        cancelled,
-      );
+      await run.waiting.wait({ shown, deadlineMs, subscription }, cancelled);
     }
   }
   bindResult(

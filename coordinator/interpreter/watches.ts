@@ -56,7 +56,8 @@ class Watch {
       const cause = asFailure(error);
       if (!(cause instanceof RetryRequest || cause instanceof Failure)) throw cause;
       const rewind = { armed: this.#armed, reason: violation?.reason ?? cause.message };
-      if (cause instanceof Failure) return { ...rewind, failure: cause.message };
+      if (cause instanceof Failure)
+        return { ...rewind, failure: cause.message, origin: cause.origin };
       const sequence = frame.variables.values.get(entryVariable(cause.transaction)) as
         number | null;
       return {
@@ -124,8 +125,8 @@ export class WatchSet implements Watches {
   }
 
   async arm(frame: Frame, node: WatchNode, path: string): Promise<Flow> {
-    const failure = frame.run.journal.at('rewind', path)?.failure;
-    if (failure !== undefined) throw new Failure(failure);
+    const { failure, origin } = frame.run.journal.at('rewind', path) ?? {};
+    if (failure !== undefined) throw new Failure(failure, undefined, origin);
     const watch = new Watch(node, await once(frame, 'armed', path, () => ({})));
     const variables = frame.variables.fork();
     // A watch outlives the fiber that armed it, so only the end of the whole pass cancels it.

@@ -138,10 +138,11 @@ export class Run {
     after: readonly number[],
     reason: string,
     name?: string,
+    origin = '',
   ): Promise<number> {
     const known = this.journal.at('failure', path);
     if (known !== undefined) return known.sequence;
-    const logged = this.log({ kind: 'failure', path, after, reason, name });
+    const logged = this.log({ kind: 'failure', path, after, reason, name, origin });
     await Promise.all([logged, path === '' && this.setState({ status: 'compensating', reason })]);
     return logged;
   }

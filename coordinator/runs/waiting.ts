@@ -5,12 +5,13 @@
 import type { Clock } from '../../host/clock.js';
 import type { CancelToken } from '../../host/cancellation.js';
 import { limits } from '../../values/limits.js';
-import type { Parking } from '../state/store.js';
+import { describeWaits } from '../../values/waits.js';
+import type { NodeWait, Parking } from '../state/store.js';
 import type { Queries, Subscription } from './queries.js';
 
 export interface Wait {
-  /** Shown in the run's status. Absent for a watch, which does not hold the run up. */
-  readonly text?: string;
+  /** What the run's status shows. Absent for a watch, which does not hold the run up. */
+  readonly shown?: NodeWait;
   readonly deadlineMs?: number | undefined;
   readonly subscription?: Subscription;
 }
@@ -36,13 +37,12 @@ export class Waiting {
   }
 
   /**
-   * What the run waits for, if it does nothing else. Undefined while the check for parking is due:
+   * What the run waits for, if it does nothing else. Empty while the check for parking is due:
    * the status would otherwise go from waiting back to running until the parking is stored.
    */
-  get reason(): string | undefined {
-    if (this.#checking) return undefined;
-    const texts = [...this.#waits.keys()].flatMap(({ text }) => text ?? []);
-    return this.#busy > 0 || texts.length === 0 ? undefined : [...new Set(texts)].join('; ');
+  get shown(): NodeWait[] {
+    if (this.#checking || this.#busy > 0) return [];
+    return [...this.#waits.keys()].flatMap(({ shown }) => shown ?? []);
   }
 
   /** Everything that a run awaits goes through here or through `wait`, or it could be parked half way. */
@@ -91,16 +91,17 @@ export class Waiting {
     this.#checking = true;
     this.#clock.endOfTick(() => {
       this.#checking = false;
-      const { reason } = this;
-      if (reason !== undefined) this.#onIdle(this.#parking(reason));
+      const { shown } = this;
+      if (shown.length > 0) this.#onIdle(this.#parking(shown));
     });
   }
 
-  #parking(reason: string): Parking | undefined {
+  #parking(shown: readonly NodeWait[]): Parking | undefined {
     const waits = [...this.#waits.keys()];
     const firstMs = Math.min(...waits.map(({ deadlineMs }) => deadlineMs ?? Infinity));
     if (firstMs - this.#clock.now() < limits.shortWaitMs) return undefined;
     const subscriptions = waits.flatMap(({ subscription }) => subscription ?? []);
-    return { reason, wakeAtMs: firstMs === Infinity ? null : firstMs, subscriptions };
+    const wakeAtMs = firstMs === Infinity ? null : firstMs;
+    return { reason: describeWaits(shown), waits: shown, wakeAtMs, subscriptions };
   }
 }

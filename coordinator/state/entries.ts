@@ -70,7 +70,15 @@ export type TransactionEntry = Of<
 export type CompensationEntry = Of<'compensation', Decided & { undoes: number }>;
 
 /** Everything under `path`, which is empty for the whole run, is undone. Written before any of it is. */
-export type FailureEntry = Of<'failure', PlanPath & { reason: string; name?: string | undefined }>;
+export type FailureEntry = Of<
+  'failure',
+  PlanPath & {
+    reason: string;
+    name?: string | undefined;
+    /** The path of the `fail` node or the wait that failed, or else empty. Older entries lack it. */
+    origin?: string;
+  }
+>;
 
 /**
  * The entries in `undoes` are no longer in effect. With `failure`, the watch at `path` then fails.
@@ -82,6 +90,8 @@ export type RewindEntry = Of<
     reason: string;
     name?: string | undefined;
     failure?: string | undefined;
+    /** The `origin` of that failure. */
+    origin?: string | undefined;
   }
 >;
 

@@ -15,9 +15,17 @@ interface EntryRow {
   readonly pending: number;
 }
 
+/**
+ * A journal's entries are numbered from 1. Row 0 of a run in `entries` is not one of them: it holds
+ * the waits of the run's latest parking. This way the tables stay those of format 1.
+ */
+const waitsRow = 0;
 const runColumns = `id, epoch, interaction, plan_hash AS "planHash", args AS "argsJson", status,
   reason, result AS "resultJson", started_at_ms AS "startedAtMs", ended_at_ms AS "endedAtMs",
-  on_conflict AS "onConflict", parent, order_key AS "orderKey"`;
+  on_conflict AS "onConflict", parent, order_key AS "orderKey",
+  CASE WHEN status = 'waiting' THEN
+    (SELECT entry FROM entries WHERE run_number = runs.number AND sequence = ${waitsRow})
+  END AS "waitsJson"`;
 const numberOfRun = '(SELECT number FROM runs WHERE id = ?)';
 const findRun = `SELECT ${runColumns} FROM runs WHERE id = ?`;
 const insertRun = `
@@ -28,6 +36,9 @@ const updateRun = `
   UPDATE runs SET status = ?, result = ?, reason = ?, ended_at_ms = ?, wake_at_ms = NULL
   WHERE id = ? AND ended_at_ms IS NULL`;
 const insertEntry = `INSERT INTO entries VALUES (${numberOfRun}, ?, ?, ?, ?) ON CONFLICT DO NOTHING`;
+const upsertWaits = `
+  INSERT INTO entries VALUES (${numberOfRun}, ${waitsRow}, NULL, 0, ?)
+  ON CONFLICT (run_number, sequence) DO UPDATE SET entry = excluded.entry`;
 const settleEntry = 'UPDATE entries SET pending = 0 WHERE attempt = ? AND pending = 1';
 const pruned = placeholders(limits.prunedAtOnce);
 
@@ -168,11 +179,12 @@ export class SqlStore implements StateStore {
     return numbers.length;
   }
 
-  async park(id: string, { reason, wakeAtMs, subscriptions }: Parking): Promise<void> {
+  async park(id: string, { reason, waits, wakeAtMs, subscriptions }: Parking): Promise<void> {
     const park = `UPDATE runs SET status = 'waiting', reason = ?, wake_at_ms = ? WHERE id = ?`;
     const subscribe = `INSERT INTO subscriptions VALUES (${numberOfRun}, ?, ?, ?) ON CONFLICT DO NOTHING`;
     await this.#session.write(
       statement(park, reason, wakeAtMs, id),
+      statement(upsertWaits, id, JSON.stringify(waits)),
       ...subscriptions.map(({ query, seen }) =>
         statement(subscribe, id, digestOf(query), seen, query),
       ),
@@ -233,7 +245,8 @@ export class SqlStore implements StateStore {
   }
 
   async entries(run: string): Promise<StoredEntry[]> {
-    const sql = `SELECT entry, pending FROM entries WHERE run_number = ${numberOfRun} ORDER BY sequence`;
+    const sql = `SELECT entry, pending FROM entries
+                 WHERE run_number = ${numberOfRun} AND sequence > ${waitsRow} ORDER BY sequence`;
     return (await this.#session.rows<EntryRow>(sql, run)).map(readEntry);
   }
 

@@ -13,6 +13,7 @@
 import { createHash } from 'node:crypto';
 import type { Plan } from '../../tasl-lang/plan.js';
 import type { RunStatus } from '../../values/statuses.js';
+import type { RunWait } from '../../values/waits.js';
 import type { Entry, Exclusion } from './entries.js';
 import type { MembershipTable } from './membership-table.js';
 
@@ -35,6 +36,13 @@ export interface StoredRun extends RunState {
   /** For a run that makes one `eventually` call: the run that noted it, and its key's digest. */
   readonly parent: string | null;
   readonly orderKey: string | null;
+  /** While the status is `waiting`: the parking's `waits`. An older release stored none. */
+  readonly waitsJson?: string | null;
+}
+
+export interface NodeWait extends RunWait {
+  /** The path of the node that waits, if a node does. */
+  readonly path?: string;
 }
 
 export interface StoredPlan {
@@ -58,6 +66,7 @@ export interface HeldExclusions {
 /** What a run that has left memory is waiting for, besides signals. */
 export interface Parking {
   readonly reason: string;
+  readonly waits: readonly NodeWait[];
   readonly wakeAtMs: number | null;
   /** For each query, a digest of the result that the run last saw. */
   readonly subscriptions: readonly { readonly query: string; readonly seen: string }[];

@@ -7,7 +7,7 @@ import { limits } from '../../values/limits.js';
 import { makeCertificates } from '../system/security/certificates.js';
 import { full, reader, tokens } from './support.js';
 
-const outcome = { id: 'r', status: 'paused', resultJson: 'null', reason: '' };
+const outcome = { id: 'r', status: 'paused', resultJson: 'null', reason: '', waits: [] };
 let listener: Listener;
 let reached: string[];
 
