@@ -8,7 +8,7 @@
  */
 import { MongrelError } from '../values/errors.js';
 import { normalizeLines, printable } from '../values/text.js';
-import type { Position } from './plan.js';
+import type { Position } from './position.js';
 
 export type Severity = 'error' | 'warning';
 

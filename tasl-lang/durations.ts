@@ -1,6 +1,6 @@
 /** Durations as a spec writes them, such as `1h30m`. A plan holds them as milliseconds. */
 import { quoted } from '../values/text.js';
-import type { Position } from './plan.js';
+import type { Position } from './position.js';
 import { Problem } from './problem.js';
 
 const dayMs = 86_400_000;

@@ -13,7 +13,7 @@
  * The kinds that can fail, and only those, carry their place in the source as `at`.
  */
 import type { ScalarKind, ValueType } from '../values/types.js';
-import type { Position } from './plan.js';
+import type { Position } from './position.js';
 
 export type Expression =
   | LiteralExpression

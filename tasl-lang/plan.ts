@@ -15,6 +15,7 @@
 import type { StepSignature } from '../values/catalog.js';
 import type { RecordType, ValueType } from '../values/types.js';
 import type { Expression } from './expression.js';
+import type { Position } from './position.js';
 
 export const planVersion = 1;
 
@@ -27,12 +28,6 @@ export interface Plan {
   /** The signals that it, or anything that it calls, waits for. Null for one without a value. */
   readonly signals?: Readonly<Record<string, ValueType | null>>;
   readonly body: Block;
-}
-
-export interface Position {
-  /** Both count from 1. */
-  readonly line: number;
-  readonly column: number;
 }
 
 export type Block = readonly Node[];

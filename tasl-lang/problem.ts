@@ -1,4 +1,4 @@
-import type { Position } from './plan.js';
+import type { Position } from './position.js';
 
 /** A fault in a spec, before it is joined with its file and source line as a diagnostic. */
 export class Problem extends Error {

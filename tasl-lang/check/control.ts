@@ -1,6 +1,7 @@
 /** `if`, `for`, `require`, `abort` and `transaction`. */
 import type { Expression } from '../expression.js';
-import type { FailNode, Position } from '../plan.js';
+import type { FailNode } from '../plan.js';
+import type { Position } from '../position.js';
 import { blocksOf, type StatementOf, type Statements, type Term } from '../syntax/tree.js';
 import type { Frame } from './frame.js';
 import { checkCondition } from './logic.js';

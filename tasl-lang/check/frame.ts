@@ -1,7 +1,8 @@
 /** The checker's state: a Context for each interaction, and a Frame for each block in it. */
 import type { Catalog } from '../../values/catalog.js';
 import type { ValueType } from '../../values/types.js';
-import type { Node, Plan, Position } from '../plan.js';
+import type { Node, Plan } from '../plan.js';
+import type { Position } from '../position.js';
 import type { Name, Statements, Term } from '../syntax/tree.js';
 import type { Report } from './report.js';
 import { Scope, type Variable } from './scope.js';

@@ -3,7 +3,7 @@ import { Decimal } from '../../values/decimal.js';
 import { quoted } from '../../values/text.js';
 import { ownField, type Fields, type ValueType } from '../../values/types.js';
 import type { Expression } from '../expression.js';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 import type { Term, TermOf } from '../syntax/tree.js';
 import type { Frame } from './frame.js';

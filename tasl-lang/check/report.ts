@@ -2,7 +2,7 @@
 import { checkLimits } from '../../values/limits.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 import type { Name } from '../syntax/tree.js';
 

@@ -4,7 +4,7 @@
  * differences from its parent, so opening one and joining it back cost no more than its block.
  */
 import type { ValueType } from '../../values/types.js';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 
 export interface Variable {
   readonly name: string;

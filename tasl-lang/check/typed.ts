@@ -4,7 +4,7 @@ import { hasCode } from '../../values/errors.js';
 import { readText } from '../../values/scalars.js';
 import { isScalarKind, type ValueType } from '../../values/types.js';
 import type { Expression, NumberKind } from '../expression.js';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 import { changesValues, commonType, describeType, isJson, isNumberKind } from './types.js';
 import { nonNull, nullable, undecided, widens } from './types.js';

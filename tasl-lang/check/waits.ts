@@ -1,7 +1,8 @@
 /** `sleep`, `wait signal` and `wait until`. */
 import { quoted } from '../../values/text.js';
 import type { ValueType } from '../../values/types.js';
-import type { Deadline, Node, Position } from '../plan.js';
+import type { Deadline, Node } from '../plan.js';
+import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 import type { Name, StatementOf, Term, TermOf } from '../syntax/tree.js';
 import { checkHolds, checkQuery } from './conditions.js';

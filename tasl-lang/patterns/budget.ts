@@ -1,7 +1,7 @@
 /** What keeps the analysis of a file's graphs short. It runs on the coordinator's only thread. */
 import { patternLimits } from '../../values/limits.js';
 import type { Report } from '../check/report.js';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 
 export interface Budget {
   spend(work: number): void;

@@ -1,6 +1,6 @@
 /** The parser gives a flat series of clauses. Here each finds its pattern, its node or its arc. */
 import { patternLimits } from '../../values/limits.js';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 import type { Name, Named, Statements, Term, TypeSyntax } from '../syntax/tree.js';
 import type { Keyword } from './keywords.js';

@@ -6,7 +6,7 @@
  *     names[0]               it touches a value, so it is an index
  *     DEFINE_NODE A [home]   anything else is a comment
  */
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 import { keywordOf } from './keywords.js';
 

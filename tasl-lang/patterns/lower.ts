@@ -5,7 +5,8 @@
  *     an arc                                    tails -[action, exits, releases]-> heads
  *     a final set, if any has an exit           its states -[exits]-> "the end"
  */
-import type { Node, Position } from '../plan.js';
+import type { Node } from '../plan.js';
+import type { Position } from '../position.js';
 import { checkAction, checkConflict } from './actions.js';
 import type { Piece, Pieces } from './pieces.js';
 import { actionArcs } from './shape.js';

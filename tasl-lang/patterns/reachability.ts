@@ -6,7 +6,8 @@
  *
  * Sets of states, of arcs and of variables are bit masks.
  */
-import type { GraphNode, Position } from '../plan.js';
+import type { GraphNode } from '../plan.js';
+import type { Position } from '../position.js';
 import type { Budget } from './budget.js';
 
 export interface Edge {

@@ -1,5 +1,5 @@
 /** The syntax tree of a file of patterns. Types, terms and statements are TaSL's. */
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import type { Name, Named, Statements, Term, TermOf, TypeSyntax } from '../syntax/tree.js';
 
 /** The head of every conflict arc. No token ever gets there. */

@@ -3,7 +3,7 @@
  * bounds its own recursion, but it builds `a + b + c + ...` in a loop, and that tree is deep too.
  */
 import { limits } from '../../values/limits.js';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 
 export function checkDepth(spec: object): void {

@@ -5,7 +5,7 @@
 import type { IToken, Lexer as LexerType, TokenType } from 'chevrotain';
 import { isName, quoted } from '../../values/text.js';
 import { looksLikeDuration, readDurationMs } from '../durations.js';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 import { Lexer } from './chevrotain.js';
 import { readNumber, readText } from './literals.js';

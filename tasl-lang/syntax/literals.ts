@@ -1,6 +1,6 @@
 /** The insides of number and text literals. */
 import { quoted } from '../../values/text.js';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 
 const numberPattern = /^\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i;

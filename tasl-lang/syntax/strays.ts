@@ -1,5 +1,5 @@
 /** Names the cause of a character that has no place in TaSL, often one from a word processor. */
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 
 const useDoubleQuotes = 'put text between straight double quotes, as in "Paris"';

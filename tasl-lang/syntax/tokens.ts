@@ -3,7 +3,7 @@
  * only at the start of a statement, so a new construct never breaks a program that uses its word.
  */
 import type { IToken, TokenType } from 'chevrotain';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 import { Lexer, createToken } from './chevrotain.js';
 
 /** Every type, for the parser. */

@@ -1,6 +1,6 @@
 /** The syntax tree: a spec as it was written. Every `at` is where the construct begins. */
 import type { ArithmeticOperator, CompareOperator, ShortCircuitOperator } from '../expression.js';
-import type { Position } from '../plan.js';
+import type { Position } from '../position.js';
 
 export interface Spec {
   readonly interactions: readonly Interaction[];
