@@ -1,19 +1,9 @@
 /** The faults that a system can suffer, and a seeded schedule of them. */
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Random } from '../support/random.js';
-import type { Link } from './link.js';
+import type { Fault } from './fault.js';
 import { linkFaults, longKinds } from './link-faults.js';
 import { leaseMs, type System, type Victim } from './system.js';
-
-type Heal = () => unknown;
-
-export interface Fault {
-  readonly kind: string;
-  readonly target: string;
-  /** A process or a link suffers one fault at a time. */
-  readonly subject: Victim | Link;
-  strike(note: (what: string) => void): Promise<Heal> | Heal;
-}
 
 export interface PlannedFault extends Fault {
   readonly afterMs: number;

@@ -1,7 +1,7 @@
 /** What can happen to a link. */
 import { setTimeout as pause } from 'node:timers/promises';
 import { engineLimits } from '../../values/limits.js';
-import type { Fault } from './faults.js';
+import type { Fault } from './fault.js';
 import type { Link } from './link.js';
 import { siteKinds, type Site } from './sites.js';
 import type { LinkKind } from './system.js';

@@ -1,9 +1,7 @@
 /** Ways to rewrite a table that leave its rows as they are. Each is a list of statements. */
-import type { Site, siteKinds } from './sites.js';
+import { holdsLayout, type Site, type siteKinds } from './sites.js';
 
 type Engine = (typeof siteKinds)[Site]['engine'];
-
-export const holdsLayout = '(run VARCHAR(80) PRIMARY KEY, n INTEGER)';
 
 /** A migration that waits for a lock holds up all who come after it, so it soon gives up. */
 export const migrationSettings: Record<Engine, string[]> = {

@@ -3,7 +3,6 @@ import { SqlSession } from '../../admin/verify/scratch/sql-session.js';
 import type { CreatedDatabase } from '../support/databases-create.js';
 import { withSession } from '../support/databases-sessions.js';
 import { testHost } from '../support/host.js';
-import { holdsLayout } from './migrations.js';
 
 export const siteKinds = {
   east: { engine: 'postgres', canPrepare: true },
@@ -20,6 +19,7 @@ export const preparingSites = sites.filter((site) => siteKinds[site].canPrepare)
 export const accountsPerSite = 8;
 export const openingBalance = 100_000;
 export const listsPerSite = 1000;
+export const holdsLayout = '(run VARCHAR(80) PRIMARY KEY, n INTEGER)';
 /** The row that `holds` always has. */
 export const permanentHold = 'house';
 

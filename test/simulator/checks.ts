@@ -2,23 +2,34 @@
 import { checkHistory } from '../../admin/verify/checker/check.js';
 import type { RunOutcome } from '../../proto/services.js';
 import type { AgentMachine } from './agent-machine.js';
-import type { Order } from './client.js';
 import { inspectDatabase, inspectLog } from './inspect.js';
+import type { LostBranch } from './lost-branch.js';
+import type { Order } from './order.js';
+import type { Simulation } from './simulation.js';
 import { accountPrefix } from './steps.js';
-import { outsideOwner } from './witness.js';
-import type { World } from './world.js';
+import type { SimulatedStore } from './store.js';
+import { outsideOwner, type Witness } from './witness.js';
+
+interface ChecksDeps {
+  readonly simulation: Simulation;
+  readonly witness: Witness;
+  readonly store: SimulatedStore;
+  readonly agents: readonly AgentMachine[];
+  readonly orders: ReadonlyMap<string, Order>;
+  readonly lostBranch: LostBranch;
+}
 
 export class Checks {
-  readonly #world: World;
+  readonly #deps: ChecksDeps;
   readonly #acknowledged = new Map<string, string>();
 
-  constructor(world: World) {
-    this.#world = world;
+  constructor(deps: ChecksDeps) {
+    this.#deps = deps;
   }
 
   /** Whenever a client is told that a run has ended, and for every run at the end. */
   checkEnd(order: Order, { status, resultJson, reason }: RunOutcome): void {
-    const { simulation, witness } = this.#world;
+    const { simulation, witness } = this.#deps;
     const { id, name, eventual = [] } = order;
     const told = `${status} ${resultJson}`;
     const subject = `${id} (${name}) ended as ${told}`;
@@ -29,7 +40,7 @@ export class Checks {
       () => `${subject}, and before as ${earlier}`,
     );
     this.#acknowledged.set(id, told);
-    this.#world.lostBranch.checkNoticed(id);
+    this.#deps.lostBranch.checkNoticed(id);
 
     const isCommitted = status === 'committed';
     const result = JSON.parse(resultJson);
@@ -47,7 +58,7 @@ export class Checks {
 
   /** What should go by itself once every run has ended, and has not yet. Fences stay longer. */
   async leftovers(): Promise<string | undefined> {
-    const { agents, witness } = this.#world;
+    const { agents, witness } = this.#deps;
     for (const { name, isSweptClean, wire } of agents) {
       const [open] = witness.unfinishedAt(name);
       if (open !== undefined) return `${name} has the ${open.state} branch ${open.id}`;
@@ -59,7 +70,7 @@ export class Checks {
 
   /** Of the agents' markers, those that say one of these. */
   async markers(outcomes: readonly string[]): Promise<string | undefined> {
-    for (const { name, home } of this.#world.agents) {
+    for (const { name, home } of this.#deps.agents) {
       const { markers } = await inspectDatabase(home.disk, home.process.host);
       const own = [...markers].filter(
         ([marker, outcome]) => !marker.startsWith(outsideOwner) && outcomes.includes(outcome),
@@ -71,7 +82,7 @@ export class Checks {
 
   /** Of an agent that has been closed. */
   async checkDisk({ name, disk, process, home }: AgentMachine): Promise<void> {
-    const { simulation, witness } = this.#world;
+    const { simulation, witness } = this.#deps;
     const contents = await inspectDatabase(home.disk, process.host);
     witness.reconcile(name, contents);
     const left = [...contents.prepared, ...(await inspectLog(disk, process.host))];
@@ -83,7 +94,7 @@ export class Checks {
   }
 
   checkAllRuns(): void {
-    const { simulation, witness, store, orders } = this.#world;
+    const { simulation, witness, store, orders } = this.#deps;
     for (const order of orders.values()) {
       const outcome = store.tables.ended.get(order.id);
       simulation.count(`runs: ${outcome?.status ?? 'never stored'}`);
@@ -96,7 +107,7 @@ export class Checks {
   }
 
   checkSerializable(): void {
-    const { simulation, witness } = this.#world;
+    const { simulation, witness } = this.#deps;
     const sum = witness.values(accountPrefix).reduce((total, [, change]) => total + change, 0);
     simulation.require(sum === 0, 'atomicity', () => `the accounts end up off by ${sum}`);
     const { findings, dependencies } = checkHistory(witness.history());
@@ -108,7 +119,7 @@ export class Checks {
 
   /** They all share one key, so they land in the order in which the store saw their runs commit. */
   #checkEventualCalls(): void {
-    const { simulation, witness, store, orders } = this.#world;
+    const { simulation, witness, store, orders } = this.#deps;
     const callsOf = (id: string) =>
       (orders.get(id)?.eventual ?? []).map((label) => `${id} ${label}`);
     const expected = [...store.tables.ended.values()].flatMap(({ id, status }) =>

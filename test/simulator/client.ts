@@ -2,29 +2,9 @@
 import { withTimeout } from '../../host/clock.js';
 import type { Connection, CoordinatorCalls, RunOutcome } from '../../proto/services.js';
 import { MongrelError, hasCode, messageOf } from '../../values/errors.js';
+import type { Order } from './order.js';
 import type { Process } from './process.js';
 import type { World } from './world.js';
-
-/** One request for a run, and what must be true of its end. */
-export interface Order {
-  readonly id: string;
-  readonly name: string;
-  readonly args: object;
-  readonly onConflict?: 'queue' | 'refuse';
-  /** The labels of the effects that stand once it has committed with this result. */
-  effects(result: any): string[];
-  /** The labels of its eventual calls. */
-  readonly eventual?: readonly string[];
-  /** Gives what is wrong with the result, if anything is. */
-  faultOf?(result: any): string | undefined;
-  /** Matches every reason for which it may abort. */
-  readonly mayAbort?: Pick<RegExp, 'test'>;
-  readonly mustAbort?: boolean;
-  /** A transaction from which it may be told to plan again. */
-  readonly replans?: string;
-  isAbortRequested?: boolean;
-  isAcknowledged?: boolean;
-}
 
 const patienceMs = 4000;
 const passing = ['unreachable', 'outcome-unknown', 'storage-failed', 'overloaded'] as const;
@@ -47,7 +27,7 @@ export class Client {
   }
 
   /** Repeats a call until some coordinator gives an answer, or a refusal that will not pass. */
-  async insist(kind: keyof CoordinatorCalls, request: object): Promise<any> {
+  async retryUntilAnswered(kind: keyof CoordinatorCalls, request: object): Promise<any> {
     for (let failures = 1; ; failures++) {
       try {
         return await this.#call(kind, request);
@@ -82,7 +62,7 @@ export class Client {
   /** Makes a call about a stored run. One that is ending may refuse it. */
   async tell(kind: keyof CoordinatorCalls, order: Order, more: object = {}): Promise<void> {
     try {
-      const reply = await this.insist(kind, { id: order.id, ...more });
+      const reply = await this.retryUntilAnswered(kind, { id: order.id, ...more });
       this.#hear(order, reply.summary?.outcome ?? reply);
       this.#world.simulation.count(`path: ${kind}`);
     } catch (error) {
@@ -97,7 +77,7 @@ export class Client {
       const request = { id: order.id, revision };
       const followed = this.#call('follow', request).catch((error) => {
         if (!hasCode(error, ...passing)) throw error;
-        return this.insist('follow', { ...request, revision: 0 });
+        return this.retryUntilAnswered('follow', { ...request, revision: 0 });
       });
       const details = await followed.catch((error) => {
         if (!hasCode(error, 'not-found')) throw error;

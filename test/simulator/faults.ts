@@ -85,12 +85,12 @@ function stop({ world, machine, durationMs }: Blow): void {
 
 /** Cuts a machine off from some of the others, in one direction or in both. */
 function partition({ world, machine, durationMs }: Blow): void {
-  const { simulation, network, machines, agents, clients } = world;
+  const { simulation, network, machines, agents, clientProcesses } = world;
   const names = [
     storeName,
     ...machines.map(({ name }) => name),
     ...agents.flatMap(({ wire }) => wire?.server.process.name ?? []),
-    ...clients.map(({ process }) => process.name),
+    ...clientProcesses.map(({ name }) => name),
   ];
   const share = simulation.random.pick([0.4, 1]);
   const others = names.filter(() => simulation.chance(share));

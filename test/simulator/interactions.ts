@@ -1,5 +1,5 @@
 /** Interactions of several transactions, with all that makes them wait, give up and plan again. */
-import type { Order } from './client.js';
+import type { Order } from './order.js';
 import { databasesOf, orderOf, write, type Job, type Workload } from './workloads.js';
 import type { World } from './world.js';
 

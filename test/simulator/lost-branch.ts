@@ -5,9 +5,16 @@
 import type { KeyAccess } from '../../values/step-database.js';
 import { hasCode } from '../../values/errors.js';
 import type { Server } from './server/server.js';
+import type { Settings } from './settings.js';
+import type { Simulation } from './simulation.js';
 import { accountPrefix } from './steps.js';
-import { effectPrefix, outsideOwner, type Branch, type Effect } from './witness.js';
-import type { World } from './world.js';
+import { effectPrefix, outsideOwner, type Branch, type Effect, type Witness } from './witness.js';
+
+interface LostBranchDeps {
+  readonly simulation: Simulation;
+  readonly settings: Settings;
+  readonly witness: Witness;
+}
 
 interface Loss {
   readonly server: Server;
@@ -17,12 +24,12 @@ interface Loss {
 }
 
 export class LostBranch {
-  readonly #world: World;
+  readonly #deps: LostBranchDeps;
   #loss: Loss | undefined;
   #redoing: Promise<void> | undefined;
 
-  constructor(world: World) {
-    this.#world = world;
+  constructor(deps: LostBranchDeps) {
+    this.#deps = deps;
   }
 
   /** How far off an audit finds the accounts, from the loss until the work is redone. */
@@ -32,7 +39,7 @@ export class LostBranch {
   }
 
   threaten(server: Server): void {
-    const { simulation, settings } = this.#world;
+    const { simulation, settings } = this.#deps;
     server.onPrepared = (id) => {
       if (!simulation.isStormy || !simulation.chance(settings.outsideRollbackRate)) return;
       server.process.after(simulation.between(0.05, 20), () => this.#rollBack(server, id));
@@ -42,7 +49,7 @@ export class LostBranch {
   /** Whether this reason for attention tells of the loss, to the run that had it. */
   explains(run: string, reason: string): boolean {
     const branch = this.#loss?.branch;
-    if (branch === undefined || this.#world.witness.runOf(branch.id) !== run) return false;
+    if (branch === undefined || this.#deps.witness.runOf(branch.id) !== run) return false;
     return reason.includes(`gone without a commit from database ${branch.database} `);
   }
 
@@ -52,7 +59,7 @@ export class LostBranch {
 
   /** Of a run that has ended. A branch that only read has no effects to be missed by. */
   checkNoticed(run: string): void {
-    const { simulation, witness } = this.#world;
+    const { simulation, witness } = this.#deps;
     const branch = this.#loss?.branch;
     if (branch === undefined || witness.runOf(branch.id) !== run) return;
     const isNoticed = this.#redoing !== undefined || witness.outcomeOf(branch.id) !== 'committed';
@@ -61,7 +68,7 @@ export class LostBranch {
   }
 
   #rollBack(server: Server, id: string): void {
-    const { simulation, witness } = this.#world;
+    const { simulation, witness } = this.#deps;
     if (this.#loss !== undefined || !server.isWaiting(id)) return;
     const branch = witness.unfinishedAt(server.database.name).find((each) => each.id === id)!;
     // No exclusion holds back work that is done by hand.
@@ -77,7 +84,7 @@ export class LostBranch {
   }
 
   async #redo({ server, changes }: Loss): Promise<void> {
-    this.#world.simulation.count('path: a lost branch is redone by hand');
+    this.#deps.simulation.count('path: a lost branch is redone by hand');
     for (let tries = 1; ; tries++) {
       const local = await server.engine!.begin({ owner: outsideOwner, id: `by-hand-${tries}` });
       try {

@@ -51,7 +51,7 @@ function observeTransaction(
     if (!simulation.strikes('lost reply of a database', database.lostReplyRate)) return;
     throw new MongrelError('outcome-unknown', 'the connection to the database broke');
   };
-  const seal = async (action: () => Promise<void>) => {
+  const prepareOrCommit = async (action: () => Promise<void>) => {
     try {
       await action();
     } catch (error) {
@@ -79,12 +79,12 @@ function observeTransaction(
         () => `${database.name} is asked to prepare`,
       );
       if (branch.state === 'open') branch.state = 'unsure';
-      await seal(() => local.prepare(stamp));
+      await prepareOrCommit(() => local.prepare(stamp));
       if (process.isAlive) branch.state = 'prepared';
       maybeLoseReply();
     },
     async commit() {
-      await seal(() => finish(branch, 'committed', observer, () => local.commit()));
+      await prepareOrCommit(() => finish(branch, 'committed', observer, () => local.commit()));
       maybeLoseReply();
     },
     rollback() {

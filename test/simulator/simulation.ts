@@ -1,7 +1,6 @@
 /** What every part of one seed's world shares: time, chance, the trace, the tally and the verdict. */
 import { createHash, type Hash } from 'node:crypto';
 import { seededRandom, type Random } from '../support/random.js';
-import type { Process } from './process.js';
 import { Scheduler } from './scheduler.js';
 
 export type Tracing = 'off' | 'digest' | 'print';
@@ -31,8 +30,8 @@ export class Simulation {
   violation: Violation | undefined;
   /** While false, nothing goes wrong. */
   isStormy = false;
-  /** Whose event is running. */
-  current: Process | undefined;
+  /** The process whose event is running. */
+  current: { readonly name: string; readonly isAlive: boolean } | undefined;
   readonly #tracing: Tracing;
   readonly #hash: Hash = createHash('sha256');
 

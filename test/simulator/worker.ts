@@ -1,6 +1,7 @@
 /** A process that runs the seeds that it is sent, one at a time. launch.ts starts it. */
 import { explain } from '../../values/errors.js';
 import type { Report, Task } from './launch.js';
+import { SeedRun } from './seed-run.js';
 import { Simulation } from './simulation.js';
 import { World } from './world.js';
 // The coordinator loads these on demand. Reading them from disk must not take part in a seed.
@@ -23,7 +24,7 @@ async function simulate({ seed, tracing, focus }: Task): Promise<Report> {
   Error.stackTraceLimit = tracing === 'print' ? 20 : 0;
   const simulation = (running = new Simulation(seed, tracing));
   const cpuBefore = process.cpuUsage();
-  await new World(simulation, focus).run();
+  await new SeedRun(new World(simulation, focus)).run();
   const { violation, tally, scheduler } = simulation;
   const { user, system } = process.cpuUsage(cpuBefore);
   simulation.count('time: milliseconds of CPU', Math.round((user + system) / 1000));

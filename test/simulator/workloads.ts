@@ -1,5 +1,6 @@
 /** A workload is a spec, drawn for the seed's databases, and the jobs that clients do with it. */
-import type { Client, Order } from './client.js';
+import type { Client } from './client.js';
+import type { Order } from './order.js';
 import type { World } from './world.js';
 
 export type Job = (client: Client, id: string) => Promise<void>;

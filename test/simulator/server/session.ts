@@ -1,7 +1,19 @@
 /** The server's end of one connection. It knows nothing of its client but what arrives. */
-import type { BranchName, DataAccess, LocalTransaction } from '../../../engines/engine.js';
+import type { BranchName, DataAccess, Engine, LocalTransaction } from '../../../engines/engine.js';
 import { MongrelError } from '../../../values/errors.js';
-import type { Server } from './server.js';
+import type { Network } from '../network.js';
+import type { Process } from '../process.js';
+
+/** What a session uses of its server. */
+interface SessionOwner {
+  readonly network: Network;
+  readonly process: Process;
+  readonly sessions: Set<Session>;
+  readonly sentinels: ReadonlySet<string>;
+  readonly engine: Engine | undefined;
+  commits: number;
+  addPrepared(name: BranchName, stamp: number, local: LocalTransaction): void;
+}
 
 export class Session {
   readonly number: number;
@@ -9,12 +21,12 @@ export class Session {
   branch: BranchName | undefined;
   isToldToEnd = false;
   isEnded = false;
-  readonly #server: Server;
+  readonly #server: SessionOwner;
   #local: LocalTransaction | undefined;
   #running: Promise<unknown> = Promise.resolve();
-  #isSealing = false;
+  #isPreparingOrCommitting = false;
 
-  constructor(server: Server, number: number) {
+  constructor(server: SessionOwner, number: number) {
     this.#server = server;
     this.number = number;
   }
@@ -49,14 +61,14 @@ export class Session {
   }
 
   prepare(stamp: number, sentinel: string | undefined): Promise<void> {
-    return this.#seal(sentinel, async (local) => {
+    return this.#prepareOrCommit(sentinel, async (local) => {
       await local.prepare(stamp);
       this.#server.addPrepared(this.branch!, stamp, local);
     });
   }
 
   commit(sentinel: string | undefined): Promise<void> {
-    return this.#seal(sentinel, async (local) => {
+    return this.#prepareOrCommit(sentinel, async (local) => {
       await local.commit();
       this.#server.commits++;
     });
@@ -81,20 +93,20 @@ export class Session {
     if (this.isEnded) return;
     const { network, process, sessions } = this.#server;
     this.isEnded = true;
-    if (!this.#isSealing) await this.#local?.rollback();
+    if (!this.#isPreparingOrCommitting) await this.#local?.rollback();
     await this.#running;
     await this.rollback();
     sessions.delete(this);
     network.simulation.trace(process.name, () => `session ${this.number} is gone`);
   }
 
-  async #seal(
+  async #prepareOrCommit(
     sentinel: string | undefined,
     action: (local: LocalTransaction) => Promise<void>,
   ): Promise<void> {
     this.#requireSentinel(sentinel);
-    this.#isSealing = true;
-    await action(this.local).finally(() => (this.#isSealing = false));
+    this.#isPreparingOrCommitting = true;
+    await action(this.local).finally(() => (this.#isPreparingOrCommitting = false));
     this.branch = this.#local = undefined;
   }
 
