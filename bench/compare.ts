@@ -7,11 +7,11 @@ import { Cleanup } from '../host/cleanup.js';
 import { startMariadb, startPostgres } from '../test/support/servers.js';
 import { barChart, type Panel } from './chart.js';
 import { Contender, accounts, type Entry } from './compare/contender.js';
-import { peakMegabytes } from './compare/gauges.js';
 import { measureInTurns, type Figures, type Pace } from './compare/measure.js';
 import { entries, rivals, scenarios, type Name, type Scenario } from './compare/scenarios.js';
 import { measureStartUp } from './compare/start-up.js';
 import { withSyncsCounted } from './compare/syncs.js';
+import { peakMegabytes } from './memory.js';
 
 const pace: Pace = { rounds: 3, warmUpMs: 500, measureMs: 3000 };
 /** Until the compiler has settled. */

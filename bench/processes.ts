@@ -1,7 +1,6 @@
 /** Servers of the built command line, for benchmarks. */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import type { connect } from '../client/connect.js';
 import type { Mongrel } from '../client/types.js';
@@ -43,9 +42,4 @@ export async function connectTo({ address }: Server): Promise<Mongrel> {
 
 export async function freeAddress(): Promise<string> {
   return `127.0.0.1:${await freePort()}`;
-}
-
-/** Linux only. */
-export function residentBytes({ pid }: Server): number {
-  return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) * 1024;
 }

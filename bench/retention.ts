@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Cleanup } from '../host/cleanup.js';
 import type { Mongrel } from '../client/types.js';
-import { connectTo, freeAddress, residentBytes, startServer, type Server } from './processes.js';
+import { residentBytes } from './memory.js';
+import { connectTo, freeAddress, startServer, type Server } from './processes.js';
 import { diskBytes, raisePeaks, trendsOf, warmUpTenths } from './retention/gauges.js';
 import type { Gauges, Tenth } from './retention/gauges.js';
 
@@ -122,9 +123,9 @@ async function setUp(cleanup: Cleanup): Promise<[Mongrel, Gauges]> {
   cleanup.add(() => client.close());
   await client.define(spec);
   const gauges: Gauges = {
-    'coordinator memory': () => residentBytes(coordinator),
-    'east agent memory': () => residentBytes(east),
-    'west agent memory': () => residentBytes(west),
+    'coordinator memory': () => residentBytes(coordinator.pid),
+    'east agent memory': () => residentBytes(east.pid),
+    'west agent memory': () => residentBytes(west.pid),
     state: () => diskBytes(join(cwd, '.mongrel'), 'state.db'),
     'agent logs': () => diskBytes(join(cwd, '.mongrel'), 'agents'),
     'databases with markers': () => diskBytes(cwd, 'data-'),

@@ -1,11 +1,12 @@
 /** 100,000 runs that each watch a flight and wait for a signal: memory, restart, and noticing a change. */
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import type { Mongrel } from '../client/types.js';
 import { until } from '../test/support/wait.js';
 import { limits } from '../values/limits.js';
+import { peakMegabytes } from './memory.js';
 import { quantile } from './quantile.js';
 import { connectTo, freeAddress, startServer, type Server } from './processes.js';
 
@@ -23,11 +24,6 @@ const spec = `interaction trip(flight: int) {
   watch airline.cancelled(flight: flight) as gone holds not gone else abort "cancelled"
   wait signal approval timeout 30d
 }`;
-
-function peakMegabytes({ pid }: Server): string {
-  const kilobytes = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1];
-  return `${((Number(kilobytes) * 1024) / 1e6).toFixed(0)} MB`;
-}
 
 async function submitAll(client: Mongrel): Promise<void> {
   let next = 0;
@@ -79,7 +75,7 @@ async function measure(cwd: string, airline: Database.Database, servers: Server[
   await submitAll(firstClient);
   await until('all are waiting', () => count('waiting') === runs, 600_000);
   console.log(
-    `| peak memory of the coordinator, up to ${runs} waiting runs | ${peakMegabytes(first)} |`,
+    `| peak memory of the coordinator, up to ${runs} waiting runs | ${peakMegabytes(first.pid).toFixed(0)} MB |`,
   );
   await firstClient.close();
 
@@ -104,7 +100,9 @@ async function measure(cwd: string, airline: Database.Database, servers: Server[
   console.log(
     `| from one change until the ${concerned} runs that it concerns are aborted | ${Date.now() - cancelledMs} ms |`,
   );
-  console.log(`| peak memory of the restarted coordinator | ${peakMegabytes(second)} |`);
+  console.log(
+    `| peak memory of the restarted coordinator | ${peakMegabytes(second.pid).toFixed(0)} MB |`,
+  );
   await client.close();
 }
 

@@ -22,11 +22,6 @@ export function processorMs(pid: number): number {
   return ticks.reduce((sum, each) => sum + each, 0) * msPerTick;
 }
 
-export function peakMegabytes(pid: number): number {
-  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
-  return (Number(/VmHWM:\s*(\d+)/.exec(status)?.[1]) * 1024) / 1e6;
-}
-
 /** Cache flushes that the machine's disks have made. Syncs at one moment may share one. */
 export function diskFlushes(): number {
   const disks = readdirSync('/sys/block').map((disk) =>

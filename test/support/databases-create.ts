@@ -33,12 +33,15 @@ export async function createOnServer(server: string): Promise<CreatedDatabase> {
   return postgresDatabase(server, name);
 }
 
+/** The names of a database's prepared transactions. The session may be in any database. */
+export async function preparedInPostgres(session: Session, database: string): Promise<string[]> {
+  const sql = 'SELECT gid FROM pg_prepared_xacts WHERE database = ? ORDER BY gid';
+  return (await session.query(sql, [database])).map((row) => row.gid);
+}
+
 export function postgresDatabase(server: string, name: string): CreatedDatabase {
   const url = new URL(name, server).href;
-  const prepared = async (session: Session): Promise<string[]> => {
-    const sql = 'SELECT gid FROM pg_prepared_xacts WHERE database = ? ORDER BY gid';
-    return (await session.query(sql, [name])).map((row) => row.gid);
-  };
+  const prepared = (session: Session) => preparedInPostgres(session, name);
   return {
     url,
     preparedTransactions: () => withSession(server, prepared),

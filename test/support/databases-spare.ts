@@ -2,8 +2,13 @@
  * Making and dropping a PostgreSQL database costs more than most tests do. So one that is done with
  * is renamed as a spare, and the next test, in any process, renames it again and empties it.
  */
-import { createOnServer, newDatabaseName, postgresDatabase } from './databases-create.js';
-import type { CreatedDatabase } from './databases-create.js';
+import {
+  createOnServer,
+  newDatabaseName,
+  postgresDatabase,
+  preparedInPostgres,
+  type CreatedDatabase,
+} from './databases-create.js';
 import { closeKeptSession, withKeptSession } from './databases-kept.js';
 import type { Session } from './databases-sessions.js';
 
@@ -25,13 +30,9 @@ export async function borrowPostgres(server: string): Promise<CreatedDatabase> {
     spare === undefined ? await createOnServer(server) : postgresDatabase(server, spare);
   if (spare !== undefined) await withKeptSession(database.url, (session) => session.query(empty));
   const name = new URL(database.url).pathname.slice(1);
-  const prepared = async (admin: Session) => {
-    const sql = 'SELECT gid FROM pg_prepared_xacts WHERE database = ? ORDER BY gid';
-    return (await admin.query(sql, [name])).map((row) => row.gid);
-  };
   return {
     url: database.url,
-    preparedTransactions: () => withKeptSession(server, prepared),
+    preparedTransactions: () => withKeptSession(server, (admin) => preparedInPostgres(admin, name)),
     async drop() {
       await closeKeptSession(database.url);
       await withKeptSession(server, (admin) => makeSpare(admin, name)).catch(database.drop);
@@ -53,7 +54,7 @@ async function claimSpare(admin: Session): Promise<string | undefined> {
 }
 
 async function makeSpare(admin: Session, name: string): Promise<void> {
-  const prepared = await admin.query('SELECT 1 FROM pg_prepared_xacts WHERE database = ?', [name]);
+  const prepared = await preparedInPostgres(admin, name);
   if (prepared.length > 0) throw new Error('it has prepared transactions');
   await admin.query(`
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '${name}';

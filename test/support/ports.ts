@@ -7,11 +7,11 @@ import { createServer } from 'node:net';
 
 const [lowest, portsEach, shares] = [12_000, 1000, 20];
 const first = lowest + (Number(process.env.JEST_WORKER_ID ?? 0) % shares) * portsEach;
-let turn = randomInt(portsEach);
+let next = randomInt(portsEach);
 
 export async function freePort(): Promise<number> {
   for (let tries = 0; tries < portsEach; tries++) {
-    const port = first + (turn++ % portsEach);
+    const port = first + (next++ % portsEach);
     if (await canListen(port)) return port;
   }
   throw new Error(`no port from ${first} to ${first + portsEach - 1} is free`);
