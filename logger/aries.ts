@@ -19,7 +19,7 @@ import { limits } from '../values/limits.js';
 import { BufferPool } from './aries/buffer-pool.js';
 import { Chain } from './aries/chain.js';
 import type { Core } from './aries/core.js';
-import { FailStop } from './aries/fail-stop.js';
+import { FailStop } from './fail-stop.js';
 import { PageFile, checkLogIsPresent } from './aries/page-file.js';
 import type { Content, PageReader } from './aries/page.js';
 import { analyse, redo, undo, type RedoReport } from './aries/restart.js';

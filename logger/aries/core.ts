@@ -1,6 +1,6 @@
 import type { Wal } from '../wal.js';
 import type { BufferPool } from './buffer-pool.js';
-import type { FailStop } from './fail-stop.js';
+import type { FailStop } from '../fail-stop.js';
 import type { Content } from './page.js';
 import type { Tables } from './tables.js';
 

@@ -1,5 +1,5 @@
-import type { Host } from '../../host/host.js';
-import { MongrelError, asMongrelError } from '../../values/errors.js';
+import type { Host } from '../host/host.js';
+import { MongrelError, asMongrelError } from '../values/errors.js';
 
 /**
  * Stops a store for good once its memory, its pages and its log may disagree. Above all, no
