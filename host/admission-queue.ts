@@ -3,11 +3,14 @@ import type { CancelToken } from './cancellation.js';
 export interface Request {
   /** Lower is older, and goes first. */
   readonly age: number;
-  /** Needs the gate to itself. */
+  /** Must be the only holder. */
   readonly exclusive: boolean;
-  /** Asks the holder to give way to an older claim. True if it is going to leave. */
+  /** Asks this holder to abort in favour of an older request. True if it is going to release. */
   readonly wound?: () => boolean;
-  /** Makes it follow wait-die: it wounds nobody, and rejects with this rather than wait for an elder. */
+  /**
+   * If set, the request follows wait-die instead of wound-wait: it wounds no holder, and is
+   * rejected with this error rather than wait for an older one.
+   */
   readonly waitDieError?: Error | undefined;
 }
 
@@ -20,11 +23,11 @@ interface Waiter {
 }
 
 /**
- * Lets a bounded number of holders in, oldest first.
+ * A semaphore that admits the oldest request first.
  *
- * It follows wound-wait: a claim waits only for older holders, and for those that can no longer
- * give way. As waits then point from young to old, gates can form no cycle, however many there are.
- * Under wait-die they all point the other way.
+ * It follows wound-wait: a request waits only for older holders, and for those that can no longer
+ * abort. Waits then point from young to old, so requests cannot deadlock, however many queues they
+ * hold. Under wait-die all waits point the other way.
  */
 export class AdmissionQueue {
   readonly capacity: number;
@@ -37,34 +40,34 @@ export class AdmissionQueue {
     this.capacity = capacity;
   }
 
-  /** Rejects with the signal's reason if it fires first. */
-  enter(request: Request, signal?: CancelToken): Promise<Release> {
-    if (signal?.aborted) return Promise.reject(signal.reason as Error);
+  /** Rejects with the token's reason if it is cancelled first. */
+  enter(request: Request, token?: CancelToken): Promise<Release> {
+    if (token?.aborted) return Promise.reject(token.reason as Error);
     if (this.#waiters.length === 0 && this.#fits(request))
       return Promise.resolve(this.forceAcquire(request));
     return new Promise((resolve, reject) => {
       const dismiss = (reason: Error): void => {
-        signal?.removeEventListener('abort', giveUp);
+        token?.removeEventListener('abort', onCancel);
         this.#waiters.splice(this.#waiters.indexOf(waiter), 1);
         reject(reason);
       };
-      const giveUp = (): void => {
-        dismiss(signal?.reason as Error);
+      const onCancel = (): void => {
+        dismiss(token?.reason as Error);
         this.#admitWaiters();
       };
       const admit = (): void => {
-        signal?.removeEventListener('abort', giveUp);
+        token?.removeEventListener('abort', onCancel);
         resolve(this.forceAcquire(request));
       };
       const waiter = { request, admit, dismiss };
-      signal?.addEventListener('abort', giveUp);
+      token?.addEventListener('abort', onCancel);
       const ahead = this.#waiters.findLastIndex((other) => other.request.age <= request.age);
       this.#waiters.splice(ahead + 1, 0, waiter);
       this.#admitWaiters();
     });
   }
 
-  /** Enters at once, full or not: for a holder that was inside before a restart. */
+  /** Admits at once, even beyond the capacity. It is for a holder from before a restart. */
   forceAcquire(request: Request): Release {
     const holder = { ...request };
     this.#holders.add(holder);
@@ -85,7 +88,7 @@ export class AdmissionQueue {
     for (let oldest = this.#waiters[0]; oldest !== undefined; oldest = this.#waiters[0]) {
       if (!this.#fits(oldest.request)) {
         if (oldest.request.waitDieError === undefined) this.#makeRoomFor(oldest.request);
-        else this.#dismissJuniors();
+        else this.#rejectYounger();
         return;
       }
       this.#waiters.shift();
@@ -93,14 +96,17 @@ export class AdmissionQueue {
     }
   }
 
-  /** A waiter is behind every older waiter too, so at most the oldest may stay. */
-  #dismissJuniors(): void {
-    const eldest = Math.min(...[...this.#holders].map((holder) => holder.age));
-    const juniors = this.#waiters.filter(({ request }, index) => index > 0 || request.age > eldest);
-    for (const { request, dismiss } of juniors)
+  /** Wait-die. A waiter also waits for every older waiter, so at most the oldest may stay. */
+  #rejectYounger(): void {
+    const oldestAge = Math.min(...[...this.#holders].map((holder) => holder.age));
+    const younger = this.#waiters.filter(
+      ({ request }, index) => index > 0 || request.age > oldestAge,
+    );
+    for (const { request, dismiss } of younger)
       if (request.waitDieError !== undefined) dismiss(request.waitDieError);
   }
 
+  /** Wound-wait. Wounds younger holders, youngest first, until enough are going to release. */
   #makeRoomFor(request: Request): void {
     const younger = [...this.#holders].filter((holder) => holder.age > request.age);
     for (const holder of younger.sort((a, b) => b.age - a.age)) {

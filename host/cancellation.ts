@@ -8,8 +8,8 @@ export interface CancelToken {
 }
 
 /**
- * Stands for an AbortController, of which every run and every branch would need its own. That takes
- * microseconds to make, and adding a listener to it takes time in proportion to those that it has.
+ * A cheaper AbortController. Every run and every branch needs its own, and a real one takes
+ * microseconds to make, and time in proportion to its listeners to add another.
  */
 export class CancelSource implements CancelToken {
   aborted = false;

@@ -22,17 +22,17 @@ export const systemClock: Clock = {
   },
 };
 
-/** Resolves after the delay, or as soon as the signal fires. */
-export function sleep(clock: Clock, delayMs: number, signal?: CancelToken): Promise<void> {
-  if (signal?.aborted) return Promise.resolve();
+/** Resolves after the delay, or as soon as the token is cancelled. */
+export function sleep(clock: Clock, delayMs: number, token?: CancelToken): Promise<void> {
+  if (token?.aborted) return Promise.resolve();
   return new Promise((resolve) => {
     const wake = (): void => {
       cancel();
-      signal?.removeEventListener('abort', wake);
+      token?.removeEventListener('abort', wake);
       resolve();
     };
     const cancel = clock.after(delayMs, wake);
-    signal?.addEventListener('abort', wake);
+    token?.addEventListener('abort', wake);
   });
 }
 
@@ -57,17 +57,17 @@ export function waitAtMost(clock: Clock, delayMs: number, work: Promise<unknown>
   });
 }
 
-/** Settles as `work` does, or rejects with the signal's reason. The work is not stopped. */
-export function unlessAborted<T>(work: Promise<T>, signal: CancelToken | undefined): Promise<T> {
-  if (signal === undefined) return work;
+/** Settles as `work` does, or rejects with the token's reason. The work is not stopped. */
+export function unlessAborted<T>(work: Promise<T>, token: CancelToken | undefined): Promise<T> {
+  if (token === undefined) return work;
   return new Promise((resolve, reject) => {
-    const giveUp = (): void => {
-      const cause = signal.reason as Error;
+    const onCancel = (): void => {
+      const cause = token.reason as Error;
       reject(cause);
     };
-    if (signal.aborted) giveUp();
-    signal.addEventListener('abort', giveUp);
-    settleAs(work, resolve, reject, () => signal.removeEventListener('abort', giveUp));
+    if (token.aborted) onCancel();
+    token.addEventListener('abort', onCancel);
+    settleAs(work, resolve, reject, () => token.removeEventListener('abort', onCancel));
   });
 }
 

@@ -1,4 +1,7 @@
-/** Tells whether a path still leads to a file that is open. Writes to one that it does not lead to are lost. */
+/**
+ * Tells whether a path still names a file that is open. If the file was deleted or replaced, writes
+ * to it still succeed, but are lost.
+ */
 import { statSync, type BigIntStats } from 'node:fs';
 
 export type FileStatus = BigIntStats;
@@ -13,7 +16,7 @@ export function statusAt(path: string): FileStatus | undefined {
   }
 }
 
-/** One of the two must be held open: the number of a deleted file is given out again. */
+/** One of the two must be held open, since the inode number of a deleted file is reused. */
 export function isSameFile(one: FileStatus | undefined, other: FileStatus | undefined): boolean {
   return one !== undefined && one.ino === other?.ino && one.dev === other.dev;
 }

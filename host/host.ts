@@ -12,7 +12,7 @@ export interface Host {
   /** Sixteen hexadecimal digits that nothing else will have. */
   uniqueId(): string;
   readonly log: Logger;
-  /** There is none unless somebody is looking, so that it costs nothing then. */
+  /** Undefined unless telemetry is wanted, so that it costs nothing otherwise. */
   readonly observer?: Observer | undefined;
   /** Marks a point at which a test may crash the process, or hold it by returning a promise. */
   reach(point: NamedPoint): Promise<void> | void;

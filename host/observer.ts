@@ -1,4 +1,4 @@
-/** What protocol code tells of its work. Logs, metrics and traces are all made from this. */
+/** The events that protocol code reports. Logs, metrics and traces are all made from them. */
 
 export interface RunFacts {
   /** The id of the coordinators' state store. Run ids are unique only within one. */

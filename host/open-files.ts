@@ -1,6 +1,7 @@
 /**
- * The files that this process has open for writing, by directory. Those of one directory make up one
- * log or one store, so a write to any of them counts only while all still have their names.
+ * The files that this process has open for writing, by directory. Those of one directory make up
+ * one log or one store, so a write to any of them is durable only while all are still at their
+ * paths.
  */
 import { fstatSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
@@ -31,7 +32,7 @@ export function trackFile(path: string, descriptor: number): () => void {
   };
 }
 
-/** Throws if a file that is open in the same directory was replaced, deleted or moved by another hand. */
+/** Throws if another process has replaced, deleted or moved an open file of this directory. */
 export function requireNeighboursInPlace(path: string): void {
   for (const file of directories.get(directoryOf(path)) ?? []) {
     if (file.path === undefined) continue;
@@ -49,7 +50,7 @@ export async function changeName(
   to: string | undefined,
   change: () => Promise<void>,
 ): Promise<void> {
-  // In a directory that was replaced, it would strike a file of the new one.
+  // If the directory has been replaced, the change would hit a file of the new one.
   requireNeighboursInPlace(from);
   const [source, target] = [resolve(from), to === undefined ? undefined : resolve(to)];
   const affected = [...(directories.get(directoryOf(from)) ?? [])]

@@ -9,4 +9,9 @@ export class SerialQueue {
     this.#last = result.catch(() => undefined);
     return result;
   }
+
+  /** Resolves once the calls made so far have ended, however they ended. */
+  async idle(): Promise<void> {
+    await this.#last;
+  }
 }

@@ -1,17 +1,19 @@
 /**
- * Holds a branch back from its vote while one with an earlier snapshot may still vote. An agent
- * refuses a vote that comes after a later snapshot's, so this only spares retries, and no mistake
- * here can break the order.
+ * Delays a branch's vote while a branch with an earlier snapshot may still vote. An agent refuses a
+ * vote that arrives after the vote of a later snapshot. This queue only saves those retries, so no
+ * mistake here can break the global order.
  */
 import { limits } from '../values/limits.js';
 import type { Cancel, Clock } from './clock.js';
 
 export interface QueueEntry {
-  /** Higher is later. */
+  /** Records the branch's snapshot. Higher is later. */
   noteSnapshot(snapshot: number): void;
-  /** Resolves once each earlier one has left, has given way, or has outlasted its grace. */
+  /**
+   * Resolves once every earlier branch has left, has given way, or has used up its grace period.
+   */
   awaitEarlier(): Promise<void>;
-  /** Later ones need not wait for it, until it comes to wait itself. */
+  /** Later branches stop waiting for this one, until it calls `awaitEarlier` itself. */
   giveWay(): void;
   leave(): void;
 }
@@ -20,8 +22,12 @@ interface Member {
   readonly number: number;
   readonly group: number | undefined;
   snapshot?: number;
-  /** The number of the last to have joined when its snapshot became known. Later ones have later snapshots. */
+  /**
+   * The number of the newest member when this snapshot became known. Members that joined after that
+   * must have later snapshots.
+   */
   knownAfter: number;
+  /** The end of its grace period, after which later members no longer wait for it. */
   holdsBackUntilMs: number;
   release?: (() => void) | undefined;
 }
@@ -55,7 +61,8 @@ export class SnapshotQueue {
             resolve();
             return;
           }
-          // It is ready, and only earlier ones delay it. The bound is for two databases that disagree.
+          // It is ready to vote and only earlier branches delay it, so its grace is extended. The
+          // bound breaks the deadlock when two databases order the same branches differently.
           member.holdsBackUntilMs = this.#clock.now() + limits.snapshotGrace.longestMs;
           member.release = resolve;
           this.#review();
@@ -94,7 +101,8 @@ export class SnapshotQueue {
       if (other.number > knownAfter) break;
       if (other.holdsBackUntilMs <= nowMs || (group !== undefined && other.group === group))
         continue;
-      // One that has not told its snapshot yet may well be waiting for this one's lock, if it came later.
+      // A member with no snapshot yet counts as earlier only if it joined earlier. One that joined
+      // later may be waiting for this branch's lock.
       if (other.snapshot === undefined ? other.number < number : other.snapshot < snapshot)
         return other;
     }

@@ -1,7 +1,7 @@
 /**
- * SQLite goes on reading and committing in a file that has lost its name. A guard notices that, and
- * stops all its connections for good: the file that is at the path now has to pass the checks of a
- * start, and recovery, before anything is done in it.
+ * SQLite goes on reading and committing in a file that has been deleted, moved or replaced. A guard
+ * notices that, and closes all its connections for good: whatever file is now at the path has to go
+ * through the start-up checks and recovery before it is used.
  */
 import { realpathSync } from 'node:fs';
 import Database from 'better-sqlite3';
@@ -24,7 +24,7 @@ export class SqliteGuard {
   readonly #path: string;
   readonly #walPath: string;
   readonly #shmPath: string;
-  /** Never reads, so it takes no lock. It keeps the file's number from going to another file. */
+  /** Never reads, so it takes no lock. Being open, it keeps the file's inode number from reuse. */
   readonly #pin: Database.Database;
   readonly #connections = new Map<Database.Database, Companions | undefined>();
   /** The file, as of the last check that passed. */
@@ -40,7 +40,7 @@ export class SqliteGuard {
     this.#shmPath = `${target}-shm`;
   }
 
-  /** Takes on a connection that was opened after the guard. */
+  /** Guards a connection, which must have been opened after the guard. */
   adopt(connection: Database.Database): void {
     this.#connections.set(connection, undefined);
   }
@@ -49,12 +49,13 @@ export class SqliteGuard {
   check(): Loss | undefined {
     if (this.#loss !== undefined || !this.#pin.open) return this.#loss;
     const [file, wal] = [statusAt(this.#path), statusAt(this.#walPath)];
-    if (!isSameFile(file, this.#status)) return (this.#loss = this.#leaveFile(file, wal));
+    if (!isSameFile(file, this.#status)) return (this.#loss = this.#closeLostFile(file, wal));
     for (const [connection, held] of this.#connections) {
       if (held !== undefined && !isSameFile(wal, held.wal)) {
-        return (this.#loss = this.#leaveWal(file, wal));
+        return (this.#loss = this.#closeLostWal(file, wal));
       }
-      if (held === undefined && wal !== undefined && usesWal(connection)) this.#note(connection);
+      if (held === undefined && wal !== undefined && usesWal(connection))
+        this.#recordCompanions(connection);
     }
     this.#status = file;
     return undefined;
@@ -76,7 +77,7 @@ export class SqliteGuard {
     this.#pin.close();
   }
 
-  #note(connection: Database.Database): void {
+  #recordCompanions(connection: Database.Database): void {
     const wal = statusAt(this.#walPath);
     if (wal !== undefined) this.#connections.set(connection, { wal, shm: statusAt(this.#shmPath) });
   }
@@ -86,7 +87,7 @@ export class SqliteGuard {
    * There it would be applied to the new file, and be missing from the old one. So it is emptied
    * into the old file first, through the descriptors that are still open.
    */
-  #leaveFile(file: FileStatus | undefined, wal: FileStatus | undefined): Loss {
+  #closeLostFile(file: FileStatus | undefined, wal: FileStatus | undefined): Loss {
     const [connection, held] = [...this.#connections].find(([, each]) => each !== undefined) ?? [];
     const [keepsWal, keepsShm] = [
       isSameFile(wal, held?.wal),
@@ -110,7 +111,7 @@ export class SqliteGuard {
    * Closing copies the lost WAL into the file, and deletes whatever has its name. That saves its
    * commits, but only while nobody else has written: a file that was restored in place would be ruined.
    */
-  #leaveWal(file: FileStatus | undefined, wal: FileStatus | undefined): Loss {
+  #closeLostWal(file: FileStatus | undefined, wal: FileStatus | undefined): Loss {
     const isUntouched = wal === undefined && file?.ctimeNs === this.#status?.ctimeNs;
     const reader = isUntouched ? undefined : attempt(() => holdReadLock(this.#path));
     this.#closeAll();
@@ -135,7 +136,10 @@ function rollBack(connection: Database.Database): void {
   if (connection.inTransaction) connection.exec('ROLLBACK');
 }
 
-/** No connection checkpoints as it closes beside this one, which cannot write itself. */
+/**
+ * While this reader is open, no other connection checkpoints as it closes. It is read-only, so it
+ * does not checkpoint either.
+ */
 function holdReadLock(path: string): Database.Database {
   const reader = new Database(path, { readonly: true, timeout: 0 });
   attempt(() => reader.exec('BEGIN; SELECT count(*) FROM sqlite_master'));

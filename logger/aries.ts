@@ -10,7 +10,8 @@
  *     });
  *     await transaction.commit();
  *
- * aries/chain.ts logs and undoes, aries/upkeep.ts takes checkpoints, and aries/restart.ts recovers.
+ * aries/chain.ts logs and undoes, aries/maintenance.ts takes checkpoints, and aries/restart.ts
+ * recovers.
  */
 import type { Disk } from '../host/disk.js';
 import type { Host } from '../host/host.js';
@@ -39,7 +40,7 @@ export interface AriesOptions {
 }
 
 export interface PreparedTransaction {
-  readonly note: Uint8Array;
+  readonly prepareData: Uint8Array;
   readonly transaction: AriesTransaction;
 }
 
@@ -52,7 +53,7 @@ export type Reading<T> = (pages: PageReader, makeRoom: () => Promise<void>) => T
 
 export class Aries {
   readonly restart: RestartReport;
-  /** Those that the restart found, in the order of their prepares. */
+  /** The transactions that the restart found prepared, in the order of their prepares. */
   readonly prepared: readonly PreparedTransaction[];
   readonly #core: Core;
   readonly #file: PageFile;
@@ -76,7 +77,7 @@ export class Aries {
     this.prepared = [...core.tables.transactions.values()]
       .sort((left, right) => left.lastLsn - right.lastLsn)
       .map((entry) => ({
-        note: new Chain(core, entry).note(),
+        prepareData: new Chain(core, entry).prepareData(),
         transaction: new AriesTransaction(core, this.#latch, entry),
       }));
   }
@@ -95,7 +96,7 @@ export class Aries {
       file.checkAge(checkpoints.analysisLsn);
       const tables = analyse(wal, checkpoints.analysisLsn);
       const pool = new BufferPool(file, wal, poolPages);
-      const core = { wal, pool, tables, content, halt: new FailStop(directory, host) };
+      const core = { wal, pool, tables, content, failStop: new FailStop('store', directory, host) };
       maintenance = new Maintenance(core, file, checkpoints, checkpointBytes);
       const report = { ...redo(core), rolledBack: await undo(core, maintenance) };
       if (report.redone + report.skipped + report.rolledBack > 0) {
@@ -122,7 +123,7 @@ export class Aries {
     return this.#latch.take(() => reading(this.#reader, () => this.#latch.makeRoom()));
   }
 
-  /** Takes one now. They are also taken unasked, as the log grows. */
+  /** Takes a checkpoint now. They are also taken automatically as the log grows. */
   checkpoint(): Promise<void> {
     return this.#latch.take(() => this.#maintenance.checkpoint());
   }
@@ -133,11 +134,11 @@ export class Aries {
   }
 
   async #close(): Promise<void> {
-    const { wal, halt } = this.#core;
+    const { wal, failStop } = this.#core;
     try {
       await this.#latch.close();
-      await this.#maintenance.settle();
-      halt.check();
+      await this.#maintenance.flush();
+      failStop.check();
     } finally {
       await release(wal, this.#file, this.#maintenance);
     }

@@ -1,6 +1,6 @@
 /**
  * Checkpoints bound a log's size and the time of a restart. The log's owner decides what one
- * holds. This file decides when one is due, and makes it count in the right order.
+ * holds. This file decides when one is due, and takes its steps in a crash-safe order.
  *
  *     const checkpoints = Checkpoints.open({ wal, disk, directory, everyBytes });
  *     for (const record of wal.scan(checkpoints.analysisLsn)) table.apply(record);
@@ -13,14 +13,14 @@
  *     }
  *
  * The order is: the owner's records, a force, the master record, truncation. A crash before the
- * master record is replaced leaves the previous checkpoint in charge, with all the log it needs.
+ * master record is replaced leaves the previous checkpoint in effect, with all the log it needs.
  * Analysis may therefore meet the records of a later checkpoint, whole or in part.
  */
 import type { Disk } from '../host/disk.js';
 import { MongrelError, invariant } from '../values/errors.js';
 import { masterPath, readMaster, replaceMaster, type Master } from './master.js';
 import type { Lsn, Wal } from './wal.js';
-import { damaged, initialLsn, type Place } from './wal/layout.js';
+import { damaged, initialLsn, type LogLocation } from './wal/layout.js';
 
 export interface CheckpointOptions {
   readonly wal: Wal;
@@ -111,11 +111,15 @@ export class Checkpoints {
 }
 
 /**
- * Gives the master record that is in charge of the log. Beside a running writer, read `found`
+ * Gives the master record that is in effect for the log. Beside a running writer, read `found`
  * before opening the log, and try again on 'damaged': a truncation may have come between.
  */
-export function checkMaster(place: Place, found: Master | undefined, log: LogExtent): Master {
-  const path = masterPath(place);
+export function checkMaster(
+  location: LogLocation,
+  found: Master | undefined,
+  log: LogExtent,
+): Master {
+  const path = masterPath(location);
   if (found === undefined) {
     if (log.firstLsn !== initialLsn) throw damaged(path, 0, 'the master record is missing');
     return { logId: log.id, analysisLsn: initialLsn, keepLsn: initialLsn, endLsn: initialLsn };

@@ -13,13 +13,13 @@ import { MongrelError, hasCode } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import { checkMaster } from './checkpoints.js';
 import { readMaster, replaceMaster, type Master } from './master.js';
+import { copySegment } from './wal/copy-segment.js';
 import { replaceAnchor, writeFile } from './wal/durable-files.js';
-import { FrameReader } from './wal/frame-reader.js';
 import { endOf, paddingAt } from './wal/frames.js';
 import { encodeHeader } from './wal/header.js';
 import { inspect, type Inspection } from './wal/inspect.js';
 import { damaged, lsnAt, offsetOf, sealName, segmentPath } from './wal/layout.js';
-import type { Lsn, Place } from './wal/layout.js';
+import type { Lsn, LogLocation } from './wal/layout.js';
 
 export interface CopyOptions {
   readonly from: string;
@@ -55,16 +55,19 @@ export async function copyLog(options: CopyOptions): Promise<void> {
   }
 }
 
-/** Files that come and go look like damage, so a refusal counts only if none did. */
+/**
+ * Opens the source. Files that the writer adds or removes meanwhile look like damage, so an error
+ * is believed only if the directory and the master record did not change.
+ */
 async function pin({ disk, from, copyData }: CopyOptions): Promise<Source> {
-  const place = { disk, directory: from };
-  const state = (): string => JSON.stringify([disk.list(from), readMaster(place)]);
+  const location = { disk, directory: from };
+  const state = (): string => JSON.stringify([disk.list(from), readMaster(location)]);
   for (let attempt = 0; attempt < limits.logReaderAttempts; attempt++) {
     const before = state();
-    const master = readMaster(place);
+    const master = readMaster(location);
     await copyData?.();
     try {
-      return { log: openSegments(place, master), master };
+      return { log: openSegments(location, master), master };
     } catch (error) {
       if (!hasCode(error, 'damaged', 'not-found') || state() === before) throw error;
     }
@@ -74,13 +77,13 @@ async function pin({ disk, from, copyData }: CopyOptions): Promise<Source> {
   });
 }
 
-/** All of them stay open, so a truncation takes nothing away from here on. */
-function openSegments(place: Place, master: Master | undefined): Inspection {
-  const log = inspect(place, Infinity);
-  if (log === undefined) throw noLog(place.directory);
+/** Every segment stays open, so a later truncation cannot take one away from the copy. */
+function openSegments(location: LogLocation, master: Master | undefined): Inspection {
+  const log = inspect(location, Infinity);
+  if (log === undefined) throw noLog(location.directory);
   const { id, firstLsn } = log.segments;
   try {
-    checkMaster(place, master, { id, firstLsn, nextLsn: log.endLsn });
+    checkMaster(location, master, { id, firstLsn, nextLsn: log.endLsn });
     return log;
   } catch (error) {
     log.segments.close();
@@ -89,7 +92,7 @@ function openSegments(place: Place, master: Master | undefined): Inspection {
 }
 
 /** The anchor comes last: a copy that was cut short has none, and is refused. */
-async function writeCopy({ log, master }: Source, target: Place): Promise<void> {
+async function writeCopy({ log, master }: Source, target: LogLocation): Promise<void> {
   const { id, firstLsn, lastStart } = log.segments;
   const padding = paddingAt(log.endLsn, log.durableLsn);
   const seal = encodeHeader('seal', { id, lsn: padding ? endOf(padding) : log.endLsn });
@@ -111,17 +114,9 @@ async function writeCopy({ log, master }: Source, target: Place): Promise<void> 
 }
 
 function copy({ segments }: Inspection, to: DiskFile, start: Lsn, end: Lsn): void {
-  const buffer = Buffer.allocUnsafe(limits.logBufferBytes);
-  const size = offsetOf(start, end);
-  for (let position = 0; position < size; position += buffer.length) {
-    const count = segments.file(start).read(buffer.subarray(0, size - position), position);
-    to.write(buffer.subarray(0, count), position);
-  }
-  const reader = new FrameReader({ file: to, codec: segments.codec, start, end });
-  let reached = start;
-  for (const frame of reader.run(start)) reached = endOf(frame);
+  const reached = copySegment(segments, to, start, end);
   if (reached === end) return;
-  const path = segmentPath(segments.place, start);
+  const path = segmentPath(segments.location, start);
   throw damaged(path, offsetOf(start, reached), `no valid record begins at LSN ${reached}`);
 }
 

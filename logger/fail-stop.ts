@@ -1,16 +1,21 @@
 import type { Host } from '../host/host.js';
-import { MongrelError, asMongrelError } from '../values/errors.js';
+import { MongrelError, asMongrelError, messageOf } from '../values/errors.js';
+
+type Subject = 'log' | 'store';
 
 /**
- * Stops a store for good once its memory, its pages and its log may disagree. Above all, no
- * checkpoint may follow a failed write: it would let go of the log that repairs the page.
+ * Stops a log or a store for good at its first failure, after which its memory and its files may
+ * disagree. Every later call gets the same error. Above all, no checkpoint may follow a failed page
+ * write: it would truncate the log that can repair the page.
  */
 export class FailStop {
+  readonly #subject: Subject;
   readonly #directory: string;
   readonly #host: Host;
   #failure: MongrelError | undefined;
 
-  constructor(directory: string, host: Host) {
+  constructor(subject: Subject, directory: string, host: Host) {
+    this.#subject = subject;
     this.#directory = directory;
     this.#host = host;
   }
@@ -22,14 +27,18 @@ export class FailStop {
   /** Gives the error that every call gets from now on. The first cause is final. */
   stop(cause: unknown): MongrelError {
     if (this.#failure) return this.#failure;
-    const { code, message, hint } = asMongrelError(cause);
+    const { code, message, hint } =
+      this.#subject === 'log' ? asStorageFailure(cause) : asMongrelError(cause);
     const advice = 'free space or repair the disk, then restart; nothing acknowledged is lost';
     this.#failure = new MongrelError(
       code,
-      `the store in ${this.#directory} has stopped: ${message}`,
+      `the ${this.#subject} in ${this.#directory} has stopped: ${message}`,
       { hint: code === 'storage-failed' ? (hint ?? advice) : hint, cause },
     );
-    this.#host.log.error({ err: cause, directory: this.#directory }, 'the store has stopped');
+    this.#host.log.error(
+      { err: cause, directory: this.#directory },
+      `the ${this.#subject} has stopped`,
+    );
     return this.#failure;
   }
 
@@ -51,4 +60,10 @@ export class FailStop {
       throw this.stop(error);
     }
   }
+}
+
+/** A log stops only on a failed change to its files. A store may also stop on a damaged page. */
+function asStorageFailure(cause: unknown): MongrelError {
+  const hint = cause instanceof MongrelError ? cause.hint : undefined;
+  return new MongrelError('storage-failed', messageOf(cause), { hint });
 }

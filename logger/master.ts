@@ -2,8 +2,8 @@
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { MongrelError, hasCode } from '../values/errors.js';
-import { publish, writeFile } from './wal/durable-files.js';
-import { damaged, draftOf, type Lsn, type Place } from './wal/layout.js';
+import { publish, withFile, writeFile } from './wal/durable-files.js';
+import { damaged, draftOf, type Lsn, type LogLocation } from './wal/layout.js';
 
 const masterName = 'wal.master';
 
@@ -23,14 +23,14 @@ export interface Master {
   readonly endLsn: Lsn;
 }
 
-export function masterPath(place: Place): string {
-  return join(place.directory, masterName);
+export function masterPath(location: LogLocation): string {
+  return join(location.directory, masterName);
 }
 
 /** Undefined if there is none. Throws 'damaged' or, for a version that is not ours, 'mismatch'. */
-export function readMaster(place: Place): Master | undefined {
-  const path = masterPath(place);
-  const bytes = readIfPresent(place, path);
+export function readMaster(location: LogLocation): Master | undefined {
+  const path = masterPath(location);
+  const bytes = readIfPresent(location, path);
   if (bytes === undefined) return undefined;
   checkEnvelope(bytes, path);
   return {
@@ -42,7 +42,7 @@ export function readMaster(place: Place): Master | undefined {
 }
 
 /** After a crash the master record is the old one or the new one, whole. */
-export async function replaceMaster(place: Place, master: Master): Promise<void> {
+export async function replaceMaster(location: LogLocation, master: Master): Promise<void> {
   const bytes = Buffer.alloc(at.size);
   bytes.write(magic, 0, 'latin1');
   bytes.writeUInt32LE(formatVersion, at.version);
@@ -51,20 +51,17 @@ export async function replaceMaster(place: Place, master: Master): Promise<void>
   bytes.writeBigUInt64LE(BigInt(master.keepLsn), at.keep);
   bytes.writeBigUInt64LE(BigInt(master.endLsn), at.end);
   bytes.writeUInt32LE(crc32(bytes.subarray(at.version)), at.checksum);
-  const path = masterPath(place);
-  await writeFile(place, draftOf(path), (file) => file.write(bytes, 0));
-  await publish(place, path);
+  const path = masterPath(location);
+  await writeFile(location, draftOf(path), (file) => file.write(bytes, 0));
+  await publish(location, path);
 }
 
-function readIfPresent(place: Place, path: string): Buffer | undefined {
+function readIfPresent(location: LogLocation, path: string): Buffer | undefined {
   try {
-    const file = place.disk.open(path, 'read');
-    try {
+    return withFile(location, path, (file) => {
       const bytes = Buffer.alloc(largestBytes);
       return bytes.subarray(0, file.read(bytes, 0));
-    } finally {
-      file.close();
-    }
+    });
   } catch (error) {
     if (hasCode(error, 'not-found')) return undefined;
     throw error;

@@ -2,7 +2,7 @@ import type { Disk } from '../host/disk.js';
 import { MongrelError, hasCode, invariant } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import { inspect, type Inspection } from './wal/inspect.js';
-import { noLsn, type Lsn, type Place } from './wal/layout.js';
+import { noLsn, type Lsn, type LogLocation } from './wal/layout.js';
 import { guarded, type LogRecord } from './wal/segments.js';
 
 /**
@@ -54,18 +54,21 @@ export class WalReader {
   }
 }
 
-/** Segments that come and go look like damage, so a refusal counts only if none did. */
-function inspectBesideWriter(place: Place): Inspection | undefined {
-  const listing = (): string => place.disk.list(place.directory).join('/');
+/**
+ * Segments that the writer adds or removes meanwhile look like damage, so an error is believed only
+ * if the directory did not change.
+ */
+function inspectBesideWriter(location: LogLocation): Inspection | undefined {
+  const listing = (): string => location.disk.list(location.directory).join('/');
   for (let attempt = 0; attempt < limits.logReaderAttempts; attempt++) {
     const before = listing();
     try {
-      return inspect(place, Infinity);
+      return inspect(location, Infinity);
     } catch (error) {
       if (!hasCode(error, 'damaged', 'not-found') || listing() === before) throw error;
     }
   }
-  throw new MongrelError('in-use', `the log in ${place.directory} changes too fast to be read`, {
+  throw new MongrelError('in-use', `the log in ${location.directory} changes too fast to be read`, {
     hint: 'try again',
   });
 }

@@ -12,8 +12,10 @@
 import type { DirectoryLock } from '../host/directory-lock.js';
 import type { Disk } from '../host/disk.js';
 import type { Host } from '../host/host.js';
-import { MongrelError, invariant, messageOf } from '../values/errors.js';
+import { SerialQueue } from '../host/serial-queue.js';
+import { MongrelError, invariant } from '../values/errors.js';
 import { limits } from '../values/limits.js';
+import { FailStop } from './fail-stop.js';
 import { Appender } from './wal/appender.js';
 import { replaceAnchor } from './wal/durable-files.js';
 import { GroupCommit } from './wal/group-commit.js';
@@ -36,19 +38,18 @@ export class Wal {
   readonly id: string;
   readonly #log: RecoveredLog;
   readonly #lock: DirectoryLock;
-  readonly #host: Host;
+  /** Every change to the files runs under this: the first failure is final. */
+  readonly #failStop: FailStop;
   readonly #appender: Appender;
   readonly #commits: GroupCommit;
-  /** Truncations run one after another. Never rejects. */
-  #truncations: Promise<void> = Promise.resolve();
-  #failure: MongrelError | undefined;
+  readonly #truncations = new SerialQueue();
   #closing: Promise<void> | undefined;
 
   private constructor(log: RecoveredLog, lock: DirectoryLock, host: Host, segmentBytes: number) {
     this.id = log.segments.id;
     this.#log = log;
     this.#lock = lock;
-    this.#host = host;
+    this.#failStop = new FailStop('log', log.segments.location.directory, host);
     this.#appender = new Appender(log, segmentBytes);
     this.#commits = new GroupCommit(host.clock, {
       nextLsn: () => this.nextLsn,
@@ -93,7 +94,7 @@ export class Wal {
       const sizes = `${payload.length} bytes is over the limit of ${limits.logRecordBytes}`;
       throw new MongrelError('bad-input', `a log record of ${sizes}`);
     }
-    const lsn = this.#change(() => this.#appender.append(payload));
+    const lsn = this.#failStop.guard(() => this.#appender.append(payload));
     if (this.#appender.wantsSync) this.#commits.request();
     return lsn;
   }
@@ -111,7 +112,7 @@ export class Wal {
   /** Throws 'not-found' outside the log, and 'damaged' if no valid record begins at the LSN. */
   read(lsn: Lsn): Uint8Array {
     this.#checkUsable();
-    if (lsn >= this.#appender.writtenLsn) this.#change(() => this.#appender.flush());
+    if (lsn >= this.#appender.writtenLsn) this.#failStop.guard(() => this.#appender.flush());
     return this.#log.segments.read(lsn, this.#appender.writtenLsn);
   }
 
@@ -121,7 +122,7 @@ export class Wal {
    */
   scan(from: Lsn = noLsn): Iterable<LogRecord> {
     this.#checkUsable();
-    this.#change(() => this.#appender.flush());
+    this.#failStop.guard(() => this.#appender.flush());
     return guarded(this.#log.segments.scan(from, this.nextLsn), () => this.#checkUsable());
   }
 
@@ -133,12 +134,10 @@ export class Wal {
     this.#checkUsable();
     this.#checkPosition(lsn);
     const start = this.#log.segments.startOf(lsn);
-    const done = this.#truncations.then(() => this.#changeAsync(() => this.#truncate(start)));
-    this.#truncations = done.catch(() => undefined);
-    await done;
+    await this.#truncations.run(() => this.#changeAsync(() => this.#truncate(start)));
   }
 
-  /** Forces and seals the log. Frees its files and its lock even if it rejects. */
+  /** Forces the log and syncs its seal file. Frees its files and its lock even if it rejects. */
   close(): Promise<void> {
     return (this.#closing ??= this.#close());
   }
@@ -151,15 +150,16 @@ export class Wal {
   async #truncate(start: Lsn): Promise<void> {
     if (start <= this.firstLsn) return;
     const { segments } = this.#log;
-    const { place } = segments;
+    const { location } = segments;
     await this.#makeDurable(this.nextLsn);
-    await replaceAnchor(place, { id: this.id, lsn: start });
-    for (const old of segments.dropBefore(start)) await place.disk.remove(segmentPath(place, old));
+    await replaceAnchor(location, { id: this.id, lsn: start });
+    for (const old of segments.dropBefore(start))
+      await location.disk.remove(segmentPath(location, old));
   }
 
   async #close(): Promise<void> {
     try {
-      await this.#truncations;
+      await this.#truncations.idle();
       await this.#makeDurable(this.nextLsn);
       await this.#commits.idle();
       await this.#changeAsync(() => this.#appender.finish());
@@ -178,43 +178,14 @@ export class Wal {
     }
   }
 
-  /** Every change to the files goes through here or `#changeAsync`: the first failure is final. */
-  #change<T>(action: () => T): T {
-    try {
-      return action();
-    } catch (error) {
-      throw this.#stop(error);
-    }
-  }
-
+  /** Also rejects if another change has failed while this one was under way. */
   async #changeAsync(action: () => Promise<void>): Promise<void> {
-    this.#checkNotStopped();
-    try {
-      await action();
-    } catch (error) {
-      throw this.#stop(error);
-    }
-    this.#checkNotStopped();
-  }
-
-  #stop(cause: unknown): MongrelError {
-    if (this.#failure) return this.#failure;
-    const { directory } = this.#log.segments.place;
-    const message = `the log in ${directory} has stopped: ${messageOf(cause)}`;
-    const ownHint = cause instanceof MongrelError ? cause.hint : undefined;
-    const hint =
-      ownHint ?? 'free space or repair the disk, then restart; nothing acknowledged is lost';
-    this.#failure = new MongrelError('storage-failed', message, { hint, cause });
-    this.#host.log.error({ err: cause, directory }, 'the log has stopped');
-    return this.#failure;
-  }
-
-  #checkNotStopped(): void {
-    if (this.#failure) throw this.#failure;
+    await this.#failStop.guardAsync(action);
+    this.#failStop.check();
   }
 
   #checkUsable(): void {
-    this.#checkNotStopped();
+    this.#failStop.check();
     invariant(this.#closing === undefined, 'a closed log is not used');
   }
 

@@ -7,7 +7,7 @@ const dayMs = 86_400_000;
 const unitsMs = { w: 7 * dayMs, d: dayMs, h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
 const unitPatterns = Object.keys(unitsMs).map((unit) => `(?:(\\d+)${unit})?`);
 const durationPattern = new RegExp(`^${unitPatterns.join('')}$`);
-/** A longer one is a slip of the finger. */
+/** A hundred years. Anything longer is taken to be a typing mistake. */
 const longestMs = 36_525 * dayMs;
 
 /** Whether a number with letters in it is meant as a duration, be it a valid one or not. */

@@ -2,7 +2,7 @@
  * Evaluates a plan's expressions. The checker has proved the types, so the casts here are safe.
  *
  * Operations report a bad value as `bad-input`, as everything in values/ does. The innermost
- * expression turns that into `failed` and puts its own place in front.
+ * expression turns that into `failed` and puts its own position in front.
  */
 import { MongrelError, hasCode, inContext, invariant } from '../values/errors.js';
 import { isPlainObject } from '../values/json.js';
@@ -122,6 +122,6 @@ function concatenate(left: Value, right: Value): Value {
 function shortCircuit(node: ShortCircuitExpression, variables: Variables): Value {
   const left = evaluate(node.left, variables);
   if (node.operator === '??') return left ?? evaluate(node.right, variables);
-  const settles = left === (node.operator === 'or');
-  return settles ? left : evaluate(node.right, variables);
+  const decides = left === (node.operator === 'or');
+  return decides ? left : evaluate(node.right, variables);
 }

@@ -10,7 +10,7 @@
  *       left: { kind: 'variable', name: 'price' },
  *       right: { kind: 'constant', type: 'decimal', text: '2' } }
  *
- * The kinds that can fail, and only those, carry their place in the source as `at`.
+ * The kinds that can fail, and only those, carry their position in the source as `at`.
  */
 import type { ScalarKind, ValueType } from '../values/types.js';
 import type { Position } from './position.js';
@@ -137,7 +137,7 @@ export interface NotExpression {
   readonly operand: Expression;
 }
 
-/** The right side is evaluated only if the left does not settle the result. */
+/** The right side is evaluated only if the left does not decide the result. */
 export interface ShortCircuitExpression {
   readonly kind: 'short-circuit';
   readonly operator: ShortCircuitOperator;
@@ -154,7 +154,7 @@ export interface ConvertExpression {
   readonly at: Position;
 }
 
-/** `min`, `max` and `sum` take one list. `round` and `divide` take the places last. */
+/** `min`, `max` and `sum` take one list. `round` and `divide` take the decimal places last. */
 export interface FunctionExpression {
   readonly kind: 'function';
   readonly name: FunctionName;

@@ -53,7 +53,7 @@ export type Node =
   | ReleaseNode
   | EventuallyNode;
 
-/** Both `let` and assignment. The checker has settled scopes, so variables are one flat map. */
+/** Both `let` and assignment. The checker has resolved scopes, so variables are one flat map. */
 export interface AssignNode {
   readonly kind: 'assign';
   readonly variable: string;
@@ -224,7 +224,7 @@ export interface ReleaseNode {
   readonly handle: string;
 }
 
-/** Notes a call, to be made exactly once after the run has committed. */
+/** Records a call, to be made exactly once after the run has committed. */
 export interface EventuallyNode {
   readonly kind: 'eventually';
   /** Of a retriable step. Its arguments are evaluated here. It has no `variable`. */

@@ -6,7 +6,7 @@
  * none if it could be either of two.
  */
 import type { ChartBox, RunEvent } from '../../proto/services.js';
-import { placeOf, type Box, type Chart } from '../../tasl-lang/draw/chart.js';
+import { staticPathOf, type Box, type Chart } from '../../tasl-lang/draw/chart.js';
 import type { Node } from '../../tasl-lang/plan.js';
 import type { BoxState } from '../../values/statuses.js';
 import type { Entry, FailureEntry, PathEntry, RewindEntry, Stuck } from '../state/entries.js';
@@ -62,8 +62,8 @@ export class ChartProgress {
     for (const box of chart.boxes) {
       this.#successors.set(box.id, []);
       const { origin } = box;
-      if (!origin || !recorded.has(origin.node.kind) || this.#byPath.has(origin.place)) continue;
-      this.#byPath.set(origin.place, box);
+      if (!origin || !recorded.has(origin.node.kind) || this.#byPath.has(origin.path)) continue;
+      this.#byPath.set(origin.path, box);
       this.#progressOf(box);
     }
     for (const { from, to } of chart.edges) this.#successors.get(from)?.push(byId.get(to) as Box);
@@ -122,7 +122,7 @@ export class ChartProgress {
     const boxes = waits.map((wait) =>
       wait.path === undefined
         ? this.#only(this.#where((node) => mayBeWaitOf(node, wait)))
-        : this.#byPath.get(placeOf(wait.path)),
+        : this.#byPath.get(staticPathOf(wait.path)),
     );
     for (const box of boxes) this.#set(box, { state: 'waiting' });
     return boxes.find((box) => box !== undefined);
@@ -141,7 +141,7 @@ export class ChartProgress {
   }
 
   #reach(entry: PathEntry): Box | undefined {
-    const box = this.#byPath.get(placeOf(entry.path));
+    const box = this.#byPath.get(staticPathOf(entry.path));
     if (box !== undefined) this.#bySequence.set(entry.sequence, box);
     const attempts = entry.kind === 'transaction' ? entry.attempts : 0;
     return this.#set(box, { state: stateAfter[entry.kind] ?? 'passed', attempts, entry });
@@ -150,8 +150,8 @@ export class ChartProgress {
   #fail(failure: FailureEntry): Box | undefined {
     const { path } = failure;
     const candidates = this.#candidatesFor(failure);
-    const within = `${placeOf(path)}/`;
-    const box = this.#only(candidates.filter(({ origin }) => origin?.place.startsWith(within)));
+    const within = `${staticPathOf(path)}/`;
+    const box = this.#only(candidates.filter(({ origin }) => origin?.path.startsWith(within)));
     this.#undo((entry) => isUnder(entry, path));
     return this.#set(box, { state: 'failed', attempts: 0 });
   }
@@ -159,7 +159,7 @@ export class ChartProgress {
   #candidatesFor({ name, origin, reason }: FailureEntry): Box[] {
     if (name !== undefined) return this.#named(name);
     if (origin === undefined) return this.#where((node) => mayBeFailureOf(node, reason));
-    return this.#chart.boxes.filter((box) => box.origin?.place === placeOf(origin));
+    return this.#chart.boxes.filter((box) => box.origin?.path === staticPathOf(origin));
   }
 
   #rewind({ undoes, name }: RewindEntry): Box | undefined {
@@ -192,7 +192,7 @@ export class ChartProgress {
   }
 
   #boxOfStuck(stuck: Stuck | undefined): Box | undefined {
-    if (stuck?.kind === 'transaction') return this.#byPath.get(placeOf(stuck.path));
+    if (stuck?.kind === 'transaction') return this.#byPath.get(staticPathOf(stuck.path));
     return stuck?.kind === 'compensation' ? this.#bySequence.get(stuck.undoes) : undefined;
   }
 

@@ -27,7 +27,7 @@ export class PreparedBranches {
     this.#manager = manager;
   }
 
-  restore({ note: bytes, transaction }: RecoveredTransaction): void {
+  restore({ prepareData: bytes, transaction }: RecoveredTransaction): void {
     const note = decodeNote(bytes);
     const txn = this.#manager.restore(note.name, note);
     const rivals = this.#manager.tryHold(txn, markerItem(note.name));

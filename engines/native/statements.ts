@@ -31,7 +31,7 @@ export class Statements implements KeyStatements {
 
   async get(key: string): Promise<string | undefined> {
     const item = dataItem(key);
-    this.#txn.throwIfLost();
+    this.#txn.throwIfAborted();
     if (this.#intentions.has(item)) return this.#intentions.get(item);
     return this.#manager.read(this.#txn, only(item), () => this.#storage.get(item));
   }
@@ -71,7 +71,7 @@ export class Statements implements KeyStatements {
 
   async #write(item: string, value: string | undefined): Promise<void> {
     // It may have been wounded since the grant. A write after its rollback would never be undone.
-    this.#txn.throwIfLost();
+    this.#txn.throwIfAborted();
     if (this.#manager.defersWrites) this.#intentions.set(item, value);
     else await (this.#lastWrite = this.#storage.write(this.#transaction, item, value));
   }
@@ -80,7 +80,7 @@ export class Statements implements KeyStatements {
     const found: Item[] = [];
     let bytes = 0;
     for await (const batch of this.#storage.batches(prefix)) {
-      this.#txn.throwIfLost();
+      this.#txn.throwIfAborted();
       for (const [item, value] of batch) bytes += sizeOf(item, value);
       if (bytes > nativeLimits.scanBytes) {
         const message = `db.scan found over ${nativeLimits.scanBytes} bytes`;

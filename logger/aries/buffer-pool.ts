@@ -20,9 +20,9 @@ export interface Frame {
   page: PageId;
   /** The record of the latest change in the body. */
   pageLsn: Lsn;
-  /** Has to be written before it leaves. */
+  /** The file lacks these changes, so the page has to be written before it is evicted. */
   changed: boolean;
-  /** Since the clock's hand last passed. */
+  /** The clock algorithm's reference bit: fetched since the hand last passed. */
   used: boolean;
 }
 
@@ -73,7 +73,7 @@ export class BufferPool {
   /** Evicts down to the capacity. False if the log has to be forced before it can go on. */
   shrink(): boolean {
     while (this.#clock.length > this.#capacity) {
-      const victim = this.#turnToVictim();
+      const victim = this.#findVictim();
       if (victim.changed && !this.#mayWrite(victim)) return false;
       this.writeOut(victim.page);
       this.#evictAtHand(victim);
@@ -108,7 +108,7 @@ export class BufferPool {
     return frame;
   }
 
-  #turnToVictim(): Frame {
+  #findVictim(): Frame {
     while (true) {
       this.#hand %= this.#clock.length;
       const frame = this.#clock[this.#hand];
@@ -119,7 +119,7 @@ export class BufferPool {
     }
   }
 
-  /** The newest frame takes the victim's place, just behind the hand. */
+  /** The newest frame takes the victim's index, just behind the hand. */
   #evictAtHand(victim: Frame): void {
     const newest = this.#clock.pop();
     if (newest && newest !== victim) this.#clock[this.#hand] = newest;

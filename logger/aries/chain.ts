@@ -10,7 +10,7 @@
  *     70 end
  *
  * If the log ends after 20, or after 50, an operation is unfinished, and its updates are undone
- * one by one. That is sound because an operation runs without a pause: nothing else has touched
+ * one by one. That is sound because an operation runs synchronously: nothing else has touched
  * its pages since. In the second case the walk then comes to 30, and the inverse starts afresh.
  */
 import { invariant } from '../../values/errors.js';
@@ -53,7 +53,7 @@ export class Chain implements PageWriter {
 
   update(page: PageId, redo: Uint8Array, undo: Uint8Array): void {
     const image = this.#imageOf(page);
-    const [transaction, previous] = this.#place();
+    const [transaction, previous] = this.#nextLink();
     this.#change({ type: 'update', transaction, previous, page, image, redo, undo });
   }
 
@@ -64,31 +64,31 @@ export class Chain implements PageWriter {
     try {
       inverse = operation(this);
     } catch (error) {
-      this.#core.halt.guard(() => {
+      this.#core.failStop.guard(() => {
         for (const step of this.undoable(beforeOperation)) this.undo(step);
       });
       throw error;
     }
     if (inverse === undefined) return;
-    const [transaction, previous] = this.#place();
+    const [transaction, previous] = this.#nextLink();
     this.#append({ type: 'operation', transaction, previous, beforeOperation, inverse });
   }
 
   log(type: StateRecord['type']): void {
-    const [transaction, previous] = this.#place();
+    const [transaction, previous] = this.#nextLink();
     this.#append({ type, transaction, previous });
   }
 
-  logPrepare(note: Uint8Array): void {
-    const [transaction, previous] = this.#place();
-    this.#append({ type: 'prepare', transaction, previous, note });
+  logPrepare(prepareData: Uint8Array): void {
+    const [transaction, previous] = this.#nextLink();
+    this.#append({ type: 'prepare', transaction, previous, prepareData });
   }
 
-  /** The note of a chain that ends with its prepare record. */
-  note(): Uint8Array {
+  /** The prepare data of a chain that ends with its prepare record. */
+  prepareData(): Uint8Array {
     const record = this.#record(this.#lastLsn);
     invariant(record.type === 'prepare', 'a prepared transaction has written nothing since');
-    return Buffer.from(record.note);
+    return Buffer.from(record.prepareData);
   }
 
   /** What is still in effect after the savepoint, newest first. */
@@ -112,8 +112,8 @@ export class Chain implements PageWriter {
     }
   }
 
-  /** Where the next record goes in the chain. */
-  #place(): [transaction: TransactionId, previous: Lsn] {
+  /** The next record's transaction and predecessor. The first record's LSN becomes the id. */
+  #nextLink(): [transaction: TransactionId, previous: Lsn] {
     return [this.#id === noLsn ? this.#core.wal.nextLsn : this.#id, this.#lastLsn];
   }
 
@@ -128,17 +128,17 @@ export class Chain implements PageWriter {
 
   /** The change is applied first, so that one which cannot be applied never reaches the log. */
   #change(record: UpdateRecord | UpdateUndoneRecord): void {
-    const { pool, content, halt } = this.#core;
+    const { pool, content, failStop } = this.#core;
     const frame = pool.fetch(record.page);
-    halt.guard(() => content.applyChange(frame.body, record.redo));
+    failStop.guard(() => content.applyChange(frame.body, record.redo));
     this.#append(record);
     frame.pageLsn = this.#lastLsn;
     frame.changed = true;
   }
 
   #append(record: TransactionRecord): void {
-    const { wal, tables, halt } = this.#core;
-    this.#lastLsn = halt.guard(() => wal.append(encodeRecord(record)));
+    const { wal, tables, failStop } = this.#core;
+    this.#lastLsn = failStop.guard(() => wal.append(encodeRecord(record)));
     this.#id = record.transaction;
     tables.apply(this.#lastLsn, record);
   }

@@ -10,5 +10,5 @@ export interface Core {
   readonly pool: BufferPool;
   readonly tables: Tables;
   readonly content: Content;
-  readonly halt: FailStop;
+  readonly failStop: FailStop;
 }

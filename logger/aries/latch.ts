@@ -1,11 +1,11 @@
+import { SerialQueue } from '../../host/serial-queue.js';
 import { MongrelError } from '../../values/errors.js';
 import type { Maintenance } from './maintenance.js';
 
-/** Runs calls one at a time, in the order in which they were made. It is the only latch. */
+/** The store's one latch: calls run one at a time, in the order in which they were made. */
 export class Latch {
   readonly #maintenance: Maintenance;
-  /** Never rejects. */
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #queue = new SerialQueue();
   #closed = false;
 
   constructor(maintenance: Maintenance) {
@@ -15,22 +15,20 @@ export class Latch {
   /** The pool has room when `work` starts. */
   take<T>(work: () => T | Promise<T>): Promise<T> {
     if (this.#closed) return Promise.reject(new MongrelError('internal', 'the store is closed'));
-    const result = this.#last.then(async () => {
+    return this.#queue.run(async () => {
       await this.#maintenance.makeRoom();
       return work();
     });
-    this.#last = result.catch(() => undefined);
-    return result;
   }
 
-  /** For work that takes many steps, between them. It keeps its turn. */
+  /** For long work to call between its steps. The caller keeps the latch meanwhile. */
   makeRoom(): Promise<void> {
     return this.#maintenance.makeRoom();
   }
 
-  /** Refuses new calls, and resolves once the earlier ones have had their turns. */
+  /** Refuses new calls, and resolves once the earlier ones have ended. */
   async close(): Promise<void> {
     this.#closed = true;
-    await this.#last;
+    await this.#queue.idle();
   }
 }

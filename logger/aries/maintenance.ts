@@ -7,7 +7,7 @@
  *     1. force the log, and write the pages that have been dirty for long
  *     2. drop from the dirty page table every page that has been written
  *     3. append both tables; from here on operations run again
- *     4. sync the page file, which makes step 2 true
+ *     4. sync the page file, so that the pages dropped in step 2 are durable
  *     5. replace the master record, and truncate the log
  */
 import { limits } from '../../values/limits.js';
@@ -22,7 +22,7 @@ export class Maintenance {
   readonly #file: PageFile;
   readonly #checkpoints: Checkpoints;
   readonly #checkpointBytes: number;
-  /** The checkpoint that is past step 3. `done` never rejects: a failure halts the store. */
+  /** The checkpoint that is past step 3. `done` never rejects: a failure stops the store. */
   #underWay: { readonly lsn: Lsn; readonly done: Promise<void> } | undefined;
 
   constructor(core: Core, file: PageFile, checkpoints: Checkpoints, checkpointBytes: number) {
@@ -34,15 +34,15 @@ export class Maintenance {
 
   /** Resolves once the next operation may run. */
   async makeRoom(): Promise<void> {
-    const { wal, pool, halt } = this.#core;
+    const { wal, pool, failStop } = this.#core;
     try {
       // Waits for nothing, but rejects if a sync that nobody was waiting for has failed.
       await wal.force(noLsn);
       if (this.#isOutrun()) await this.idle();
       if (this.#checkpoints.due) await this.#begin(this.#oldLsn());
-      while (!halt.guard(() => pool.shrink())) await wal.force();
+      while (!failStop.guard(() => pool.shrink())) await wal.force();
     } catch (error) {
-      throw halt.stop(error);
+      throw failStop.stop(error);
     }
   }
 
@@ -51,43 +51,51 @@ export class Maintenance {
     return this.#take(this.#oldLsn());
   }
 
-  /** Leaves nothing to redo. If that is so already, it writes nothing. */
-  async settle(): Promise<void> {
+  /**
+   * Writes every dirty page and takes a checkpoint, unless a restart already has nothing to redo.
+   */
+  async flush(): Promise<void> {
     await this.idle();
-    const settled = this.#core.tables.dirtyPages.size === 0 && this.#checkpoints.bytesSince === 0;
-    if (!settled) await this.#take(Infinity);
+    const isFlushed = this.#core.tables.dirtyPages.size === 0 && this.#checkpoints.bytesSince === 0;
+    if (!isFlushed) await this.#take(Infinity);
   }
 
   async idle(): Promise<void> {
     await this.#underWay?.done;
   }
 
-  /** Writers wait for a checkpoint that is a whole interval behind, or the log has no bound. */
+  /**
+   * Whether the checkpoint under way is a whole interval behind. Writers must then wait for it, or
+   * the log would grow without bound.
+   */
   #isOutrun(): boolean {
     const begun = this.#underWay?.lsn ?? Infinity;
     return this.#core.wal.nextLsn - begun >= this.#checkpointBytes;
   }
 
-  /** A page that is always in use would never be written, and would hold the log back for good. */
+  /**
+   * A checkpoint writes the pages that have been dirty since before this LSN. Otherwise a page that
+   * is always in use would never be written, and the log could never be truncated.
+   */
   #oldLsn(): Lsn {
     return this.#core.wal.nextLsn - this.#checkpointBytes / 2;
   }
 
   async #take(writeBefore: Lsn): Promise<void> {
-    await this.#core.halt.guardAsync(() => this.#begin(writeBefore));
+    await this.#core.failStop.guardAsync(() => this.#begin(writeBefore));
     await this.idle();
-    this.#core.halt.check();
+    this.#core.failStop.check();
   }
 
   async #begin(writeBefore: Lsn): Promise<void> {
-    const { wal, halt } = this.#core;
+    const { wal, failStop } = this.#core;
     await this.idle();
     await wal.force();
-    halt.guard(() => this.#cleanPages(writeBefore));
+    failStop.guard(() => this.#cleanPages(writeBefore));
     const checkpoint = this.#appendTables();
     const done = this.#checkpoints
       .take(() => this.#syncPages(checkpoint))
-      .catch((error: unknown) => void halt.stop(error))
+      .catch((error: unknown) => void failStop.stop(error))
       .finally(() => {
         if (this.#underWay?.done === done) this.#underWay = undefined;
       });
@@ -102,7 +110,7 @@ export class Maintenance {
     }
   }
 
-  /** Without a pause, so the records show the tables exactly as they are at this LSN. */
+  /** Synchronous, so the records show the tables exactly as they are at this LSN. */
   #appendTables(): Checkpoint {
     const { wal, tables } = this.#core;
     const analysisLsn = wal.nextLsn;
@@ -117,9 +125,9 @@ export class Maintenance {
 
   async #syncPages(checkpoint: Checkpoint): Promise<Checkpoint> {
     await this.#core.wal.force();
-    this.#core.halt.check();
+    this.#core.failStop.check();
     await this.#file.syncFor(checkpoint.analysisLsn);
-    this.#core.halt.check();
+    this.#core.failStop.check();
     return checkpoint;
   }
 }

@@ -1,4 +1,4 @@
-/** The two blocks before a page file's pages: the header, and the stamp of the last checkpoint. */
+/** The two blocks before a page file's pages: the header, and the LSN of the last checkpoint. */
 import { crc32 } from 'node:zlib';
 import type { DiskFile } from '../../host/disk.js';
 import { MongrelError } from '../../values/errors.js';
@@ -13,9 +13,9 @@ export const restoreHint = "restore the store's whole directory from one backup"
 const magic = 'MONGRPAG';
 /** Covers this file, the pages' headers and the log's records. */
 const formatVersion = 1;
-/** Later versions keep this shape. */
+/** Offsets in the header. Later format versions keep these, so that any version can be named. */
 const at = { version: 8, contentVersion: 12, logId: 16, checksum: 32, end: 36 } as const;
-const stampAt = { lsn: 0, checksum: 8, end: 12 } as const;
+const checkpointAt = { lsn: 0, checksum: 8, end: 12 } as const;
 
 export interface PageFileHeader {
   readonly logId: string;
@@ -50,19 +50,20 @@ export function checkHeader(file: DiskFile, path: string, expected: PageFileHead
   throw new MongrelError('mismatch', `${path}: ${problem}`, { hint: restoreHint });
 }
 
-export function writeStamp(file: DiskFile, checkpointLsn: Lsn): void {
-  const bytes = Buffer.alloc(stampAt.end);
-  writeUint64(bytes, checkpointLsn, stampAt.lsn);
-  bytes.writeUInt32LE(crc32(bytes.subarray(0, stampAt.checksum)), stampAt.checksum);
+export function writeCheckpointLsn(file: DiskFile, checkpointLsn: Lsn): void {
+  const bytes = Buffer.alloc(checkpointAt.end);
+  writeUint64(bytes, checkpointLsn, checkpointAt.lsn);
+  bytes.writeUInt32LE(crc32(bytes.subarray(0, checkpointAt.checksum)), checkpointAt.checksum);
   file.write(bytes, pageBytes);
 }
 
 /** Undefined if a crash has torn it. It is overwritten in place, and has its block to itself. */
-export function readStamp(file: DiskFile): Lsn | undefined {
-  const bytes = Buffer.alloc(stampAt.end);
+export function readCheckpointLsn(file: DiskFile): Lsn | undefined {
+  const bytes = Buffer.alloc(checkpointAt.end);
   file.read(bytes, pageBytes);
-  const whole = bytes.readUInt32LE(stampAt.checksum) === crc32(bytes.subarray(0, stampAt.checksum));
-  return whole ? readUint64(bytes, stampAt.lsn) : undefined;
+  const whole =
+    bytes.readUInt32LE(checkpointAt.checksum) === crc32(bytes.subarray(0, checkpointAt.checksum));
+  return whole ? readUint64(bytes, checkpointAt.lsn) : undefined;
 }
 
 export function damagedAt(path: string, offset: number, problem: string): MongrelError {

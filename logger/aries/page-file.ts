@@ -6,10 +6,15 @@ import { MongrelError, hasCode } from '../../values/errors.js';
 import type { LogExtent } from '../checkpoints.js';
 import { noLsn, type Lsn } from '../wal.js';
 import { publish, writeFile } from '../wal/durable-files.js';
-import { anchorName, draftOf, initialLsn, type Place } from '../wal/layout.js';
+import { anchorName, draftOf, initialLsn, type LogLocation } from '../wal/layout.js';
 import { readUint64, writeUint64 } from './bytes.js';
 import { checkHeader, damagedAt, firstPageOffset, pageFileName } from './page-file-header.js';
-import { readStamp, restoreHint, writeHeader, writeStamp } from './page-file-header.js';
+import {
+  readCheckpointLsn,
+  restoreHint,
+  writeHeader,
+  writeCheckpointLsn,
+} from './page-file-header.js';
 import { pageBytes, pageHeaderBytes, type Content, type PageId } from './page.js';
 
 const at = { checksum: 0, page: 4, lsn: 8 } as const;
@@ -29,18 +34,18 @@ export class PageFile {
   }
 
   /** Creates the file if the log is still empty. The caller holds the log's lock. */
-  static async open(place: Place, log: LogExtent, content: Content): Promise<PageFile> {
-    const path = join(place.directory, pageFileName);
+  static async open(location: LogLocation, log: LogExtent, content: Content): Promise<PageFile> {
+    const path = join(location.directory, pageFileName);
     const header = { logId: log.id, contentVersion: content.version };
-    if (!place.disk.list(place.directory).includes(pageFileName)) {
-      if (log.nextLsn !== initialLsn) throw missingPageFile(place);
-      await writeFile(place, draftOf(path), (draft) => {
+    if (!location.disk.list(location.directory).includes(pageFileName)) {
+      if (log.nextLsn !== initialLsn) throw missingPageFile(location);
+      await writeFile(location, draftOf(path), (draft) => {
         writeHeader(draft, header);
         new PageFile(draft, path, log).#fill(content.initialPages());
       });
-      await publish(place, path);
+      await publish(location, path);
     }
-    const file = place.disk.open(path, 'write');
+    const file = location.disk.open(path, 'write');
     try {
       checkHeader(file, path, header);
       return new PageFile(file, path, log);
@@ -52,9 +57,10 @@ export class PageFile {
 
   /** Refuses pages and a log that are from the same store, but from different times. */
   checkAge(checkpointLsn: Lsn): void {
-    const stamp = readStamp(this.#file);
-    if (stamp === undefined || (stamp >= checkpointLsn && stamp <= this.#log.nextLsn)) return;
-    const age = stamp < checkpointLsn ? 'older' : 'newer';
+    const storedLsn = readCheckpointLsn(this.#file);
+    if (storedLsn === undefined || (storedLsn >= checkpointLsn && storedLsn <= this.#log.nextLsn))
+      return;
+    const age = storedLsn < checkpointLsn ? 'older' : 'newer';
     throw new MongrelError('mismatch', `${this.#path} is ${age} than the log beside it`, {
       hint: restoreHint,
     });
@@ -80,7 +86,7 @@ export class PageFile {
 
   /** Makes the pages written so far durable. The log must be durable past the checkpoint. */
   async syncFor(checkpointLsn: Lsn): Promise<void> {
-    writeStamp(this.#file, checkpointLsn);
+    writeCheckpointLsn(this.#file, checkpointLsn);
     await this.#file.sync();
   }
 
@@ -93,7 +99,7 @@ export class PageFile {
   }
 
   #fill(bodies: readonly Uint8Array[]): void {
-    writeStamp(this.#file, initialLsn);
+    writeCheckpointLsn(this.#file, initialLsn);
     for (const [page, body] of bodies.entries()) {
       const bytes = Buffer.alloc(pageBytes);
       bytes.set(body, pageHeaderBytes);
@@ -106,20 +112,23 @@ export class PageFile {
   }
 }
 
-/** The log is created first. So pages without one have lost it, and must not get a new one. */
-export function checkLogIsPresent(place: Place): void {
-  const names = namesIn(place);
+/**
+ * The log is created before the page file. So a page file without a log means that the log was
+ * lost, and a new one must not be created in its stead.
+ */
+export function checkLogIsPresent(location: LogLocation): void {
+  const names = namesIn(location);
   if (!names.includes(pageFileName) || names.includes(anchorName)) return;
-  throw damagedAt(join(place.directory, anchorName), 0, "the store's log is missing");
+  throw damagedAt(join(location.directory, anchorName), 0, "the store's log is missing");
 }
 
-export function missingPageFile(place: Place): MongrelError {
-  return damagedAt(join(place.directory, pageFileName), 0, "the store's page file is missing");
+export function missingPageFile(location: LogLocation): MongrelError {
+  return damagedAt(join(location.directory, pageFileName), 0, "the store's page file is missing");
 }
 
-function namesIn(place: Place): string[] {
+function namesIn(location: LogLocation): string[] {
   try {
-    return place.disk.list(place.directory);
+    return location.disk.list(location.directory);
   } catch (error) {
     if (hasCode(error, 'not-found')) return [];
     throw error;

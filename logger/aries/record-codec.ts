@@ -1,4 +1,4 @@
-/** Permanent. A change here needs a new format version in page-file-header.ts. */
+/** The stored encoding of records. A change here needs a new version in page-file-header.ts. */
 import { invariant } from '../../values/errors.js';
 import { FieldReader, FieldWriter } from './bytes.js';
 import type { AriesRecord, Chained, PageChange, TransactionEntry } from './records.js';
@@ -61,7 +61,7 @@ function writeTransactionRecord(record: TransactionRecord): void {
       writeUndoing(record);
       return;
     case 'prepare':
-      out.bytes(record.note);
+      out.bytes(record.prepareData);
       return;
     default:
       return;
@@ -115,7 +115,7 @@ function readTransactionRecord(
     case 'operation-undone':
       return { type, transaction, previous, ...readUndoing(fields) };
     case 'prepare':
-      return { type, transaction, previous, note: fields.bytes() };
+      return { type, transaction, previous, prepareData: fields.bytes() };
     default:
       return { type, transaction, previous };
   }

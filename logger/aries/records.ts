@@ -56,7 +56,7 @@ export interface OperationUndoneRecord extends Chained, Undoing {
 
 export interface PrepareRecord extends Chained {
   readonly type: 'prepare';
-  readonly note: Uint8Array;
+  readonly prepareData: Uint8Array;
 }
 
 export interface StateRecord extends Chained {

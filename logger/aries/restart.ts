@@ -78,18 +78,18 @@ export async function undo(core: Core, maintenance: Maintenance): Promise<number
   const losers: Loser[] = [];
   for (const entry of lost) {
     const chain = new Chain(core, entry);
-    lineUp(losers, chain, chain.undoable(noLsn));
+    enqueueLoser(losers, chain, chain.undoable(noLsn));
   }
   for (let loser = losers.pop(); loser; loser = losers.pop()) {
     await maintenance.makeRoom();
     loser.chain.undo(loser.next);
-    lineUp(losers, loser.chain, loser.steps);
+    enqueueLoser(losers, loser.chain, loser.steps);
   }
   return lost.length;
 }
 
 /** Keeps the losers in the order of their next records, or ends one that has no more. */
-function lineUp(losers: Loser[], chain: Chain, steps: Loser['steps']): void {
+function enqueueLoser(losers: Loser[], chain: Chain, steps: Loser['steps']): void {
   const { done, value: next } = steps.next();
   if (done === true) {
     chain.log('end');

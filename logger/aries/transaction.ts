@@ -8,7 +8,10 @@ import type { Latch } from './latch.js';
 
 type Phase = 'running' | 'prepared' | 'committed' | 'rolled-back';
 
-/** Records are appended in a turn. The wait for the disk comes after it, so that many share one. */
+/**
+ * A transaction on the pages. It appends its records while it holds the latch, and waits for the
+ * disk after releasing it, so that many transactions share one sync.
+ */
 export class AriesTransaction {
   readonly #core: Core;
   readonly #latch: Latch;
@@ -44,14 +47,14 @@ export class AriesTransaction {
     });
   }
 
-  async prepare(note: Uint8Array): Promise<void> {
-    if (note.length > limits.nativeNoteBytes) {
-      const sizes = `${note.length} bytes is over the limit of ${limits.nativeNoteBytes}`;
-      throw new MongrelError('bad-input', `a prepared transaction's note of ${sizes}`);
+  async prepare(prepareData: Uint8Array): Promise<void> {
+    if (prepareData.length > limits.nativeNoteBytes) {
+      const sizes = `${prepareData.length} bytes is over the limit of ${limits.nativeNoteBytes}`;
+      throw new MongrelError('bad-input', `prepare data of ${sizes}`);
     }
     await this.#durably(() => {
       this.#expect('running');
-      this.#chain.logPrepare(note);
+      this.#chain.logPrepare(prepareData);
       this.#phase = 'prepared';
       return true;
     });
@@ -83,20 +86,23 @@ export class AriesTransaction {
     });
   }
 
-  /** Takes a turn and, if `work` gives true, waits until the chain is durable. */
+  /** Runs `work` under the latch and, if it gives true, waits until the chain is durable. */
   async #durably(work: () => boolean | Promise<boolean>): Promise<boolean> {
-    const { wal, halt } = this.#core;
-    // The force begins within the turn, before a close can. Wrapped, or the turn would wait for it.
+    const { wal, failStop } = this.#core;
+    // The force begins under the latch, before a close can. Its promise is wrapped in an object, or
+    // the latch would be held until it resolved.
     const { forced } = await this.#latch.take(async () => ({
-      forced: (await work()) ? halt.guardAsync(() => wal.force(this.#chain.lastLsn)) : undefined,
+      forced: (await work())
+        ? failStop.guardAsync(() => wal.force(this.#chain.lastLsn))
+        : undefined,
     }));
     await forced;
     return forced !== undefined;
   }
 
-  /** A rollback that cannot finish halts the store, or others would read what it left. */
+  /** A rollback that cannot finish stops the store, or others would read what it left. */
   #undo(savepoint: Lsn): Promise<void> {
-    return this.#core.halt.guardAsync(async () => {
+    return this.#core.failStop.guardAsync(async () => {
       for (const step of this.#chain.undoable(savepoint)) {
         this.#chain.undo(step);
         await this.#latch.makeRoom();
@@ -109,7 +115,7 @@ export class AriesTransaction {
     try {
       this.#chain.log('end');
     } catch (error) {
-      this.#core.halt.stop(error);
+      this.#core.failStop.stop(error);
     }
   }
 

@@ -80,14 +80,15 @@ export class Appender {
     for (const segment of [...full, this.#current]) await segment.sync();
     for (const segment of full) this.#segments.release(segment.start);
 
-    // After the sync, so that it is true, and before the acknowledgement, so that kill -9 leaves
-    // no acknowledged record without a witness. It is synced only when a new segment needs one.
+    // The seal file records how far the log is durable. It is written after the sync, so that it is
+    // true, and before the acknowledgement, so that after a kill -9 damage to an acknowledged
+    // record is never taken for a torn tail. It is itself synced only when a new segment has begun.
     this.#seal.write(encodeHeader('seal', { id: this.#segments.id, lsn: target }), 0);
     if (full.length > 0) await this.#seal.sync();
     this.#durableLsn = target;
   }
 
-  /** Leaves a durable witness to the whole log. Everything must have been synced. */
+  /** Trims the last segment and syncs the seal file. The whole log must be durable already. */
   async finish(): Promise<void> {
     this.#current.trim(this.#nextLsn);
     await this.#seal.sync();

@@ -33,7 +33,7 @@ export class FrameReader {
     return bytes && this.#stretch.codec.decode(bytes, lsn);
   }
 
-  /** The frames from the LSN on, up to the first place where there is none. */
+  /** The frames from the LSN on, up to the first LSN where there is none. */
   *run(from: Lsn): Generator<Frame> {
     for (let frame = this.frameAt(from); frame; frame = this.frameAt(endOf(frame))) yield frame;
   }

@@ -40,7 +40,7 @@ export function claimedBytes(header: Buffer): number {
   return frameHeaderBytes + header.readUInt32LE(at.length);
 }
 
-/** Binds frames to one log and to their place in it: anywhere else they fail their checksum. */
+/** Binds frames to one log and to their LSN in it: anywhere else they fail their checksum. */
 export class FrameCodec {
   readonly #idChecksum: number;
 

@@ -8,8 +8,8 @@ export interface Syncable {
 }
 
 /**
- * Runs one sync at a time, and lets all who wait share it. A sync starts at the end of a turn, so
- * that those whom the last one woke can still join.
+ * Runs one sync at a time, and lets all waiters share it. A sync starts at the end of the tick, so
+ * that the callers whom the last one woke can still join.
  */
 export class GroupCommit {
   readonly #clock: Clock;

@@ -22,14 +22,14 @@
  * Frames of earlier segments are checked when they are read. A bad one there is always damage.
  */
 import { join } from 'node:path';
-import type { DiskFile } from '../../host/disk.js';
 import { hasCode } from '../../values/errors.js';
+import { withFile } from './durable-files.js';
 import { FrameReader, type Stretch } from './frame-reader.js';
 import { endOf } from './frames.js';
 import { checkOwner, checkSegmentHeader, readHeader, type Header } from './header.js';
 import { anchorName, blockBytes, damaged, initialLsn, isDraft, lsnAt, noLsn } from './layout.js';
 import { offsetOf, sealName, segmentName, segmentPath, segmentStarts } from './layout.js';
-import type { Lsn, Place } from './layout.js';
+import type { Lsn, LogLocation } from './layout.js';
 import { Segments } from './segments.js';
 
 interface Ending {
@@ -47,23 +47,23 @@ export interface Inspection extends Ending {
 }
 
 /** Gives undefined if there is no log yet. Keeps up to `mostOpen` segments open. */
-export function inspect(place: Place, mostOpen: number): Inspection | undefined {
+export function inspect(location: LogLocation, mostOpen: number): Inspection | undefined {
   // The seal comes first: beside a running writer, a later one could vouch for unlisted segments.
-  const seal = readSeal(place);
-  const names = place.disk.list(place.directory);
-  const anchor = readAnchor(place, names);
+  const seal = readSeal(location);
+  const names = location.disk.list(location.directory);
+  const anchor = readAnchor(location, names);
   if (anchor === undefined) return undefined;
-  if (seal) checkOwner(seal, join(place.directory, sealName), anchor.id);
+  if (seal) checkOwner(seal, join(location.directory, sealName), anchor.id);
 
   const starts = segmentStarts(names);
   const live = starts.filter((start) => start >= anchor.lsn);
   const truncated = starts.filter((start) => start < anchor.lsn);
-  for (const start of truncated) checkTruncated(place, { id: anchor.id, lsn: start });
+  for (const start of truncated) checkTruncated(location, { id: anchor.id, lsn: start });
   if (live[0] !== anchor.lsn) {
-    throw damaged(segmentPath(place, anchor.lsn), 0, "the log's first segment is missing");
+    throw damaged(segmentPath(location, anchor.lsn), 0, "the log's first segment is missing");
   }
 
-  const segments = new Segments(place, anchor.id, live, mostOpen);
+  const segments = new Segments(location, anchor.id, live, mostOpen);
   try {
     checkChain(segments, live);
     const leftovers = [...names.filter(isDraft), ...truncated.map(segmentName)];
@@ -74,30 +74,30 @@ export function inspect(place: Place, mostOpen: number): Inspection | undefined 
   }
 }
 
-function readSeal(place: Place): Header | undefined {
-  const path = join(place.directory, sealName);
+function readSeal(location: LogLocation): Header | undefined {
+  const path = join(location.directory, sealName);
   try {
-    return withFile(place, path, (file) => readHeader(file, path, 'seal'));
+    return withFile(location, path, (file) => readHeader(file, path, 'seal'));
   } catch (error) {
     if (hasCode(error, 'not-found', 'damaged')) return undefined;
     throw error;
   }
 }
 
-function readAnchor(place: Place, names: readonly string[]): Header | undefined {
-  const path = join(place.directory, anchorName);
+function readAnchor(location: LogLocation, names: readonly string[]): Header | undefined {
+  const path = join(location.directory, anchorName);
   if (names.includes(anchorName)) {
-    return withFile(place, path, (file) => readHeader(file, path, 'anchor'));
+    return withFile(location, path, (file) => readHeader(file, path, 'anchor'));
   }
-  if (wasInUse(place, names)) throw damaged(path, 0, "the log's anchor is missing");
+  if (wasInUse(location, names)) throw damaged(path, 0, "the log's anchor is missing");
   return undefined;
 }
 
 /** A creation that was cut short leaves at most an empty first segment and an empty seal. */
-function wasInUse(place: Place, names: readonly string[]): boolean {
+function wasInUse(location: LogLocation, names: readonly string[]): boolean {
   const exceeds = (name: string, bytes: number): boolean =>
     names.includes(name) &&
-    withFile(place, join(place.directory, name), (file) => file.size() > bytes);
+    withFile(location, join(location.directory, name), (file) => file.size() > bytes);
   return (
     segmentStarts(names).some((start) => start !== initialLsn) ||
     exceeds(segmentName(initialLsn), blockBytes) ||
@@ -105,17 +105,17 @@ function wasInUse(place: Place, names: readonly string[]): boolean {
   );
 }
 
-/** It is about to be deleted, so it had better be ours. */
-function checkTruncated(place: Place, expected: Header): void {
-  const path = segmentPath(place, expected.lsn);
-  withFile(place, path, (file) => checkSegmentHeader(file, path, expected));
+/** Recovery is about to delete this segment, so check that it belongs to this log. */
+function checkTruncated(location: LogLocation, expected: Header): void {
+  const path = segmentPath(location, expected.lsn);
+  withFile(location, path, (file) => checkSegmentHeader(file, path, expected));
 }
 
 function checkChain(segments: Segments, starts: readonly Lsn[]): void {
-  const { place, id } = segments;
+  const { location, id } = segments;
   const ends = starts.map((start) => {
     const file = segments.file(start);
-    checkSegmentHeader(file, segmentPath(place, start), { id, lsn: start });
+    checkSegmentHeader(file, segmentPath(location, start), { id, lsn: start });
     return { start, end: lsnAt(start, file.size()) };
   });
   for (const [index, { start, end }] of ends.entries()) {
@@ -124,7 +124,7 @@ function checkChain(segments: Segments, starts: readonly Lsn[]): void {
     const cause =
       end < next ? `it is cut short, or ${segmentName(end)} is missing` : 'they overlap';
     const problem = `the segment ends at LSN ${end} and the next begins at ${next}: ${cause}`;
-    throw damaged(segmentPath(place, start), offsetOf(start, Math.min(end, next)), problem);
+    throw damaged(segmentPath(location, start), offsetOf(start, Math.min(end, next)), problem);
   }
 }
 
@@ -138,11 +138,11 @@ function findEnding(segments: Segments, sealedLsn: Lsn): Ending {
     if (ending.endLsn >= ending.durableLsn) return ending;
     // A running writer may have filled the hole, and written its witness, since we passed it.
     const filled = new FrameReader(stretch).frameAt(ending.endLsn) !== undefined;
-    if (!filled) throw lostFrames(segments.place, stretch, ending);
+    if (!filled) throw lostFrames(segments.location, stretch, ending);
   }
 }
 
-/** Follows the frames as far as they go, and then hears the witnesses beyond. */
+/** Follows the frames as far as they are contiguous, and takes `durableLsn` from any beyond too. */
 function extend(stretch: Stretch, known: Ending): Ending {
   const reader = new FrameReader(stretch);
   let { endLsn, durableLsn } = known;
@@ -153,20 +153,15 @@ function extend(stretch: Stretch, known: Ending): Ending {
   return { endLsn, durableLsn };
 }
 
-function lostFrames(place: Place, stretch: Stretch, { endLsn, durableLsn }: Ending): Error {
+function lostFrames(
+  location: LogLocation,
+  stretch: Stretch,
+  { endLsn, durableLsn }: Ending,
+): Error {
   const cause =
     endLsn === stretch.end
       ? `the segment is cut short, or ${segmentName(endLsn)} is missing`
       : `no valid record begins at LSN ${endLsn}`;
   const problem = `${cause}, though the log was durable up to LSN ${durableLsn}`;
-  return damaged(segmentPath(place, stretch.start), offsetOf(stretch.start, endLsn), problem);
-}
-
-function withFile<T>(place: Place, path: string, use: (file: DiskFile) => T): T {
-  const file = place.disk.open(path, 'read');
-  try {
-    return use(file);
-  } finally {
-    file.close();
-  }
+  return damaged(segmentPath(location, stretch.start), offsetOf(stretch.start, endLsn), problem);
 }

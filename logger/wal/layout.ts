@@ -18,11 +18,14 @@ export const blockBytes = 4096;
 /** Where a new log starts, so that in its first segment an LSN is also a file offset. */
 export const initialLsn: Lsn = blockBytes;
 
+/** The file that holds the log's id and the LSN at which it begins. */
 export const anchorName = 'wal.anchor';
+/** The file that says how far the log is durable. inspect.ts tells why that is needed. */
 export const sealName = 'wal.seal';
 export const lockName = 'wal.lock';
 
-export interface Place {
+/** A log's directory, and the disk that it is on. */
+export interface LogLocation {
   readonly disk: Disk;
   readonly directory: string;
 }
@@ -31,8 +34,8 @@ export function segmentName(start: Lsn): string {
   return `${start.toString(16).padStart(16, '0')}.wal`;
 }
 
-export function segmentPath(place: Place, start: Lsn): string {
-  return join(place.directory, segmentName(start));
+export function segmentPath(location: LogLocation, start: Lsn): string {
+  return join(location.directory, segmentName(start));
 }
 
 /** The first LSNs of the segments among the names, in order. */

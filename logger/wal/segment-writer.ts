@@ -34,8 +34,8 @@ export class SegmentWriter {
 
   /** Adds a segment to the log. It is a draft, which recovery ignores, until its first sync. */
   static begin(segments: Segments, segmentBytes: number, start: Lsn): SegmentWriter {
-    const { place, id } = segments;
-    const file = place.disk.open(draftOf(segmentPath(place, start)), 'create');
+    const { location, id } = segments;
+    const file = location.disk.open(draftOf(segmentPath(location, start)), 'create');
     segments.hold(start, file);
     file.write(encodeHeader('segment', { id, lsn: start }), 0);
     const writer = new SegmentWriter(segments, segmentBytes);
@@ -51,12 +51,14 @@ export class SegmentWriter {
     this.#fill();
   }
 
-  /** Every earlier segment must be durable by now: this one's name is a witness to that. */
+  /**
+   * Every earlier segment must be durable by now: recovery infers that once this one has its name.
+   */
   async sync(): Promise<void> {
     await this.#file.sync();
     if (!this.#isDraft) return;
-    const { place } = this.#segments;
-    await publish(place, segmentPath(place, this.start));
+    const { location } = this.#segments;
+    await publish(location, segmentPath(location, this.start));
     this.#isDraft = false;
   }
 

@@ -2,7 +2,7 @@ import type { DiskFile } from '../../host/disk.js';
 import { MongrelError, hasCode, invariant } from '../../values/errors.js';
 import { FrameReader, type Stretch } from './frame-reader.js';
 import { FrameCodec, endOf } from './frames.js';
-import { damaged, noLsn, offsetOf, segmentPath, type Lsn, type Place } from './layout.js';
+import { damaged, noLsn, offsetOf, segmentPath, type Lsn, type LogLocation } from './layout.js';
 
 export interface LogRecord {
   readonly lsn: Lsn;
@@ -14,7 +14,7 @@ const singleReadBytes = 1024;
 
 /** The segments of a log, and the reading of records from them. */
 export class Segments {
-  readonly place: Place;
+  readonly location: LogLocation;
   readonly id: string;
   readonly codec: FrameCodec;
   /** In order, and never empty. */
@@ -25,8 +25,8 @@ export class Segments {
   /** In the writer's use, and perhaps still drafts. They stay open until released. */
   readonly #held = new Map<Lsn, DiskFile>();
 
-  constructor(place: Place, id: string, starts: readonly Lsn[], mostOpen: number) {
-    this.place = place;
+  constructor(location: LogLocation, id: string, starts: readonly Lsn[], mostOpen: number) {
+    this.location = location;
     this.id = id;
     this.codec = new FrameCodec(id);
     this.#starts = [...starts];
@@ -123,9 +123,9 @@ export class Segments {
       this.#opened.get(oldest)?.close();
       this.#opened.delete(oldest);
     }
-    const path = segmentPath(this.place, start);
+    const path = segmentPath(this.location, start);
     try {
-      const file = this.place.disk.open(path, 'read');
+      const file = this.location.disk.open(path, 'read');
       this.#opened.set(start, file);
       return file;
     } catch (error) {
@@ -157,13 +157,13 @@ export class Segments {
   }
 
   #noRecord(lsn: Lsn, reason: string): MongrelError {
-    const message = `the log in ${this.place.directory} has no record at LSN ${lsn}: ${reason}`;
+    const message = `the log in ${this.location.directory} has no record at LSN ${lsn}: ${reason}`;
     return new MongrelError('not-found', message);
   }
 
   #badRecord(lsn: Lsn): MongrelError {
     const start = this.startOf(lsn);
-    const path = segmentPath(this.place, start);
+    const path = segmentPath(this.location, start);
     return damaged(path, offsetOf(start, lsn), `no valid record begins at LSN ${lsn}`);
   }
 }

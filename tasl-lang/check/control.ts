@@ -31,7 +31,7 @@ function checkBranch(frame: Frame, body: Statements, present?: readonly string[]
 
 export function checkFor(frame: Frame, statement: StatementOf<'for'>): void {
   const list = frame.report.attempt(() => asList(frame.term(statement.list), '"for"'));
-  // A later turn begins with what an earlier one assigned.
+  // A later iteration begins with what an earlier one assigned.
   for (const name of assignedIn(statement.body)) frame.scope.forget(name);
   const body = frame.child();
   // Its own slot keeps it from overwriting a variable that a parallel arm declares.

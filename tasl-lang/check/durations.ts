@@ -69,7 +69,7 @@ export function checkMovedTimestamp(frame: Frame, term: TermOf<'binary'>): Typed
 }
 
 export function misplacedDuration({ at }: Term): Problem {
-  const places = 'write it after "sleep" or "timeout", or as timestamp + 5m';
-  const suggestion = `${places}; to keep one, keep an int and write n * 1m there`;
+  const uses = 'write it after "sleep" or "timeout", or as timestamp + 5m';
+  const suggestion = `${uses}; to keep one, keep an int and write n * 1m there`;
   return new Problem(at, 'a duration cannot stand here', suggestion);
 }

@@ -4,7 +4,7 @@ import type { Name } from '../syntax/tree.js';
 /** A call that cannot be undone. */
 export interface Write {
   readonly site: Name;
-  /** A pivot is an error where a lasting step is a warning. */
+  /** A conflict is an error for a pivot, and a warning for a step whose effect is `lasting`. */
   readonly isPivot: boolean;
   /** Writes and transactions are numbered together, in source order. */
   readonly number: number;
@@ -16,11 +16,11 @@ export interface Retry {
   readonly target: number;
 }
 
-/** What a block may leave behind when it ends in one way. */
+/** What is still in effect after a block, on one kind of exit, and might later need undoing. */
 export interface PendingWrites {
   /** In source order. */
   readonly writes: readonly Write[];
-  /** One of the watches that live on and can undo what follows them. */
+  /** One of the watches that outlive the block, and can undo what follows them. */
   readonly watch?: Name | undefined;
 }
 
@@ -40,14 +40,14 @@ export interface EffectSummary {
 export const noPendingWrites: PendingWrites = { writes: [] };
 export const harmless: EffectSummary = { writes: [], onward: noPendingWrites };
 
-/** For a place where any of them may happen. */
-export function either(outlooks: readonly EffectSummary[]): EffectSummary {
+/** The summary of a choice, in which any one of these may run. */
+export function either(summaries: readonly EffectSummary[]): EffectSummary {
   return {
-    failure: outlooks.find((summary) => summary.failure !== undefined)?.failure,
-    retry: outlooks.map((summary) => summary.retry).reduce(furthest, undefined),
-    writes: outlooks.flatMap((summary) => summary.writes),
-    onward: union(outlooks.map((summary) => summary.onward)),
-    left: union(outlooks.map((summary) => summary.left)),
+    failure: summaries.find((summary) => summary.failure !== undefined)?.failure,
+    retry: summaries.map((summary) => summary.retry).reduce(furthest, undefined),
+    writes: summaries.flatMap((summary) => summary.writes),
+    onward: union(summaries.map((summary) => summary.onward)),
+    left: union(summaries.map((summary) => summary.left)),
   };
 }
 
@@ -63,18 +63,19 @@ function furthest(a: Retry | undefined, b: Retry | undefined): Retry | undefined
 }
 
 /**
- * An interaction as its callers see it: its returns go on, and its retries stay inside. One pivot
- * and one lasting step stand for all, or calls of calls would multiply them.
+ * An interaction's summary as its callers see it: a return continues in the caller, and a retry
+ * stays inside. It keeps one pivot and one `lasting` step at most, or nested calls would multiply
+ * the writes.
  */
 export function asCallee(summary: EffectSummary): EffectSummary {
-  const held = union([summary.onward, summary.left]);
+  const pending = union([summary.onward, summary.left]);
   return {
     failure: summary.failure,
-    writes: witnesses(summary.writes),
-    onward: held && { ...held, writes: witnesses(held.writes) },
+    writes: oneOfEachKind(summary.writes),
+    onward: pending && { ...pending, writes: oneOfEachKind(pending.writes) },
   };
 }
 
-function witnesses(writes: readonly Write[]): Write[] {
+function oneOfEachKind(writes: readonly Write[]): Write[] {
   return [true, false].flatMap((kind) => writes.find(({ isPivot }) => isPivot === kind) ?? []);
 }

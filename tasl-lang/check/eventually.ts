@@ -1,4 +1,4 @@
-/** `eventually`. */
+/** Checks `eventually`: its step must be retriable, and its order key becomes a text. */
 import { isScalarKind } from '../../values/types.js';
 import type { Expression } from '../expression.js';
 import { Problem } from '../problem.js';

@@ -51,9 +51,9 @@ export class Context {
   readonly transactionNames: Name[] = [];
   /** Where each call and each failure stands, and what to call it. */
   readonly sites = new Map<Node, Name>();
-  /** Each with the place where it first appears. */
+  /** Each with the position where it first appears. */
   readonly signals = new Map<string, { readonly type: ValueType | null; readonly at: Position }>();
-  /** Those whose transaction has not run before their watch. */
+  /** The names in `retry` statements whose transaction has not run before their watch. */
   readonly strayRetries: Name[] = [];
   readonly called = new Set<Callee>();
   guards = false;
@@ -106,7 +106,7 @@ export class Frame {
 
   /**
    * Checks an expression, and adds the step calls in it to `nodes`. The hint is the type that its
-   * place wants; it guides the literals inside, and the caller still has to coerce the result.
+   * context wants; it guides the literals inside, and the caller still has to coerce the result.
    */
   term(term: Term, hint?: ValueType): Typed {
     return this.context.checkers.term(this, term, hint);

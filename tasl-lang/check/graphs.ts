@@ -18,7 +18,7 @@ export function checkFirstOf(frame: Frame, statement: StatementOf<'first of'>): 
   frame.nodes.push(choice(alternatives.map((alternative) => alternative.nodes)));
 }
 
-/** Whatever goes on has been through the body, so what the body declares stays visible. */
+/** Every path that continues has run the body, so what the body declares stays visible. */
 export function checkFirstOfList(frame: Frame, statement: StatementOf<'first of ... in'>): void {
   const list = frame.report.attempt(() => asList(frame.term(statement.list), '"first of"'));
   const item = frame.child();

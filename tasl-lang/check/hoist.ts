@@ -33,12 +33,15 @@ export function bothInOrder(
 ): [Typed, Typed] {
   const aside = frame.aside();
   const second = checkSecond(aside);
-  const settled = aside.nodes.length > 0 ? evaluatedNow(frame, first) : first;
+  const evaluated = aside.nodes.length > 0 ? evaluatedNow(frame, first) : first;
   for (const node of aside.nodes) frame.nodes.push(node);
-  return [settled, second];
+  return [evaluated, second];
 }
 
-/** A call changes no variable of the user's, so only what can fail minds being put off. */
+/**
+ * Evaluates an operand ahead of a later call, if it can fail. Others can wait, since a call changes
+ * none of the user's variables.
+ */
 function evaluatedNow<T extends Typed>(frame: Frame, typed: T): T {
   if (!canFail(typed.expression)) return typed;
   return { ...typed, expression: temporary(frame, typed.expression) };

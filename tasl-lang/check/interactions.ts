@@ -9,7 +9,7 @@ import { inCallOrder } from './call-order.js';
 import { Context, Frame, type Callee, type Checkers } from './frame.js';
 import { checkPivots } from './pivots.js';
 import { givenUp, type Report } from './report.js';
-import { settleReturns } from './returns.js';
+import { resolveReturns } from './returns.js';
 import { checkStatements } from './statements.js';
 import { checkTerm } from './terms.js';
 import { declare } from './variables.js';
@@ -26,7 +26,7 @@ export function checkInteractions(
   checkers = taslCheckers,
 ): Plan[] {
   const names = spec.interactions.map((interaction) => interaction.name);
-  // Until it is checked, one counts as faulty: only a recursive call can meet it then.
+  // An interaction counts as faulty until it is checked. Only a recursive call can meet it earlier.
   const callees = new Map<string, Callee | 'faulty'>(names.map(({ text }) => [text, 'faulty']));
   const plans = new Map<Interaction, Plan>();
   let planBytes = 0;
@@ -60,7 +60,7 @@ function checkInteraction(context: Context, interaction: Interaction): Plan {
   const frame = new Frame(context);
   const parameters = declareParameters(frame, interaction);
   const body = frame.statements(interaction.body).nodes;
-  const returns = context.report.attempt(() => settleReturns(frame, interaction));
+  const returns = context.report.attempt(() => resolveReturns(frame, interaction));
   context.report.requireDistinct(context.transactionNames, 'transaction name');
   reportStrayRetries(context);
   checkPivots(context, body);

@@ -36,10 +36,10 @@ export function checkLogic(frame: Frame, term: TermOf<'binary'>, operator: 'and'
     const operands = { left: left.expression, right: right.expression };
     return { ...result, expression: { kind: 'short-circuit', operator, ...operands } };
   }
-  const held = temporary(frame, left.expression);
-  const condition: Expression = operator === 'and' ? held : { kind: 'not', operand: held };
-  replaceIf(frame, condition, held.name, rightFrame.nodes, right.expression);
-  return { ...result, expression: held };
+  const slot = temporary(frame, left.expression);
+  const condition: Expression = operator === 'and' ? slot : { kind: 'not', operand: slot };
+  replaceIf(frame, condition, slot.name, rightFrame.nodes, right.expression);
+  return { ...result, expression: slot };
 }
 
 export function checkFallback(
@@ -59,11 +59,11 @@ export function checkFallback(
   if (rightFrame.nodes.length === 0) {
     return { expression: { kind: 'short-circuit', operator: '??', left, right }, type, at };
   }
-  const held = temporary(frame, left);
+  const slot = temporary(frame, left);
   const nothing: Expression = { kind: 'literal', value: null };
-  const isNull: Expression = { kind: 'compare', operator: '==', left: held, right: nothing };
-  replaceIf(frame, isNull, held.name, rightFrame.nodes, right);
-  return { expression: held, type, at };
+  const isNull: Expression = { kind: 'compare', operator: '==', left: slot, right: nothing };
+  replaceIf(frame, isNull, slot.name, rightFrame.nodes, right);
+  return { expression: slot, type, at };
 }
 
 /** The calls on the right side run only if that side is needed. */

@@ -24,7 +24,7 @@ export function checkNested(frame: Frame, call: Call, variable?: string): Plan {
   refuseUnfit(frame, call, callee);
   frame.report.charge(measure(parameters).bytes, call.at);
   const args = checkArguments(frame, call, parameters.fields);
-  inherit(frame, call, callee);
+  mergeCallee(frame, call, callee);
   const target = variable === undefined ? {} : { variable };
   const node: NestedNode = { kind: 'nested', name, args, body, ...target };
   frame.context.sites.set(node, { text: name, at: call.at });
@@ -61,7 +61,7 @@ function refuseUnfit(frame: Frame, { at }: Call, { plan, guards }: Callee): void
   }
 }
 
-function inherit(frame: Frame, { at }: Call, callee: Callee): void {
+function mergeCallee(frame: Frame, { at }: Call, callee: Callee): void {
   const { context } = frame;
   if (context.called.has(callee)) return;
   context.called.add(callee);

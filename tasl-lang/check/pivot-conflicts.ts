@@ -1,4 +1,4 @@
-/** Words the conflicts that pivots.ts finds. Each write is reported once. */
+/** Writes the messages for the conflicts that pivots.ts finds. Each write is reported once. */
 import type { Name } from '../syntax/tree.js';
 import type { Retry, Write } from './effect-summary.js';
 import type { Report } from './report.js';
@@ -12,8 +12,8 @@ export class Conflicts {
     if (failure === undefined) return;
     this.#each(
       writes,
-      `${placed(failure)} can fail ${when}`,
-      `${placed(failure)} fails ${when}`,
+      `${withLine(failure)} can fail ${when}`,
+      `${withLine(failure)} fails ${when}`,
       'move it after all that can fail, put both in one transaction, or give it an undo',
     );
   }
@@ -22,8 +22,8 @@ export class Conflicts {
     if (retry === undefined) return;
     this.#each(
       writes,
-      `${placed(retry.site)} can go back past it`,
-      `${placed(retry.site)} goes back past it`,
+      `${withLine(retry.site)} can go back past it`,
+      `${withLine(retry.site)} goes back past it`,
       'give it an undo, or make it retriable and call it with "eventually"',
     );
   }
@@ -32,8 +32,8 @@ export class Conflicts {
     if (watch === undefined) return;
     this.#each(
       writes,
-      `${placed(watch)} lasts until the commit and can undo all that follows it`,
-      `${placed(watch)} undoes all that follows it`,
+      `${withLine(watch)} lasts until the commit and can undo all that follows it`,
+      `${withLine(watch)} undoes all that follows it`,
       'give it an undo, call it with "eventually", or replace the watch by a require in its transaction',
     );
   }
@@ -58,6 +58,6 @@ export class Conflicts {
   }
 }
 
-function placed({ text, at }: Name): string {
+function withLine({ text, at }: Name): string {
   return `${text} at line ${at.line}`;
 }

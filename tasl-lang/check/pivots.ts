@@ -1,8 +1,8 @@
 /**
  * Finds writes that cannot be undone, where something may need them undone:
  *
- * - a failure later in the same block, in a later turn of the same loop, or in a parallel arm. One
- *   that an alternative absorbs conflicts only with the writes in that alternative;
+ * - a failure later in the same block, in a later iteration of the same loop, or in a parallel arm.
+ *   One that an alternative absorbs conflicts only with the writes in that alternative;
  * - an earlier watch that can fail or retry. No alternative absorbs this, since the watch outlives
  *   its block and undoes all that follows it;
  * - a retry of their transaction or of an earlier one;
@@ -43,7 +43,7 @@ class PivotCheck {
   }
 
   block(block: Block): EffectSummary {
-    const outlooks: EffectSummary[] = [];
+    const summaries: EffectSummary[] = [];
     const exits: PendingWrites[] = [];
     const writes: Write[] = [];
     let watch: Name | undefined;
@@ -51,19 +51,19 @@ class PivotCheck {
     let leftWith = 0;
     for (const node of block) {
       const next = this.#node(node);
-      outlooks.push(next);
+      summaries.push(next);
       if (next.left) exits.push({ writes: writes.slice(leftWith), watch }, next.left);
       if (next.left) leftWith = writes.length;
       this.#conflicts.watch(next.writes, watch);
       this.#removeConflicting(writes, next);
       leftWith = Math.min(leftWith, writes.length);
       if (next.onward === undefined) {
-        return { ...either(outlooks), onward: undefined, left: union(exits) };
+        return { ...either(summaries), onward: undefined, left: union(exits) };
       }
       for (const write of next.onward.writes) writes.push(write);
       watch ??= next.onward.watch;
     }
-    return { ...either(outlooks), onward: { writes, watch }, left: union(exits) };
+    return { ...either(summaries), onward: { writes, watch }, left: union(exits) };
   }
 
   /** Reports the earlier writes that `next` may need undone. Dropping them keeps this linear. */
@@ -133,14 +133,14 @@ class PivotCheck {
 
   #loop(body: Block): EffectSummary {
     const start = this.#numbers;
-    const turn = this.block(body);
-    const { onward = noPendingWrites } = turn;
-    this.#conflicts.retry(onward.writes, reachingBefore(start, turn.retry));
-    this.#conflicts.watch(turn.writes, onward.watch);
+    const iteration = this.block(body);
+    const { onward = noPendingWrites } = iteration;
+    this.#conflicts.retry(onward.writes, reachingBefore(start, iteration.retry));
+    this.#conflicts.watch(iteration.writes, onward.watch);
     if (!this.#atomic) {
-      this.#conflicts.failure(onward.writes, turn.failure, 'in a later turn of the loop');
+      this.#conflicts.failure(onward.writes, iteration.failure, 'in a later turn of the loop');
     }
-    return { ...turn, onward, left: turn.left && union([onward, turn.left]) };
+    return { ...iteration, onward, left: iteration.left && union([onward, iteration.left]) };
   }
 
   #graph(graph: GraphNode): EffectSummary {
@@ -187,8 +187,8 @@ class PivotCheck {
     // Re-planning is bounded, so a watch that retries can fail as well.
     const canFail = handler.failure !== undefined || retry !== undefined || isRefusable;
     const watch = canFail ? (retry?.site ?? site) : undefined;
-    const held = { writes: handler.onward?.writes ?? [], watch };
-    return { failure: canFail ? site : undefined, retry, writes, onward: held };
+    const pending = { writes: handler.onward?.writes ?? [], watch };
+    return { failure: canFail ? site : undefined, retry, writes, onward: pending };
   }
 
   #retry(name: string, node: Node): Retry {
@@ -196,7 +196,7 @@ class PivotCheck {
     return { site: this.#siteOf(node), target: this.#transactions.get(name) ?? Infinity };
   }
 
-  /** The callee's writes are blamed on the call, since the callee alone is in order. */
+  /** The callee's writes are blamed on the call, since the callee alone passed the check. */
   #nested(node: NestedNode): EffectSummary {
     const known = callees.get(node.body);
     if (known === undefined) return asCallee(this.block(node.body));
@@ -208,8 +208,8 @@ class PivotCheck {
       return this.#write(here, isPivot);
     };
     const { failure, writes, onward } = known;
-    const held = onward && { ...onward, writes: onward.writes.map(atCall) };
-    return { failure, writes: writes.map(atCall), onward: held };
+    const pending = onward && { ...onward, writes: onward.writes.map(atCall) };
+    return { failure, writes: writes.map(atCall), onward: pending };
   }
 
   #write(site: Name, isPivot: boolean): Write {
@@ -218,14 +218,14 @@ class PivotCheck {
 
   #siteOf(node: Node): Name {
     const site = this.context.sites.get(node);
-    invariant(site !== undefined, 'every call and failure has a place');
+    invariant(site !== undefined, 'every call and failure has a position');
     return site;
   }
 }
 
-function failureOfAll(outlooks: readonly EffectSummary[]): Name | undefined {
-  const canFail = outlooks.every((summary) => summary.failure !== undefined);
-  return canFail ? outlooks.at(-1)?.failure : undefined;
+function failureOfAll(summaries: readonly EffectSummary[]): Name | undefined {
+  const canFail = summaries.every((summary) => summary.failure !== undefined);
+  return canFail ? summaries.at(-1)?.failure : undefined;
 }
 
 function reachingBefore(start: number, retry: Retry | undefined): Retry | undefined {

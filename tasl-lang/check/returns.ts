@@ -22,7 +22,7 @@ export function checkReturn(frame: Frame, { at, value: term }: StatementOf<'retu
 }
 
 /** Gives each return node its value, once the whole body has been checked. */
-export function settleReturns(frame: Frame, interaction: Interaction): ValueType | undefined {
+export function resolveReturns(frame: Frame, interaction: Interaction): ValueType | undefined {
   const { returns } = frame.context;
   const first = returns.find(({ value }) => value !== 'none');
   if (first === undefined) return undefined;

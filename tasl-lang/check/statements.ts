@@ -68,7 +68,9 @@ function checkStatement(frame: Frame, statement: Statement): void {
 const wholeOrNothing = 'a transaction commits whole or not at all; put the transactions inside it';
 const mustBeShort = 'a transaction holds locks, so it must be short; wait before or after it';
 
-/** `call` and `wait signal` are values too, so they see to this themselves. */
+/**
+ * `call` and `wait signal` can also be values, so their own checks refuse them in a transaction.
+ */
 const remediesInTransaction: Partial<Record<Statement['kind'], string>> = {
   transaction: 'remove the inner one: its steps already commit with the outer one',
   'first of': wholeOrNothing,

@@ -1,4 +1,4 @@
-/** A checked expression, and the ways to give it the type that its place wants. */
+/** A checked expression, and the ways to give it the type that its context wants. */
 import { Decimal } from '../../values/decimal.js';
 import { hasCode } from '../../values/errors.js';
 import { readText } from '../../values/scalars.js';
@@ -22,7 +22,7 @@ export interface Typed {
   readonly whenFalse?: readonly string[] | undefined;
 }
 
-/** `what` names the place, as in `the argument "amount"`. */
+/** `what` names the context, as in `the argument "amount"`. */
 export function coerce(typed: Typed, to: ValueType, what: string): Typed {
   const coerced = tryCoerce(typed, to);
   if (coerced !== undefined) return coerced;
@@ -123,7 +123,7 @@ function adaptedType(
   return allAdapt ? later : undefined;
 }
 
-/** A list, or json that is taken to be one. `what` names the place. */
+/** A list, or json that is taken to be one. `what` names the context. */
 export function asList(typed: Typed, what: string): { expression: Expression; item: ValueType } {
   const { expression, type, at } = typed;
   if (type.kind === 'list') return { expression, item: type.of };
@@ -143,7 +143,7 @@ export function numberKindOf(typed: Typed, what: string): NumberKind {
   throw wrongKind(typed, `${what} needs a number`, suggestion);
 }
 
-/** For a place that takes several types, none of them this one. */
+/** The error for a context that accepts several types, but not this one. */
 export function wrongKind({ type, at }: Typed, need: string, suggestion: string): Problem {
   const message = `${need}, but this is ${describeType(type)}`;
   if (type.kind === 'nullable') return new Problem(at, message, nullAdvice);

@@ -11,8 +11,9 @@ export const timestamp: ValueType = { kind: 'timestamp' };
 export const json: ValueType = { kind: 'json' };
 
 /**
- * The type of the items of `[]`, and of `null` were it not null. No value has it, so it widens to
- * everything. It is known by identity; where nothing decides it, a plan stores it as json.
+ * The type of the items of `[]`, and the type that `null` is the nullable form of. No value has it,
+ * so it widens to everything. It is recognized by object identity. Where nothing decides it, a plan
+ * stores it as json.
  */
 export const undecided: ValueType = { kind: 'json' };
 export const nullType: ValueType = { kind: 'nullable', of: undecided };

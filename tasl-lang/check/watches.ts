@@ -69,18 +69,22 @@ export function checkRetry(frame: Frame, { name, at }: StatementOf<'retry'>): vo
 
 /** Only at the end of the interaction is it known whether such a name exists at all. */
 export function reportStrayRetries({ strayRetries, transactionNames, report }: Context): void {
-  const places = new Map(transactionNames.map(({ text, at }) => [text, at]));
+  const positions = new Map(transactionNames.map(({ text, at }) => [text, at]));
   for (const { text: name, at } of strayRetries) {
-    const place = places.get(name);
-    if (place === undefined) {
+    const position = positions.get(name);
+    if (position === undefined) {
       const nameIt = `name one before the watch, as in: transaction ${name} { ... }`;
-      report.error(at, `unknown transaction ${quoted(name)}`, suggest(name, places.keys(), nameIt));
+      report.error(
+        at,
+        `unknown transaction ${quoted(name)}`,
+        suggest(name, positions.keys(), nameIt),
+      );
       continue;
     }
     report.error(
       at,
       `the transaction ${quoted(name)} has not run before this watch on every path`,
-      `put the watch after the transaction at line ${place.line}, in the same block`,
+      `put the watch after the transaction at line ${position.line}, in the same block`,
     );
   }
 }

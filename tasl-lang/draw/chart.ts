@@ -7,12 +7,12 @@ export type Shape = 'terminal' | 'work' | 'choice' | 'fork' | 'wait' | 'guard' |
 /** The node of the plan that a box was drawn for. */
 export interface Origin {
   readonly node: Node;
-  /** The path that a run's journal gives the node, as `placeOf` shortens it. */
-  readonly place: string;
+  /** The path that a run's journal gives the node, as `staticPathOf` shortens it. */
+  readonly path: string;
 }
 
-/** Leaves out which turn of a loop it was, and which violation of a watch. */
-export function placeOf(path: string): string {
+/** A journal's path without its counters: which iteration of a loop, which violation of a watch. */
+export function staticPathOf(path: string): string {
   return path.replace(/(?<=[:!])\d+/g, '');
 }
 

@@ -27,39 +27,39 @@ class Flow {
 
   constructor(private readonly chart: Chart) {}
 
-  interaction(body: plan.Block, leads: Lead[], place: string): Lead[] {
-    return this.#block(body, leads, place).concat(this.#returns);
+  interaction(body: plan.Block, leads: Lead[], path: string): Lead[] {
+    return this.#block(body, leads, path).concat(this.#returns);
   }
 
   #block(block: plan.Block, leads: Lead[], within: string): Lead[] {
     return block.reduce((reaching, node, index) => {
-      const place = `${within}/${index}`;
-      this.#temporaries.note(node);
-      return this.chart.from({ node, place }, () => this.#node(node, reaching, place));
+      const path = `${within}/${index}`;
+      this.#temporaries.record(node);
+      return this.chart.from({ node, path }, () => this.#node(node, reaching, path));
     }, leads);
   }
 
-  #node(node: plan.Node, leads: Lead[], place: string): Lead[] {
+  #node(node: plan.Node, leads: Lead[], path: string): Lead[] {
     switch (node.kind) {
       case 'assign':
         return leads;
       case 'transaction':
         return this.#transaction(node, leads);
       case 'if':
-        return this.#if(node, leads, place);
+        return this.#if(node, leads, path);
       case 'for':
       case 'first-of':
-        return this.#overList(node, leads, place);
+        return this.#overList(node, leads, path);
       case 'graph':
         return drawGraph(this.chart, node, leads, (arc, from) =>
-          this.#block(arc.body, from, `${place}#${node.arcs.indexOf(arc)}`),
+          this.#block(arc.body, from, `${path}#${node.arcs.indexOf(arc)}`),
         );
       case 'race':
-        return this.#race(node, leads, place);
+        return this.#race(node, leads, path);
       case 'nested':
-        return this.chart.cluster(node.name, () => this.#nested(node, leads, place));
+        return this.chart.cluster(node.name, () => this.#nested(node, leads, path));
       case 'watch':
-        return this.#watch(node, leads, place);
+        return this.#watch(node, leads, path);
       case 'fail':
       case 'return':
       case 'retry':
@@ -82,7 +82,7 @@ class Flow {
   }
 
   #transaction({ name, body }: plan.TransactionNode, leads: Lead[]): Lead[] {
-    for (const node of nodesOf(body)) this.#temporaries.note(node);
+    for (const node of nodesOf(body)) this.#temporaries.record(node);
     const calls = callsOf(body);
     const standsAlone = calls.length === 1 && calls.every((call) => stepName(call) === name);
     const lines = [...(standsAlone ? [] : [name]), ...calls.map(callLine)];
@@ -93,44 +93,40 @@ class Flow {
     return goesOn ? [{ from }] : [];
   }
 
-  #if(node: plan.IfNode, leads: Lead[], place: string): Lead[] {
+  #if(node: plan.IfNode, leads: Lead[], path: string): Lead[] {
     const condition = this.#temporaries.restore(node.condition);
     const from = this.chart.box(leads, 'choice', [describe(condition)]);
-    const whenTrue = this.#block(node.whenTrue, [{ from, label: 'yes' }], `${place}t`);
-    return whenTrue.concat(this.#block(node.whenFalse, [{ from, label: 'no' }], `${place}f`));
+    const whenTrue = this.#block(node.whenTrue, [{ from, label: 'yes' }], `${path}t`);
+    return whenTrue.concat(this.#block(node.whenFalse, [{ from, label: 'no' }], `${path}f`));
   }
 
-  #overList(node: plan.ForNode | plan.FirstOfNode, leads: Lead[], place: string): Lead[] {
+  #overList(node: plan.ForNode | plan.FirstOfNode, leads: Lead[], path: string): Lead[] {
     const list = this.#temporaries.restore(node.list);
     const range = `${writtenName(node.variable)} in ${describe(list)}`;
     if (node.kind === 'first-of') {
       const from = this.chart.box(leads, 'choice', [`first of ${range}`]);
-      return this.#block(node.body, [{ from, label: 'try each' }], `${place}:`);
+      return this.#block(node.body, [{ from, label: 'try each' }], `${path}:`);
     }
     const from = this.chart.box(leads, 'choice', [`for ${range}`]);
-    this.chart.connect(this.#block(node.body, [{ from, label: 'each' }], `${place}:`), from);
+    this.chart.connect(this.#block(node.body, [{ from, label: 'each' }], `${path}:`), from);
     return [{ from, label: 'done' }];
   }
 
-  #race({ arms }: plan.RaceNode, leads: Lead[], place: string): Lead[] {
+  #race({ arms }: plan.RaceNode, leads: Lead[], path: string): Lead[] {
     const start = this.#step(leads, 'fork', ['race']);
-    const ends = arms.flatMap((arm, index) => this.#block(arm, start, `${place}#${index}`));
+    const ends = arms.flatMap((arm, index) => this.#block(arm, start, `${path}#${index}`));
     return ends.length > 0 ? this.#step(ends, 'fork', ['first to finish']) : [];
   }
 
-  #nested({ name, args, body }: plan.NestedNode, leads: Lead[], place: string): Lead[] {
+  #nested({ name, args, body }: plan.NestedNode, leads: Lead[], path: string): Lead[] {
     const given = describeArguments(this.#temporaries.restore(args));
     const start = this.#step(leads, 'terminal', [`call ${name}(${given})`]);
-    return new Flow(this.chart).interaction(body, start, place);
+    return new Flow(this.chart).interaction(body, start, path);
   }
 
-  #watch(node: plan.WatchNode, leads: Lead[], place: string): Lead[] {
+  #watch(node: plan.WatchNode, leads: Lead[], path: string): Lead[] {
     const from = this.chart.box(leads, 'guard', conditionLines('watch', node));
-    const ends = this.#block(
-      node.handler,
-      [{ from, label: 'violated', dashed: true }],
-      `${place}!`,
-    );
+    const ends = this.#block(node.handler, [{ from, label: 'violated', dashed: true }], `${path}!`);
     if (ends.length > 0) this.chart.box(ends, 'terminal', ['handled']);
     return [{ from }];
   }

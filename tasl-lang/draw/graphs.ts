@@ -44,7 +44,7 @@ function drawChoice(chart: Chart, arcs: readonly Arc[], leads: Lead[], draw: Dra
 class NetDrawing {
   readonly #boxes = new Map<string, string>();
   /** By state: the arcs that want its token, in the order in which they are tried. */
-  readonly #rivals = new Map<string, Arc[]>();
+  readonly #competing = new Map<string, Arc[]>();
 
   constructor(
     private readonly chart: Chart,
@@ -53,7 +53,7 @@ class NetDrawing {
   ) {
     for (const arc of graph.arcs) {
       for (const state of arc.from) {
-        this.#rivals.set(state, [...(this.#rivals.get(state) ?? []), arc]);
+        this.#competing.set(state, [...(this.#competing.get(state) ?? []), arc]);
       }
     }
   }
@@ -70,8 +70,8 @@ class NetDrawing {
   }
 
   #leadOf(arc: Arc, state: string): Lead {
-    const rivals = this.#rivals.get(state) ?? [];
-    const label = rivals.length > 1 ? `try ${rivals.indexOf(arc) + 1}` : undefined;
+    const competing = this.#competing.get(state) ?? [];
+    const label = competing.length > 1 ? `try ${competing.indexOf(arc) + 1}` : undefined;
     return { from: this.#boxOf(state), label };
   }
 

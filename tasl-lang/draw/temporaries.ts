@@ -17,9 +17,9 @@ export class Temporaries {
   readonly #operators = new Map<string, ShortCircuitOperator>();
 
   /** To be given the nodes in source order. */
-  note(node: Node): void {
-    if (node.kind === 'if') this.#noteShortCircuit(node);
-    if (node.kind === 'assign' && isTemporary(node.variable)) this.#noteValue(node);
+  record(node: Node): void {
+    if (node.kind === 'if') this.#recordShortCircuit(node);
+    if (node.kind === 'assign' && isTemporary(node.variable)) this.#recordValue(node);
     if (node.kind === 'call' && node.variable !== undefined && isTemporary(node.variable)) {
       const name = `${node.database}.${node.step}(...)`;
       this.#values.set(node.variable, { kind: 'variable', name });
@@ -37,14 +37,14 @@ export class Temporaries {
   }
 
   /** check/logic.ts writes `a or call` as `#1 = a;  if not #1 { ...;  #1 = result }`. */
-  #noteShortCircuit({ condition, whenTrue }: IfNode): void {
+  #recordShortCircuit({ condition, whenTrue }: IfNode): void {
     const last = whenTrue.at(-1);
     if (last?.kind !== 'assign' || !isTemporary(last.variable)) return;
     if (!variablesOf(condition).includes(last.variable)) return;
     this.#operators.set(last.variable, operatorTestedBy(condition));
   }
 
-  #noteValue({ variable, value }: AssignNode): void {
+  #recordValue({ variable, value }: AssignNode): void {
     const [left, right] = [this.#values.get(variable), this.restore(value)];
     const operator = this.#operators.get(variable);
     this.#operators.delete(variable);

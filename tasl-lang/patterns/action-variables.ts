@@ -1,5 +1,5 @@
 /**
- * Variables of type ACTION. A call that is assigned to one is noted and not run: its arguments are
+ * Variables of type ACTION. A call that is assigned to one is recorded, not run: its arguments are
  * evaluated, and the variable holds an ordinary list,
  *
  *     [{ step: "airline.book", args: { flight: "XX101" } }, { step: "rail.book", args: { ... } }]
@@ -22,7 +22,7 @@ import { Problem } from '../problem.js';
 import type { Term, TermOf } from '../syntax/tree.js';
 import { isComprehension, type Comprehension } from './tree.js';
 
-export interface NotedCall {
+export interface DeferredCall {
   readonly node: CallNode;
   readonly at: Position;
 }
@@ -30,7 +30,7 @@ export interface NotedCall {
 interface Contents {
   /** Each variable has a type object of its own, by which an assignment to it is recognized. */
   readonly type: ValueType;
-  readonly calls: Map<string, NotedCall>;
+  readonly calls: Map<string, DeferredCall>;
   /** The variables that have been assigned to it. */
   readonly sources: Set<Contents>;
 }
@@ -88,7 +88,7 @@ function callsOf(frame: Frame, term: Term, target: Contents): Expression {
   }
   if (isComprehension(term)) return checkComprehension(frame, term, target);
   if (term.kind === 'list') {
-    const items = inOrder(frame, term.items, (next, item) => noteCall(next, item, target));
+    const items = inOrder(frame, term.items, (next, item) => deferCall(next, item, target));
     return { kind: 'list', items: items.map((item) => item.expression), at };
   }
   if (term.kind === 'binary' && term.operator === '+') return joinCalls(frame, term, target);
@@ -101,7 +101,7 @@ function joinCalls(frame: Frame, term: TermOf<'binary'>, target: Contents): Expr
   return { kind: 'concatenate', left, right, at: term.operatorAt };
 }
 
-function noteCall(frame: Frame, term: Term, target: Contents): Typed {
+function deferCall(frame: Frame, term: Term, target: Contents): Typed {
   const { at } = term;
   if (term.kind !== 'step') throw new Problem(at, 'an ACTION holds only step calls', notation);
   const node = buildCall(frame, term);
@@ -118,23 +118,23 @@ function checkComprehension(frame: Frame, term: Comprehension, target: Contents)
   const { at, each } = term;
   const list = asList(frame.term(each.list), '"for"');
   const calls = temporary(frame, { kind: 'list', items: [], at });
-  const turn = frame.child();
+  const iteration = frame.child();
   const variable = frame.context.freshSlot(each.name.text);
-  declare(turn, each.name, list.item, variable);
-  const test = each.filter && checkCondition(turn, each.filter, 'a condition');
-  const kept = turn.child();
+  declare(iteration, each.name, list.item, variable);
+  const test = each.filter && checkCondition(iteration, each.filter, 'a condition');
+  const kept = iteration.child();
   kept.scope.markPresent(test?.whenTrue);
   const right = callsOf(kept, { kind: 'list', at, items: term.items }, target);
   const value: Expression = { kind: 'concatenate', left: calls, right, at };
   kept.nodes.push({ kind: 'assign', variable: calls.name, value });
   const condition = test?.expression ?? { kind: 'literal', value: true };
-  turn.nodes.push({ kind: 'if', condition, whenTrue: kept.nodes, whenFalse: [] });
-  frame.nodes.push({ kind: 'for', variable, list: list.expression, body: turn.nodes });
+  iteration.nodes.push({ kind: 'if', condition, whenTrue: kept.nodes, whenFalse: [] });
+  frame.nodes.push({ kind: 'for', variable, list: list.expression, body: iteration.nodes });
   return calls;
 }
 
 /** The steps that a variable may hold, by their full names. Undefined if it is no ACTION. */
-export function stepsOf(type: ValueType): ReadonlyMap<string, NotedCall> | undefined {
+export function stepsOf(type: ValueType): ReadonlyMap<string, DeferredCall> | undefined {
   const contents = contentsByType.get(type);
   if (contents === undefined) return undefined;
   const reached = new Set([contents]);

@@ -17,13 +17,13 @@ export function checkBalance(pattern: Pattern, report: Report, budget: Budget): 
   const arcs = actionArcs(pattern).map(({ at, tails, heads }): Edge => {
     return { at, from: namesOf(tails), to: namesOf(heads) };
   });
-  const ways = analyzeReachability({ start: namesOf(pattern.start), arcs }, budget);
+  const reachability = analyzeReachability({ start: namesOf(pattern.start), arcs }, budget);
   const finals = new Set(pattern.finals.map((set) => formatSet(namesOf(set))));
-  const idle = arcs.filter((_, index) => !ways.outsets.has(index));
-  const astray = ways.endings.find((ending) => !finals.has(formatSet(ending.states)));
-  if (ways.collision !== undefined) reportCollision(ways.collision, arcs, report);
+  const idle = arcs.filter((_, index) => !reachability.entryFacts.has(index));
+  const wrongEnding = reachability.endings.find((ending) => !finals.has(formatSet(ending.states)));
+  if (reachability.collision !== undefined) reportCollision(reachability.collision, arcs, report);
   else if (idle.length > 0) reportIdle(idle, report);
-  else if (astray !== undefined) reportAstray(pattern, astray, arcs, report);
+  else if (wrongEnding !== undefined) reportWrongEnding(pattern, wrongEnding, arcs, report);
   else return true;
   return false;
 }
@@ -57,7 +57,7 @@ function reportIdle(idle: readonly Edge[], report: Report): void {
 
 const linesListed = 12;
 
-function reportAstray(
+function reportWrongEnding(
   pattern: Pattern,
   ending: Ending,
   arcs: readonly Edge[],

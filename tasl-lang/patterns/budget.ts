@@ -1,4 +1,4 @@
-/** What keeps the analysis of a file's graphs short. It runs on the coordinator's only thread. */
+/** Bounds the work of analysing a file's graphs, which runs on the coordinator's only thread. */
 import { patternLimits } from '../../values/limits.js';
 import type { Report } from '../check/report.js';
 import type { Position } from '../position.js';
@@ -7,7 +7,7 @@ export interface Budget {
   spend(work: number): void;
 }
 
-/** Gives each pattern, by its place, a budget that draws on the file's. */
+/** Gives each pattern a budget that draws on the file's. An overrun is reported at its position. */
 export function fileBudget(report: Report): (at: Position) => Budget {
   let left: number = patternLimits.work;
   return (at) => ({

@@ -42,7 +42,10 @@ export function checkPatterns(
   return checkInteractions({ interactions }, catalogs, report, checkers);
 }
 
-/** Its body stands for the pattern. It is never checked, but shows which patterns this one runs. */
+/**
+ * A stand-in interaction for the pattern. Its body is never checked: it identifies the pattern, and
+ * shows the call order which other patterns this one runs.
+ */
 function outlineOf(pattern: Pattern): Interaction {
   const { name, parameters, end, variables, states, arcs } = pattern;
   const values = variables.flatMap(({ name, value }): Statement[] =>
@@ -80,8 +83,8 @@ function checkPattern(frame: Frame, pattern: Pattern, budget: Budget): void {
     flow.checkRaces();
     const graph = graphOf(lowered, budget);
     refuseIfTooLarge(graph, pattern, report);
-    const pivots = new GraphPivots(graph.arcs, flow.ways, budget);
-    checkGraphWith(graph, (outlooks, conflicts) => pivots.check(outlooks, conflicts));
+    const pivots = new GraphPivots(graph.arcs, flow.reachability, budget);
+    checkGraphWith(graph, (summaries, conflicts) => pivots.check(summaries, conflicts));
     frame.nodes.push(graph);
   }
   frame.statements(result);

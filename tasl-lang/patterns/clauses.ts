@@ -89,7 +89,7 @@ export function assemble(clauses: readonly Clause[]): Pattern[] {
       const suggestion = 'put it between START_PATTERN and END_PATTERN';
       throw new Problem(clause.at, `${clause.keyword} stands outside any pattern`, suggestion);
     } else {
-      member = place(clause, pattern, member);
+      member = attach(clause, pattern, member);
     }
     if (clause.keyword !== 'END_PATTERN') continue;
     patterns.push(patternOf(pattern));
@@ -99,8 +99,8 @@ export function assemble(clauses: readonly Clause[]): Pattern[] {
   return patterns;
 }
 
-/** Gives the node or arc that is open after the clause. */
-function place(clause: Clause, pattern: Group, member: Group | undefined): Group | undefined {
+/** Adds the clause to its group. Gives the node or arc that is open after it. */
+function attach(clause: Clause, pattern: Group, member: Group | undefined): Group | undefined {
   const { keyword, at } = clause;
   if (keyword === 'DEFINE_NODE' || keyword === 'DEFINE_ARC') {
     const opened = new Group(clause, keyword === 'DEFINE_NODE' ? 'node' : 'arc');

@@ -12,7 +12,7 @@ import type { Block, CallNode, Node } from '../plan.js';
 import type { Position } from '../position.js';
 import { Problem } from '../problem.js';
 import type { Name } from '../syntax/tree.js';
-import { notation, stepsOf, type NotedCall } from './action-variables.js';
+import { notation, stepsOf, type DeferredCall } from './action-variables.js';
 import type { Entry } from './tree.js';
 
 interface Choice {
@@ -35,7 +35,9 @@ export function checkComputedAction(frame: Frame, { name, result, at }: Entry): 
   }
   const variable = frame.context.freshSlot(name.text);
   const item: Expression = { kind: 'variable', name: variable };
-  const choices = [...steps].map(([step, noted]) => choiceOf(frame, step, noted, item, result));
+  const choices = [...steps].map(([step, deferred]) =>
+    choiceOf(frame, step, deferred, item, result),
+  );
   const list: Expression = { kind: 'variable', name: slot };
   const node: Node = { kind: 'first-of', variable, list, body: dispatch(item, choices, at) };
   frame.context.sites.set(node, { text: `the action ${quoted(name.text)}`, at });
@@ -45,7 +47,7 @@ export function checkComputedAction(frame: Frame, { name, result, at }: Entry): 
 function choiceOf(
   frame: Frame,
   step: string,
-  { node, at }: NotedCall,
+  { node, at }: DeferredCall,
   item: Expression,
   result: Name | undefined,
 ): Choice {

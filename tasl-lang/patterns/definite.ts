@@ -7,7 +7,7 @@ export interface Demands {
   readonly sets: ReadonlySet<string>;
 }
 
-/** Undefined where no path goes on, since all is set on every one of none. */
+/** The variables that are set on every path. Undefined if no path gets here. */
 type Known = ReadonlySet<string> | undefined;
 
 /** Only names among `tracked` count. No `let` can take one of them, so names are enough. */

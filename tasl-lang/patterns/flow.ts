@@ -9,7 +9,7 @@ import type { Lowered, LoweredArc } from './lower.js';
 import { bit, analyzeReachability, membersOf, type Reachability } from './reachability.js';
 
 export class Flow {
-  readonly ways: Reachability;
+  readonly reachability: Reachability;
   readonly #bits: ReadonlyMap<string, bigint>;
   readonly #reported = new Set<unknown>();
 
@@ -23,19 +23,19 @@ export class Flow {
     const arcs = graph.arcs.map((arc) => {
       return { ...arc, sets: arc.pieces.reduce((set, piece) => this.#after(piece, set), 0n) };
     });
-    this.ways = analyzeReachability({ start: graph.start, arcs }, budget);
+    this.reachability = analyzeReachability({ start: graph.start, arcs }, budget);
   }
 
   /** `result` is what the pattern's RETURN demands. */
   checkReads(result: Demands): void {
     for (const [index, arc] of this.graph.arcs.entries()) {
-      let set = this.ways.outsets.get(index)?.set ?? 0n;
+      let set = this.reachability.entryFacts.get(index)?.set ?? 0n;
       for (const piece of arc.pieces) {
         this.#requireSet(piece.needs, set);
         set = this.#after(piece, set);
       }
     }
-    const atEnd = this.ways.endings.reduce((set, ending) => set & ending.set, -1n);
+    const atEnd = this.reachability.endings.reduce((set, ending) => set & ending.set, -1n);
     this.#requireSet(result.needs, atEnd);
   }
 
@@ -47,7 +47,7 @@ export class Flow {
   #requireSet(needs: readonly Name[], set: bigint): void {
     this.budget.spend(needs.length);
     for (const { text, at } of needs) {
-      if ((set & (this.#bits.get(text) ?? 0n)) !== 0n || !this.#isNews(text)) continue;
+      if ((set & (this.#bits.get(text) ?? 0n)) !== 0n || !this.#isFirstReport(text)) continue;
       reportUnset(this.report, { text, at });
     }
   }
@@ -56,7 +56,7 @@ export class Flow {
     const uses = this.graph.arcs.map((arc) => this.#usesOf(arc));
     for (const [index, own] of uses.entries()) {
       if (own.size === 0) continue;
-      const beside = this.ways.outsets.get(index)?.beside ?? 0n;
+      const beside = this.reachability.entryFacts.get(index)?.beside ?? 0n;
       for (const others of membersOf(beside, uses)) this.#compare(own, others);
     }
   }
@@ -78,7 +78,7 @@ export class Flow {
     for (const [name, access] of own) {
       const other = others.get(name);
       if (other === undefined || (access.kind === 'read' && other.kind === 'read')) continue;
-      if (!this.#isNews(access.variable)) continue;
+      if (!this.#isFirstReport(access.variable)) continue;
       const how = `this ${access.kind}s it, and line ${other.at.line} ${other.kind}s it`;
       this.report.error(
         access.at,
@@ -88,7 +88,7 @@ export class Flow {
     }
   }
 
-  #isNews(subject: unknown): boolean {
+  #isFirstReport(subject: unknown): boolean {
     if (this.#reported.has(subject)) return false;
     this.#reported.add(subject);
     return true;

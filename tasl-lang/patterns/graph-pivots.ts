@@ -18,14 +18,14 @@ interface Part {
 export class GraphPivots {
   constructor(
     private readonly arcs: readonly Arc[],
-    private readonly ways: Reachability,
+    private readonly reachability: Reachability,
     private readonly budget: Budget,
   ) {}
 
-  /** `outlooks` are those of the arcs' bodies. Gives that of the whole graph. */
-  check(outlooks: readonly EffectSummary[], conflicts: Conflicts): EffectSummary {
+  /** Takes the summaries of the arcs' bodies, and gives that of the whole graph. */
+  check(summaries: readonly EffectSummary[], conflicts: Conflicts): EffectSummary {
     const parts = this.arcs.flatMap((arc, index): Part[] => {
-      const summary = outlooks[index];
+      const summary = summaries[index];
       return summary === undefined ? [] : [{ arc, index, summary }];
     });
     const fatal = parts.filter((part) => this.#isFatal(part, parts));
@@ -40,12 +40,15 @@ export class GraphPivots {
       conflicts.watch(part.summary.writes, watch && watchOf(watch));
     }
     // Each retry stays within its computation.
-    const { writes } = either(outlooks);
-    const onward = union([{ writes: [] }, ...outlooks.map((summary) => summary.onward)]);
+    const { writes } = either(summaries);
+    const onward = union([{ writes: [] }, ...summaries.map((summary) => summary.onward)]);
     return { failure: fatal.at(-1)?.summary.failure, writes, onward };
   }
 
-  /** If it fails, its tokens are back, so an arc that needs no others can always take over. */
+  /**
+   * Whether the arc's failure can fail the whole graph. A failed arc returns its tokens, so it is
+   * not fatal if an arc that cannot fail needs only those.
+   */
   #isFatal({ arc, summary }: Part, parts: readonly Part[]): boolean {
     if (summary.failure === undefined) return false;
     const tails = new Set(arc.from);
@@ -66,7 +69,9 @@ export class GraphPivots {
 
   #lists(part: Part, relation: 'beside' | 'earlier', other: Part): boolean {
     this.budget.spend(1);
-    return ((this.ways.outsets.get(part.index)?.[relation] ?? 0n) & bit(other.index)) !== 0n;
+    return (
+      ((this.reachability.entryFacts.get(part.index)?.[relation] ?? 0n) & bit(other.index)) !== 0n
+    );
   }
 }
 

@@ -1,4 +1,4 @@
-/** LOCAL_VARIABLES. */
+/** Declares the variables of a pattern's LOCAL_VARIABLES clause. */
 import type { Frame } from '../check/frame.js';
 import { declare } from '../check/variables.js';
 import { resolveType } from '../check/written-types.js';
@@ -19,7 +19,7 @@ export function declareLocals(frame: Frame, variables: readonly LocalVariable[])
     }
     frame.statements(statements);
     for (const name of demandsOf(statements, unset).needs) reportUnset(frame.report, name);
-    // Any arc may assign to it, so that it begins as not null says nothing later.
+    // Any arc may assign null to it, so a non-null initial value proves nothing later.
     frame.scope.forget(variable.name.text);
   }
   return unset;

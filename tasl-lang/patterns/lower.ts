@@ -34,7 +34,7 @@ interface CheckedState {
 
 type States = ReadonlyMap<string, CheckedState>;
 
-// These hold a space, so no node can have their names.
+// These names contain a space, so they cannot clash with a pattern's own nodes.
 const theEnd = 'the end';
 const entering = (state: string): string => `entering ${state}`;
 
@@ -42,18 +42,18 @@ export function lower(pattern: Pattern, pieces: Pieces): Lowered {
   // Computations come first: an action needs to know what its ACTION variable may hold.
   const states = new Map(pattern.states.map((each) => [each.name.text, checkState(each, pieces)]));
   addConflicts(pattern, states, pieces);
-  const doorOf = (state: string): string =>
+  const entryStateOf = (state: string): string =>
     states.get(state)?.entering.length ? entering(state) : state;
   const actions = byPriority(actionArcs(pattern)).map(({ at, tails, heads, action }) => {
     const from = namesOf(tails);
     const work = pieces.build((frame) => checkAction(frame, action));
     const releases = from.flatMap((state) => states.get(state)?.releases ?? []);
     const all = [work, ...exitsOf(from, states), ...releases];
-    return { from, to: namesOf(heads).map(doorOf), at, pieces: all };
+    return { from, to: namesOf(heads).map(entryStateOf), at, pieces: all };
   });
   const closing = closingArcs(pattern, states);
   return {
-    start: namesOf(pattern.start).map(doorOf),
+    start: namesOf(pattern.start).map(entryStateOf),
     finals: closing.length > 0 ? [[theEnd]] : pattern.finals.map(namesOf),
     arcs: [...entranceArcs(states), ...actions, ...closing],
   };
@@ -68,7 +68,7 @@ function checkState({ name, entrance, exit }: State, pieces: Pieces): CheckedSta
   };
 }
 
-/** Each tail holds an exclusion of its own, since the tokens come and go apart. */
+/** Each tail holds an exclusion of its own, since their tokens arrive and leave independently. */
 function addConflicts(pattern: Pattern, states: States, pieces: Pieces): void {
   for (const { tails, action } of pattern.arcs.filter((arc) => arc.isConflict)) {
     const { errors } = pieces.root.report;

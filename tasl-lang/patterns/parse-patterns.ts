@@ -9,7 +9,10 @@ import type { Pattern } from './tree.js';
 
 let parser: PatternParser | undefined;
 
-/** The text decides. The file's name only says whose diagnostics a text that is neither gets. */
+/**
+ * The first word decides. If it begins neither language, the file's extension chooses which parser
+ * reports the error.
+ */
 export function holdsPatterns(text: string, file: string): boolean {
   const word = firstWord(text).toUpperCase();
   return word === 'START_PATTERN' || (word !== 'INTERACTION' && /\.pat$/i.test(file));

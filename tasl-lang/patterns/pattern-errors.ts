@@ -46,8 +46,8 @@ export function patternProblem(error: IRecognitionException, tokens: readonly IT
 }
 
 function clauseBefore(tokens: readonly IToken[], index: number): Keyword {
-  const opening = tokens.slice(0, index).findLast((token, place) => {
-    const isType = ['(', ',', ':'].includes(tokens[place - 1]?.image ?? '');
+  const opening = tokens.slice(0, index).findLast((token, tokenIndex) => {
+    const isType = ['(', ',', ':'].includes(tokens[tokenIndex - 1]?.image ?? '');
     return keywordOf(token.tokenType.name) !== undefined && !isType;
   });
   return keywordOf(opening?.tokenType.name ?? '') ?? 'START_PATTERN';

@@ -1,8 +1,9 @@
 /**
- * Follows every way through an acyclic graph, to see whether its tokens add up and what each arc
+ * Follows every execution of an acyclic graph, to see whether its tokens add up and what each arc
  * can count on. Arcs are taken in one order, producers before consumers, and each is either
- * traversed or passed over. Ways that have their tokens on the same states are merged, so twenty
- * arms with two alternatives each cost forty steps and not a million.
+ * traversed or passed over. As in a Petri net, a marking says which states hold tokens. Executions
+ * that reach the same marking are merged, so twenty arms with two alternatives each cost forty
+ * steps and not a million.
  *
  * Sets of states, of arcs and of variables are bit masks.
  */
@@ -24,7 +25,7 @@ export interface Net extends Pick<GraphNode, 'start'> {
 
 /** What holds when an arc starts. `beside` and `earlier` have only arcs that were visited first. */
 export interface EntryFacts {
-  /** The variables that are set on every way to it. */
+  /** The variables that are set in every execution that reaches it. */
   readonly set: bigint;
   /** The arcs that may run at the same time. */
   readonly beside: bigint;
@@ -32,11 +33,11 @@ export interface EntryFacts {
   readonly earlier: bigint;
 }
 
-/** Where a way comes to rest if no arc fails without an alternative. */
+/** Where an execution ends if no arc fails without an alternative. */
 export interface Ending {
   readonly states: readonly string[];
   readonly set: bigint;
-  /** The arcs of one such way. */
+  /** The arcs of one such execution. */
   readonly example: bigint;
 }
 
@@ -49,14 +50,14 @@ export interface Collision {
 
 export interface Reachability {
   /** By the arc's index. An arc that is missing can never start. */
-  readonly outsets: ReadonlyMap<number, EntryFacts>;
+  readonly entryFacts: ReadonlyMap<number, EntryFacts>;
   readonly endings: readonly Ending[];
   readonly collision: Collision | undefined;
 }
 
 type Token = Pick<EntryFacts, 'set' | 'beside'>;
 
-interface Way {
+interface Marking {
   readonly tokens: ReadonlyMap<string, Token>;
   readonly earlier: bigint;
   readonly example: bigint;
@@ -75,8 +76,8 @@ export function analyzeReachability(net: Net, budget: Budget): Reachability {
 }
 
 class Walk {
-  readonly #outsets = new Map<number, EntryFacts>();
-  #ways = new Map<string, Way>();
+  readonly #entryFacts = new Map<number, EntryFacts>();
+  #markings = new Map<string, Marking>();
   #collision: Collision | undefined;
   readonly #numbers = new Map<string, number>();
 
@@ -89,83 +90,86 @@ class Walk {
     const tokens = new Map(this.net.start.map((state) => [state, { set: 0n, beside: 0n }]));
     this.#add({ tokens, earlier: 0n, example: 0n });
     const order = producersFirst(this.net.arcs);
-    const lastChances = lastChancesOf(order.map(([, arc]) => arc));
-    for (const [turn, [index, arc]] of order.entries()) {
-      for (const way of [...this.#ways.values()]) this.#traverse(way, arc, index);
+    const expiring = expiringArcs(order.map(([, arc]) => arc));
+    for (const [step, [index, arc]] of order.entries()) {
+      for (const marking of [...this.#markings.values()]) this.#traverse(marking, arc, index);
       if (this.#collision !== undefined) break;
-      for (const passed of lastChances.get(turn) ?? []) this.#dropFailed(passed);
+      for (const passed of expiring.get(step) ?? []) this.#dropFailed(passed);
     }
-    const endings = [...this.#ways.values()].map(endingOf);
-    return { outsets: this.#outsets, endings, collision: this.#collision };
+    const endings = [...this.#markings.values()].map(endingOf);
+    return { entryFacts: this.#entryFacts, endings, collision: this.#collision };
   }
 
-  #traverse(way: Way, arc: Edge, index: number): void {
+  #traverse(marking: Marking, arc: Edge, index: number): void {
     this.budget.spend(arc.from.length);
-    if (!isEnabled(arc, way)) return;
-    this.budget.spend(way.tokens.size + arc.to.length);
-    const entryFacts = entryFactsOf(arc, way);
-    const known = this.#outsets.get(index) ?? entryFacts;
-    this.#outsets.set(index, {
+    if (!isEnabled(arc, marking)) return;
+    this.budget.spend(marking.tokens.size + arc.to.length);
+    const entryFacts = entryFactsOf(arc, marking);
+    const known = this.#entryFacts.get(index) ?? entryFacts;
+    this.#entryFacts.set(index, {
       ...either(known, entryFacts),
-      earlier: known.earlier | way.earlier,
+      earlier: known.earlier | marking.earlier,
     });
 
     const own = bit(index);
     const tokens = new Map<string, Token>();
-    for (const [state, { set, beside }] of way.tokens) {
+    for (const [state, { set, beside }] of marking.tokens) {
       tokens.set(state, { set, beside: beside | own });
     }
     for (const state of arc.from) tokens.delete(state);
     for (const state of arc.to) {
-      if (tokens.has(state)) this.#collision ??= { arc, state, example: way.example };
+      if (tokens.has(state)) this.#collision ??= { arc, state, example: marking.example };
       tokens.set(state, { set: entryFacts.set | (arc.sets ?? 0n), beside: entryFacts.beside });
     }
-    this.#add({ tokens, earlier: way.earlier | own, example: way.example | own });
+    this.#add({ tokens, earlier: marking.earlier | own, example: marking.example | own });
   }
 
-  #add(way: Way): void {
-    const key = this.#keyOf(way);
-    const known = this.#ways.get(key);
-    this.#ways.set(key, known === undefined ? way : merge(known, way));
+  #add(marking: Marking): void {
+    const key = this.#keyOf(marking);
+    const known = this.#markings.get(key);
+    this.#markings.set(key, known === undefined ? marking : merge(known, marking));
   }
 
-  #keyOf(way: Way): string {
-    const numbers = Uint16Array.from(way.tokens.keys(), (state) => {
+  #keyOf(marking: Marking): string {
+    const numbers = Uint16Array.from(marking.tokens.keys(), (state) => {
       if (!this.#numbers.has(state)) this.#numbers.set(state, this.#numbers.size);
       return this.#numbers.get(state) ?? 0;
     });
     return numbers.sort().join();
   }
 
-  /** A way that leaves an arc's tokens unused is one on which that arc failed, so it aborts. */
+  /**
+   * If an arc's tokens are left unused, the arc failed with no alternative, and the execution
+   * aborts.
+   */
   #dropFailed(arc: Edge): void {
-    this.budget.spend(this.#ways.size * arc.from.length);
-    for (const [key, way] of this.#ways) {
-      if (isEnabled(arc, way)) this.#ways.delete(key);
+    this.budget.spend(this.#markings.size * arc.from.length);
+    for (const [key, marking] of this.#markings) {
+      if (isEnabled(arc, marking)) this.#markings.delete(key);
     }
   }
 }
 
-function isEnabled(arc: Edge, way: Way): boolean {
-  return arc.from.every((state) => way.tokens.has(state));
+function isEnabled(arc: Edge, marking: Marking): boolean {
+  return arc.from.every((state) => marking.tokens.has(state));
 }
 
 /** An arc comes after whatever any of its tokens comes after. */
-function entryFactsOf(arc: Edge, way: Way): EntryFacts {
+function entryFactsOf(arc: Edge, marking: Marking): EntryFacts {
   let set = 0n;
-  let beside = way.earlier;
+  let beside = marking.earlier;
   for (const state of arc.from) {
-    set |= way.tokens.get(state)?.set ?? 0n;
-    beside &= way.tokens.get(state)?.beside ?? 0n;
+    set |= marking.tokens.get(state)?.set ?? 0n;
+    beside &= marking.tokens.get(state)?.beside ?? 0n;
   }
-  return { set, beside, earlier: way.earlier };
+  return { set, beside, earlier: marking.earlier };
 }
 
 function either(a: Token, b: Token): Token {
   return { set: a.set & b.set, beside: a.beside | b.beside };
 }
 
-function merge(known: Way, other: Way): Way {
+function merge(known: Marking, other: Marking): Marking {
   const tokens = new Map<string, Token>();
   for (const [state, token] of known.tokens) {
     tokens.set(state, either(token, other.tokens.get(state) ?? token));
@@ -173,12 +177,12 @@ function merge(known: Way, other: Way): Way {
   return { tokens, earlier: known.earlier | other.earlier, example: known.example };
 }
 
-function endingOf({ tokens, example }: Way): Ending {
+function endingOf({ tokens, example }: Marking): Ending {
   const set = [...tokens.values()].reduce((all, token) => all | token.set, 0n);
   return { states: [...tokens.keys()], set, example };
 }
 
-/** Depth first, which finishes one arm before it begins the next and so keeps the ways few. */
+/** Depth first, which finishes one arm before it begins the next and so keeps the markings few. */
 function producersFirst(arcs: readonly Edge[]): [number, Edge][] {
   const producers = new Map<string, [number, Edge][]>();
   for (const entry of arcs.entries()) {
@@ -201,14 +205,14 @@ function producersFirst(arcs: readonly Edge[]): [number, Edge][] {
   return [...order];
 }
 
-/** By turn, the arcs whose tokens no later arc can take. */
-function lastChancesOf(order: readonly Edge[]): Map<number, Edge[]> {
-  const lastTurns = new Map(order.flatMap((arc, turn) => arc.from.map((state) => [state, turn])));
-  const chances = new Map<number, Edge[]>();
+/** By index in the order: the arcs whose tokens no arc after that index can take. */
+function expiringArcs(order: readonly Edge[]): Map<number, Edge[]> {
+  const lastTakers = new Map(order.flatMap((arc, step) => arc.from.map((state) => [state, step])));
+  const expiring = new Map<number, Edge[]>();
   for (const arc of order) {
-    append(chances, Math.max(...arc.from.map((state) => lastTurns.get(state) ?? 0)), arc);
+    append(expiring, Math.max(...arc.from.map((state) => lastTakers.get(state) ?? 0)), arc);
   }
-  return chances;
+  return expiring;
 }
 
 export function append<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item): void {

@@ -77,7 +77,7 @@ function retype(token: IToken, type: TokenType): void {
   token.tokenTypeIdx = type.tokenTypeIdx ?? 0;
 }
 
-/** Finds the places of rising offsets in one pass. Chevrotain would count UTF-16 units. */
+/** Finds the positions of rising offsets in one pass. Chevrotain would count UTF-16 units. */
 function positionFinder(source: string): (offset: number) => Position {
   let line = 1;
   let column = 1;

@@ -31,7 +31,7 @@ export function readText(image: string, at: Position): string {
     const character = simpleEscapes.get(simple ?? '');
     if (character !== undefined) return character;
     throw new Problem(
-      placeIn(image, (offset ?? 0) + 1, at),
+      positionIn(image, (offset ?? 0) + 1, at),
       `unknown escape ${escape}`,
       'the escapes are \\n, \\r, \\t, \\", \\u{1F600}, and \\\\ for a backslash',
     );
@@ -50,12 +50,12 @@ function unclosed(image: string, at: Position): Problem {
   const curly = image.search(/[“”]/);
   if (curly !== -1) {
     const message = 'a curly quote cannot close a text';
-    return new Problem(placeIn(image, curly, at), message, 'use the straight double quote "');
+    return new Problem(positionIn(image, curly, at), message, 'use the straight double quote "');
   }
   const suggestion = 'end it with " on the same line, and write \\n for a line break';
   return new Problem(at, 'this text is never closed', suggestion);
 }
 
-function placeIn(image: string, offset: number, start: Position): Position {
+function positionIn(image: string, offset: number, start: Position): Position {
   return { line: start.line, column: start.column + Array.from(image.slice(0, offset)).length };
 }

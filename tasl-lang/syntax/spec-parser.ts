@@ -235,7 +235,10 @@ export class SpecParser extends LongRunningParser {
     return items;
   }
 
-  /** It begins on the keyword's line, or a call below a bare `return` would run as its value. */
+  /**
+   * The optional value after `return` or `abort`. Unless it is a text, it must begin on the
+   * keyword's line, or a call below a bare `return` would run as its value.
+   */
   private trailingTerm(): Term | undefined {
     return this.OPTION({
       GATE: () => this.LA(1).startLine === this.LA(0).startLine || tokenMatcher(this.LA(1), t.Text),

@@ -218,7 +218,10 @@ export abstract class TermParser extends EmbeddedActionsParser {
     return items;
   }
 
-  /** Every recursion of the grammar passes through here, which keeps it off the stack's end. */
+  /**
+   * Every recursion of the grammar passes through here, so its depth limit prevents a stack
+   * overflow.
+   */
   protected nested<T>(parse: () => T): T {
     this.ACTION(() => {
       if (++this.depth > limits.specDepth) throw tooDeep(t.positionOf(this.LA(0)));

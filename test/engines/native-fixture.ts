@@ -76,7 +76,9 @@ export async function setUpNative(
   const directory = scratchFolder();
   const url = nativeUrl(directory, kind);
   const preparedTransactions = (): Promise<string[]> =>
-    onCopy(directory, async (store) => store.recovered.map(({ note }) => decodeNote(note).name.id));
+    onCopy(directory, async (store) =>
+      store.recovered.map(({ prepareData }) => decodeNote(prepareData).name.id),
+    );
   await withStore(directory, async (store) => {
     const filling = store.begin();
     for (const key in untouched) await filling.put(toBytes(dataItem(key)), toBytes('0'));

@@ -54,7 +54,7 @@ describe.each(endings)('%s', (ending) => {
 test.each([
   ['failWriteAt', 'writes'],
   ['failSyncAt', 'syncs'],
-] as const)('%s every place, then a restart and a power cut', async (fault, counter) => {
+] as const)('%s every point, then a restart and a power cut', async (fault, counter) => {
   for (const workload of [5, 6, 7]) {
     const total = (await firstLife(workload, () => undefined)).disk.counts[counter];
     for (let nth = 1; nth <= total; nth++) {

@@ -113,7 +113,7 @@ describe('a bad record', () => {
     }
   });
 
-  test('includes a good one from another place or another log', () => {
+  test('includes a good one from another offset or another log', () => {
     const codec = new FrameCodec('0123456789abcdef');
     const frame = {
       kind: 'record',

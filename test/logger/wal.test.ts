@@ -83,7 +83,7 @@ describe('records', () => {
 });
 
 describe('group commit', () => {
-  test('the forces of one turn share one sync, and a durable record needs none', async () => {
+  test('the forces of one tick share one sync, and a durable record needs none', async () => {
     const wal = await openWal(disk);
     const before = disk.counts.syncs;
     await Promise.all(Array.from({ length: 100 }, () => wal.force(wal.append(Buffer.from('x')))));
@@ -103,7 +103,7 @@ describe('group commit', () => {
 
     let acknowledged = 0;
     const later: Promise<number>[] = [];
-    for (let turn = 0; turn < 5; turn++) {
+    for (let tick = 0; tick < 5; tick++) {
       later.push(wal.force(wal.append(Buffer.from('later'))).then(() => acknowledged++));
       await nextTurn();
     }
@@ -119,7 +119,7 @@ describe('group commit', () => {
 });
 
 describe('bounds', () => {
-  test('unforced appends leave memory within the turn', async () => {
+  test('unforced appends leave memory within the tick', async () => {
     const wal = await openWal(disk);
     for (let count = 0; count < 2000; count++) wal.append(Buffer.alloc(1000, 1));
     const written = disk.snapshot().get(segmentPaths(disk)[0])!.lastIndexOf(Buffer.alloc(1000, 1));

@@ -40,7 +40,7 @@ export async function inspectDatabase(original: SimulatedDisk, host: Host): Prom
       .map(([item, value]) => [keyOfItem(item), value] as const);
   return {
     data: new Map(under(dataItem(''))),
-    prepared: store.recovered.map(({ note }) => decodeNote(note).name.id),
+    prepared: store.recovered.map(({ prepareData }) => decodeNote(prepareData).name.id),
     markers: new Map(under(markersPrefix)),
   };
 }

@@ -58,8 +58,8 @@ test('mutated examples', () => {
   const edits = fc.array(fc.tuple(fc.nat(), fc.nat(2), piece), { minLength: 1, maxLength: 3 });
   const mutants = fc.tuple(fc.constantFrom(...examples), edits).map(([example, changes]) => {
     const pieces = [...example];
-    for (const [place, removed, added] of changes)
-      pieces.splice(place % pieces.length, removed, added);
+    for (const [index, removed, added] of changes)
+      pieces.splice(index % pieces.length, removed, added);
     return pieces.join('');
   });
   expectSurvival(mutants);
@@ -97,7 +97,7 @@ test('generated scopes', () => {
     ...['let a = 1', 'let a = "x"', 'n = a + 1', 'n = n + 1', 'o = null', 'o = 1', 'n = o + 1'],
     ...['require o != null', 'require false', 'abort', 'return n'],
   );
-  const lasting = fc.constantFrom(
+  const longRunning = fc.constantFrom(
     ...['let a = wait signal s: int', 'o = wait signal s: int timeout n * 1s', 'sleep o * 1m'],
     ...[
       'wait until db.none() as a holds a == null',
@@ -112,7 +112,7 @@ test('generated scopes', () => {
       { maxDepth: 3 },
       simple,
       simple,
-      lasting,
+      longRunning,
       fc
         .tuple(tie('block'), tie('block'))
         .chain(([a, b]) =>
@@ -146,8 +146,8 @@ test('generated durations', () => {
         .map((parts) => `(${parts.join(' ')})`),
     ),
   }));
-  const place = fc.constantFrom('sleep', 'sleep until', 'wait signal s timeout', 'return');
+  const keyword = fc.constantFrom('sleep', 'sleep until', 'wait signal s timeout', 'return');
   expectSurvival(
-    fc.tuple(place, term).map((parts) => wrap(parts.join(' '), 'n: int, t: timestamp')),
+    fc.tuple(keyword, term).map((parts) => wrap(parts.join(' '), 'n: int, t: timestamp')),
   );
 });

@@ -136,7 +136,7 @@ function compiled(source: string): Plan | undefined {
 
 function expectSafeRuns(plan: Plan, source: string): void {
   try {
-    for (let turn = 0; turn < 40; turn++) firstOf([plan.body], []);
+    for (let round = 0; round < 40; round++) firstOf([plan.body], []);
   } catch (error) {
     throw new Error(`${(error as Error).message} in\n${source}`, { cause: error });
   }

@@ -73,25 +73,33 @@ export function planOf(body: string, parameters = ''): Plan {
 }
 
 /** The errors of a source, or else its warnings. */
-export function diagnose(source: string): readonly Diagnostic[] {
+export function diagnose(
+  source: string,
+  file = 'main.tasl',
+  steps = catalogs,
+): readonly Diagnostic[] {
   try {
-    return compile(source, 'main.tasl', catalogs).warnings;
+    return compile(source, file, steps).warnings;
   } catch (error) {
     if (error instanceof SpecError) return error.diagnostics;
     throw error;
   }
 }
 
-/** Expects exactly one diagnostic, at the place that ‸ marks in the source. */
-export function expectOne(marked: string, message: string, suggestion = '', severity = 'error') {
-  const lines = marked.slice(0, marked.indexOf('‸')).split('\n');
-  expect(diagnose(marked.replace('‸', ''))).toMatchObject([
-    {
-      severity,
-      line: lines.length,
-      column: Array.from(lines.at(-1)!).length + 1,
-      message: expect.stringContaining(message),
-      suggestion: expect.stringContaining(suggestion),
-    },
-  ]);
+/** Makes a check for exactly one diagnostic, at the position that ‸ marks in the source. */
+export function expectOneFrom(diagnose: (source: string) => readonly Diagnostic[]) {
+  return (marked: string, message: string, suggestion = '', severity = 'error') => {
+    const lines = marked.slice(0, marked.indexOf('‸')).split('\n');
+    expect(diagnose(marked.replace('‸', ''))).toMatchObject([
+      {
+        severity,
+        line: lines.length,
+        column: Array.from(lines.at(-1)!).length + 1,
+        message: expect.stringContaining(message),
+        suggestion: expect.stringContaining(suggestion),
+      },
+    ]);
+  };
 }
+
+export const expectOne = expectOneFrom(diagnose);

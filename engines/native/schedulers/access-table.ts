@@ -4,8 +4,9 @@ import { RangeMap, only } from './range-map.js';
 type Index = RangeMap<Set<Txn>>;
 
 /**
- * Who has read and who has written what. Under two-phase locking these are the locks. A scan claims
- * its whole prefix, so a key that is inserted there later meets it: that rules out phantoms.
+ * Which transactions have read and written which keys. Under two-phase locking these entries are
+ * the locks. A scan is recorded as a read of its whole prefix, so a key that is inserted there
+ * later conflicts with it. That rules out phantoms.
  */
 export class AccessTable {
   readonly #readers: Index = new RangeMap();
@@ -13,62 +14,64 @@ export class AccessTable {
 
   addRead(txn: Txn, range: Range): void {
     (range.kind === 'key' ? txn.readKeys : txn.readPrefixes).add(range.text);
-    enter(this.#readers, range, txn);
+    addTo(this.#readers, range, txn);
   }
 
   addWrite(txn: Txn, key: string): void {
     txn.writtenKeys.add(key);
-    enter(this.#writers, only(key), txn);
+    addTo(this.#writers, only(key), txn);
   }
 
-  /** Enters what the contender's own sets say. */
+  /** Records every read and write that the transaction's own sets already list. */
   addAll(txn: Txn): void {
-    for (const range of txn.reads()) enter(this.#readers, range, txn);
-    for (const key of txn.writtenKeys) enter(this.#writers, only(key), txn);
+    for (const range of txn.reads()) addTo(this.#readers, range, txn);
+    for (const key of txn.writtenKeys) addTo(this.#writers, only(key), txn);
   }
 
   removeAll(txn: Txn): void {
-    for (const range of txn.reads()) leave(this.#readers, range, txn);
-    for (const key of txn.writtenKeys) leave(this.#writers, only(key), txn);
+    for (const range of txn.reads()) removeFrom(this.#readers, range, txn);
+    for (const key of txn.writtenKeys) removeFrom(this.#writers, only(key), txn);
   }
 
-  /** Removes its claims on exactly this key. */
+  /** Removes the transaction's read and write of exactly this key. Prefix reads stay. */
   removeKey(txn: Txn, key: string): void {
-    leave(this.#readers, only(key), txn);
-    leave(this.#writers, only(key), txn);
+    removeFrom(this.#readers, only(key), txn);
+    removeFrom(this.#writers, only(key), txn);
   }
 
-  otherReaders(asker: Txn, key: string): Txn[] {
-    return others(this.#readers, only(key), asker);
+  otherReaders(requester: Txn, key: string): Txn[] {
+    return others(this.#readers, only(key), requester);
   }
 
-  otherWriters(asker: Txn, range: Range): Txn[] {
-    return others(this.#writers, range, asker);
+  otherWriters(requester: Txn, range: Range): Txn[] {
+    return others(this.#writers, range, requester);
   }
 
-  /** Those whose writes are in the store, or on their way there, and may yet be undone. */
-  preparedWriters(asker: Txn, range: Range): Txn[] {
-    return this.otherWriters(asker, range).filter((writer) => writer.state === 'sealed');
+  /**
+   * The other transactions whose writes are in the store, or on their way, and may yet be undone.
+   */
+  preparedWriters(requester: Txn, range: Range): Txn[] {
+    return this.otherWriters(requester, range).filter((writer) => writer.state === 'prepared');
   }
 }
 
-function enter(index: Index, range: Range, txn: Txn): void {
-  const claimants = index.get(range);
-  if (claimants === undefined) index.set(range, new Set([txn]));
-  else claimants.add(txn);
+function addTo(index: Index, range: Range, txn: Txn): void {
+  const txns = index.get(range);
+  if (txns === undefined) index.set(range, new Set([txn]));
+  else txns.add(txn);
 }
 
-function leave(index: Index, range: Range, txn: Txn): void {
-  const claimants = index.get(range);
-  claimants?.delete(txn);
-  if (claimants?.size === 0) index.delete(range);
+function removeFrom(index: Index, range: Range, txn: Txn): void {
+  const txns = index.get(range);
+  txns?.delete(txn);
+  if (txns?.size === 0) index.delete(range);
 }
 
-function others(index: Index, range: Range, asker: Txn): Txn[] {
+function others(index: Index, range: Range, requester: Txn): Txn[] {
   const found = new Set<Txn>();
-  for (const claimants of index.overlapping(range)) {
-    for (const claimant of claimants) found.add(claimant);
+  for (const txns of index.overlapping(range)) {
+    for (const txn of txns) found.add(txn);
   }
-  found.delete(asker);
+  found.delete(requester);
   return [...found];
 }

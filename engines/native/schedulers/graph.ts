@@ -1,20 +1,21 @@
 /**
- * Serialization-graph testing. An edge says that one transaction comes before another, and a request
- * whose edges would close a cycle aborts its transaction.
+ * Serialization-graph testing. An edge says that one transaction comes before another, and a
+ * request whose edges would close a cycle aborts its transaction.
  *
- *     a read    comes after those who committed a write in its range
- *     a seal    comes after all who have read a key that it writes, or committed a write of one
+ *     a read      comes after the transactions that committed a write in its range
+ *     a prepare   comes after all that have read a key that it writes, or committed a write of one
  *
- * Both first wait for a sealed writer, whose writes may yet be undone. Every new edge points at the
- * transaction that asks, and a sealed one asks for nothing. So it is never the one to abort. And
- * once nothing comes before it, nothing ever will: it can be on no cycle, and leaves the graph.
+ * Both first wait for any prepared writer, whose writes may yet be undone. Every new edge points at
+ * the requesting transaction, and a prepared one makes no more requests. So a prepared transaction
+ * is never the one to abort, and it gains no predecessors. Once it has none left, it can be on no
+ * cycle, and is removed from the graph.
  */
 import { nativeLimits } from '../../../values/limits.js';
 import type { Outcome } from '../../engine.js';
 import { AccessTable } from './access-table.js';
 import { Txn, type Range } from './txn.js';
 import { only } from './range-map.js';
-import { nobody, type Blockers, type Scheduler } from './scheduler.js';
+import { noBlockers, type Blockers, type Scheduler } from './scheduler.js';
 
 interface Node {
   readonly before: Set<Txn>;
@@ -44,7 +45,9 @@ export class GraphScheduler implements Scheduler {
     this.#nodes.set(txn, { before: new Set(), after: new Set() });
   }
 
-  /** Whatever came before it is sealed or gone, so it needs no node. Others still wait for it. */
+  /**
+   * Its predecessors are prepared or gone, so it needs no node. Others still wait for its writes.
+   */
   restore(txn: Txn): void {
     this.#accesses.addAll(txn);
   }
@@ -52,22 +55,23 @@ export class GraphScheduler implements Scheduler {
   read(txn: Txn, range: Range): Blockers {
     const blockers = this.#accesses.preparedWriters(txn, range);
     if (blockers.length > 0) return this.#waitFor(txn, blockers);
-    this.#placeAfter(txn, this.#committedWriters(txn, range));
+    this.#orderAfter(txn, this.#committedWriters(txn, range));
     if (txn.running) this.#accesses.addRead(txn, range);
-    return nobody;
+    return noBlockers;
   }
 
   write(txn: Txn, key: string): Blockers {
     const blockers = this.#accesses.preparedWriters(txn, only(key));
     if (blockers.length > 0) return this.#waitFor(txn, blockers);
     this.#accesses.addWrite(txn, key);
-    return nobody;
+    return noBlockers;
   }
 
-  /** An edge leaves an open transaction only for one that has sealed a write over its read. */
+  /** An open transaction has a successor only if another has prepared a write of what it read. */
   validate(txn: Txn): void {
     const node = this.#nodes.get(txn);
-    if (node?.after.size !== 0) txn.lose('another transaction has overwritten what it read');
+    if (node?.after.size !== 0)
+      txn.abortForConflict('another transaction has overwritten what it read');
     else if (node.before.size > 0) this.#keepReadsOf(txn, [...node.before]);
   }
 
@@ -76,9 +80,9 @@ export class GraphScheduler implements Scheduler {
     const blockers = keys.flatMap((key) => this.#accesses.preparedWriters(txn, only(key)));
     if (blockers.length > 0) return this.#waitFor(txn, blockers);
     const earlier = keys.flatMap((key) => this.#earlierUsers(txn, key));
-    this.#placeAfter(txn, earlier);
+    this.#orderAfter(txn, earlier);
     if (txn.running && this.#nodes.get(txn)?.before.size === 0) this.#prune(txn);
-    return nobody;
+    return noBlockers;
   }
 
   end(txn: Txn, outcome: Outcome): void {
@@ -91,8 +95,8 @@ export class GraphScheduler implements Scheduler {
   }
 
   /**
-   * No use waiting for a writer whose commit would close a cycle. The writer may itself be waiting,
-   * in another database, for this transaction to give way.
+   * Aborts at once if the writer's commit would close a cycle. Waiting would be useless, and could
+   * deadlock: the writer may itself be waiting for this transaction in another database.
    */
   #waitFor(txn: Txn, writers: Blockers): Blockers {
     this.#refuseCycle(txn, writers);
@@ -109,8 +113,8 @@ export class GraphScheduler implements Scheduler {
     return [...readers, ...this.#committedWriters(txn, only(key))];
   }
 
-  #placeAfter(txn: Txn, candidates: Txn[]): void {
-    const earlier = candidates.filter((other) => this.#nodes.has(other) && !other.loss);
+  #orderAfter(txn: Txn, candidates: Txn[]): void {
+    const earlier = candidates.filter((other) => this.#nodes.has(other) && !other.abortCause);
     if (earlier.length === 0) return;
     this.#refuseCycle(txn, earlier);
     if (!txn.running) return;
@@ -123,20 +127,20 @@ export class GraphScheduler implements Scheduler {
   #refuseCycle(txn: Txn, earlier: Blockers): void {
     const later = this.#reachableFrom(txn);
     if (!earlier.some((other) => later.has(other))) return;
-    txn.lose('it would have closed a cycle of dependencies');
+    txn.abortForConflict('it would have closed a cycle of dependencies');
   }
 
   #reachableFrom(start: Txn): Set<Txn> {
     const reached = new Set([start]);
     for (const member of reached) {
       for (const next of this.#nodes.get(member)?.after ?? []) {
-        if (!next.loss) reached.add(next);
+        if (!next.abortCause) reached.add(next);
       }
     }
     return reached;
   }
 
-  /** Takes a node out, and then every sealed or committed one that nothing comes before any more. */
+  /** Removes a node, and then every prepared or committed one that is left with no predecessor. */
   #prune(first: Txn): void {
     const leaving = [first];
     for (const txn of leaving) {
@@ -154,8 +158,9 @@ export class GraphScheduler implements Scheduler {
   }
 
   /**
-   * The next user of a key that this one wrote comes after it, and so after the earlier users too.
-   * Dropping their claims gives a hot key a chain of edges, not one for every pair.
+   * Keeps a committed transaction in the graph. The next user of a key that it wrote comes after
+   * it, and so after the key's earlier users too. Their entries for the key are therefore dropped,
+   * which gives a hot key a chain of edges instead of one for every pair.
    */
   #keep(txn: Txn): void {
     for (const key of txn.writtenKeys) {
@@ -167,12 +172,14 @@ export class GraphScheduler implements Scheduler {
     if (this.#committed.size > this.#capacity) this.#abortOldestStaleReader();
   }
 
-  /** Enters a committed transaction that read the same, and wrote nothing. */
+  /**
+   * Adds a stand-in that has committed the same reads and no write, and so outlives the rollback.
+   */
   #keepReadsOf(txn: Txn, earlier: Txn[]): void {
     const reader = new Txn(txn.timestamp, undefined, () => undefined);
     this.begin(reader);
     for (const range of txn.reads()) this.#accesses.addRead(reader, range);
-    this.#placeAfter(reader, earlier);
+    this.#orderAfter(reader, earlier);
     reader.state = 'ended';
     this.#keep(reader);
   }
@@ -181,7 +188,7 @@ export class GraphScheduler implements Scheduler {
   #abortOldestStaleReader(): void {
     for (const [txn, { after }] of this.#nodes) {
       if (txn.state !== 'open' || after.size === 0) continue;
-      txn.lose('it stayed open for too long after what it read was overwritten');
+      txn.abortForConflict('it stayed open for too long after what it read was overwritten');
       return;
     }
   }

@@ -9,13 +9,13 @@
  *     wait-die    a request that would wait for an older transaction aborts its own
  *     wound-wait  a request aborts the younger holders, and goes ahead of the younger waiters
  *
- * Anybody may wait for a holder that is sealed or has lost, since such a holder waits for nobody.
+ * Under every policy a request may wait for a prepared or aborted holder, which never waits itself.
  */
 import type { DeadlockPolicy } from '../url.js';
 import { AccessTable } from './access-table.js';
 import { covers, type Txn, type Range } from './txn.js';
 import { only } from './range-map.js';
-import { nobody, type Blockers, type Scheduler } from './scheduler.js';
+import { noBlockers, type Blockers, type Scheduler } from './scheduler.js';
 
 interface Lock {
   readonly range: Range;
@@ -40,7 +40,7 @@ export class LockingScheduler implements Scheduler {
   }
 
   begin(): void {
-    // It matters from its first lock on.
+    // A transaction is unknown to this scheduler until it asks for its first lock.
   }
 
   /** Another scheduler may have prepared a reader and a writer of one key. Both get their locks. */
@@ -61,7 +61,7 @@ export class LockingScheduler implements Scheduler {
   }
 
   prepare(): Blockers {
-    return nobody;
+    return noBlockers;
   }
 
   end(txn: Txn): void {
@@ -71,7 +71,7 @@ export class LockingScheduler implements Scheduler {
 
   blockersOf(waiter: Txn): Blockers {
     const request = this.#queue.get(waiter);
-    if (request === undefined) return nobody;
+    if (request === undefined) return noBlockers;
     const ahead = [...request.ahead].filter((other) => other.state !== 'ended');
     return [...new Set([...this.#holdersAgainst(waiter, request), ...ahead])];
   }
@@ -86,26 +86,26 @@ export class LockingScheduler implements Scheduler {
     this.#queue.delete(txn);
     if (lock.exclusive) this.#locks.addWrite(txn, lock.range.text);
     else this.#locks.addRead(txn, lock.range);
-    return nobody;
+    return noBlockers;
   }
 
-  #holdersAgainst(asker: Txn, { range, exclusive }: Lock): Txn[] {
-    const writers = this.#locks.otherWriters(asker, range);
-    return exclusive ? [...writers, ...this.#locks.otherReaders(asker, range.text)] : writers;
+  #holdersAgainst(requester: Txn, { range, exclusive }: Lock): Txn[] {
+    const writers = this.#locks.otherWriters(requester, range);
+    return exclusive ? [...writers, ...this.#locks.otherReaders(requester, range.text)] : writers;
   }
 
   /**
-   * A request goes ahead of those that are waiting for its transaction anyway. Behind them, an
-   * upgrade would be in a deadlock that the queue itself had made.
+   * A request goes ahead of those that are already waiting for its transaction. Otherwise a lock
+   * upgrade would queue behind a request that waits for its shared lock, and deadlock.
    */
   #enqueue(txn: Txn, lock: Lock): void {
     const ahead = new Set<Txn>();
-    const rivals = [...this.#queue].filter(([, request]) => conflict(lock, request));
-    const dependents = rivals.length > 0 ? this.#waitingFor(txn) : undefined;
-    for (const [rival, request] of rivals) {
-      const outranks = this.#policy === 'wound-wait' && txn.timestamp < rival.timestamp;
-      if (outranks || dependents?.has(rival)) request.ahead.add(txn);
-      else ahead.add(rival);
+    const conflicting = [...this.#queue].filter(([, request]) => conflict(lock, request));
+    const dependents = conflicting.length > 0 ? this.#waitingFor(txn) : undefined;
+    for (const [other, request] of conflicting) {
+      const outranks = this.#policy === 'wound-wait' && txn.timestamp < other.timestamp;
+      if (outranks || dependents?.has(other)) request.ahead.add(txn);
+      else ahead.add(other);
     }
     this.#queue.set(txn, { ...lock, ahead });
   }
@@ -116,9 +116,10 @@ export class LockingScheduler implements Scheduler {
       this.#breakCycles(txn);
     } else if (this.#policy === 'wound-wait') {
       const younger = running.filter((blocker) => blocker.timestamp > txn.timestamp);
-      for (const victim of younger) victim.lose('an older transaction needed one of its locks');
+      for (const victim of younger)
+        victim.abortForConflict('an older transaction needed one of its locks');
     } else if (running.some((blocker) => blocker.timestamp < txn.timestamp)) {
-      txn.lose('it would have had to wait for an older transaction');
+      txn.abortForConflict('it would have had to wait for an older transaction');
     }
   }
 
@@ -132,7 +133,7 @@ export class LockingScheduler implements Scheduler {
       for (; member !== undefined && member !== txn; member = nextOnPath.get(member)) {
         if (member.timestamp > youngest.timestamp) youngest = member;
       }
-      youngest.lose('it was the youngest transaction in a deadlock');
+      youngest.abortForConflict('it was the youngest transaction in a deadlock');
     }
   }
 

@@ -32,7 +32,10 @@ export class TimestampTable {
     if (timestamp > (this.#timestamps.get(range) ?? 0)) this.#timestamps.set(range, timestamp);
   }
 
-  /** Nobody older than `oldest` will ask again, so a floor up to there changes no decision. */
+  /**
+   * Forgets low timestamps once the table has grown. No transaction older than `oldest` will make
+   * another request, so raising the floor to there changes no decision.
+   */
   sweep(oldest: number): void {
     if (this.size < this.#sweepAtSize) return;
     this.#raiseFloor(oldest - 1);

@@ -1,15 +1,15 @@
 /**
- * Timestamp ordering: the serial order is the order of the begins, and whoever comes too late for
- * its place in it aborts.
+ * Timestamp ordering: the serial order is the order in which transactions began, and one whose
+ * request comes too late for its position in that order aborts.
  *
- *     a read is too late    once a younger transaction has sealed a write in its range
- *     a write is too late   once a younger one has read the key, or has sealed a write of it
+ *     a read is too late    once a younger transaction has prepared a write in its range
+ *     a write is too late   once a younger one has read the key, or has prepared a write of it
  *
  * A late write is never just skipped, as Thomas's rule would have it: the younger writer may still
- * abort. A write takes effect only when it is sealed, so it is checked again then. Those who are in
- * time wait for a sealed writer, which waits for nobody, so there is no deadlock.
+ * abort. A write takes effect only at the prepare, so it is checked again then. A request that is
+ * in time waits for any prepared writer, which never waits itself, so there is no deadlock.
  *
- * Unfinished transactions are known by their claims, so that one which aborts leaves no trace.
+ * Unfinished transactions are kept in an AccessTable, so that one which aborts leaves no trace.
  * Committed ones leave only their timestamps.
  */
 import { nativeLimits } from '../../../values/limits.js';
@@ -17,7 +17,7 @@ import type { Outcome } from '../../engine.js';
 import { AccessTable } from './access-table.js';
 import type { Txn, Range } from './txn.js';
 import { only } from './range-map.js';
-import { nobody, type Blockers, type Scheduler } from './scheduler.js';
+import { noBlockers, type Blockers, type Scheduler } from './scheduler.js';
 import { TimestampTable } from './timestamp-table.js';
 
 export class TimestampScheduler implements Scheduler {
@@ -43,7 +43,9 @@ export class TimestampScheduler implements Scheduler {
     this.#open.add(txn);
   }
 
-  /** All who begin after a restart are younger, so the timestamps that were lost bind nobody. */
+  /**
+   * Transactions that begin after a restart are younger, so the lost timestamps would abort none.
+   */
   restore(txn: Txn): void {
     this.#accesses.addAll(txn);
   }
@@ -90,13 +92,13 @@ export class TimestampScheduler implements Scheduler {
 
   #checkRead(txn: Txn, range: Range): void {
     if (!this.#writtenByYounger(txn, range)) return;
-    txn.lose('a younger transaction has written what it reads');
+    txn.abortForConflict('a younger transaction has written what it reads');
   }
 
   #checkWrite(txn: Txn, key: string): Blockers {
     if (this.#readByYounger(txn, key) || this.#writtenByYounger(txn, only(key))) {
-      txn.lose('a younger transaction has read or written what it writes');
-      return nobody;
+      txn.abortForConflict('a younger transaction has read or written what it writes');
+      return noBlockers;
     }
     return this.#accesses.preparedWriters(txn, only(key));
   }
@@ -110,6 +112,6 @@ export class TimestampScheduler implements Scheduler {
   #readByYounger(txn: Txn, key: string): boolean {
     if (this.#committedReads.highest(only(key)) > txn.timestamp) return true;
     const readers = this.#accesses.otherReaders(txn, key);
-    return readers.some((reader) => !reader.loss && reader.timestamp > txn.timestamp);
+    return readers.some((reader) => !reader.abortCause && reader.timestamp > txn.timestamp);
   }
 }

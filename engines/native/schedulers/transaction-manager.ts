@@ -3,10 +3,10 @@ import type { Clock } from '../../../host/clock.js';
 import { invariant, type MongrelError } from '../../../values/errors.js';
 import type { BranchName, LockWait, Outcome } from '../../engine.js';
 import { Txn, covers, type Range } from './txn.js';
-import { nobody, type Blockers, type Scheduler } from './scheduler.js';
+import { noBlockers, type Blockers, type Scheduler } from './scheduler.js';
 import { Waits } from './waits.js';
 
-/** What a sealed transaction has read and written. */
+/** What a prepared transaction has read and written. */
 export interface ReadWriteSet {
   readonly timestamp: number;
   readonly readKeys: readonly string[];
@@ -22,7 +22,7 @@ interface ReadUnderWay {
 export class TransactionManager {
   readonly #scheduler: Scheduler;
   readonly #waits: Waits;
-  /** Every contender that has not ended, with the items that it holds. */
+  /** Every transaction that has not ended, with the items that it holds. */
   readonly #live = new Map<Txn, string[]>();
   readonly #holders = new Map<string, Txn>();
   readonly #reads = new Map<Txn, ReadUnderWay>();
@@ -37,11 +37,11 @@ export class TransactionManager {
     return this.#scheduler.defersWrites;
   }
 
-  /** `onLoss` must see to it that `end` follows, though not before it has returned. */
-  begin(name?: BranchName, onLoss?: () => void): Txn {
-    const txn: Txn = new Txn(++this.#lastTimestamp, name, (loss) => {
-      this.#waits.cancel(txn, loss);
-      onLoss?.();
+  /** `onAbort` must arrange for a call of `end`, which may come only after it has returned. */
+  begin(name?: BranchName, onAbort?: () => void): Txn {
+    const txn: Txn = new Txn(++this.#lastTimestamp, name, (abortCause) => {
+      this.#waits.cancel(txn, abortCause);
+      onAbort?.();
     });
     this.#live.set(txn, []);
     this.#scheduler.begin(txn);
@@ -54,14 +54,14 @@ export class TransactionManager {
     for (const set of ['readKeys', 'readPrefixes', 'writtenKeys'] as const) {
       for (const text of readWriteSet[set]) txn[set].add(text);
     }
-    txn.state = 'sealed';
+    txn.state = 'prepared';
     this.#lastTimestamp = Math.max(this.#lastTimestamp, readWriteSet.timestamp);
     this.#live.set(txn, []);
     this.#scheduler.restore(txn);
     return txn;
   }
 
-  /** Calls `fetch` at the very moment of the grant, so that no seal can come between the two. */
+  /** Calls `fetch` synchronously with the grant, so that no prepare can come between the two. */
   async read<T>(txn: Txn, range: Range, fetch: () => Promise<T>): Promise<T> {
     let result: Promise<T> | undefined;
     try {
@@ -72,8 +72,8 @@ export class TransactionManager {
       );
       invariant(result !== undefined, 'a granted read has started');
       const fetched = await result;
-      // A loser's claims may have gone while it read, so it may have seen uncommitted data.
-      txn.throwIfLost();
+      // If it was aborted during the read, its locks may be gone and the data may be uncommitted.
+      txn.throwIfAborted();
       return fetched;
     } finally {
       this.#reads.delete(txn);
@@ -86,7 +86,7 @@ export class TransactionManager {
 
   validate(txn: Txn): void {
     if (txn.running) this.#scheduler.validate(txn);
-    txn.throwIfLost();
+    txn.throwIfAborted();
   }
 
   /**
@@ -97,7 +97,7 @@ export class TransactionManager {
     await this.#request(
       txn,
       () => this.#scheduler.prepare(txn),
-      () => (txn.state = 'sealed'),
+      () => (txn.state = 'prepared'),
     );
     if (!this.defersWrites || this.#reads.size === 0) return;
     const keys = [...txn.writtenKeys];
@@ -107,17 +107,20 @@ export class TransactionManager {
     await Promise.allSettled(earlier.map(({ result }) => result));
   }
 
-  /** Keeps others from an item until this one ends. The scheduler is not told, so no order follows. */
+  /**
+   * Locks a named item, such as a marker, until the transaction ends. The scheduler is not told, so
+   * the lock adds nothing to the serial order.
+   */
   hold(txn: Txn, item: string): Promise<void> {
     return this.#request(txn, () => this.tryHold(txn, item));
   }
 
   tryHold(txn: Txn, item: string): Blockers {
     const holder = this.#holders.get(item);
-    if (holder !== undefined) return holder === txn ? nobody : [holder];
+    if (holder !== undefined) return holder === txn ? noBlockers : [holder];
     this.#holders.set(item, txn);
     this.#live.get(txn)?.push(item);
-    return nobody;
+    return noBlockers;
   }
 
   end(txn: Txn, outcome: Outcome): void {
@@ -138,7 +141,7 @@ export class TransactionManager {
     const label = ({ name, timestamp }: Txn): string =>
       name?.owner === owner ? name.id : `#${timestamp}`;
     return this.#waits.list().flatMap(([waiter, known]) => {
-      const holders = new Set([...known, ...(this.#scheduler.blockersOf?.(waiter) ?? nobody)]);
+      const holders = new Set([...known, ...(this.#scheduler.blockersOf?.(waiter) ?? noBlockers)]);
       return [...holders].map((holder) => ({ waiter: label(waiter), holder: label(holder) }));
     });
   }

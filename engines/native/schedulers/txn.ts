@@ -14,41 +14,43 @@ export function covers(range: Range, key: string): boolean {
 /**
  * A transaction, as a scheduler sees it.
  *
- *     open ──► sealed ──► ended      sealed: it is preparing, prepared or committing
- *       └───────────────► ended
+ *     open ──► prepared ──► ended
+ *       └─────────────────► ended
  *
- * A sealed contender asks for nothing more, so it waits for nobody, and nothing can abort it.
+ * It is `prepared` from when the scheduler grants its prepare, which a one-phase commit asks for
+ * too, and so before anything is durable. From then on it makes no request, so it never waits, and
+ * it cannot be aborted.
  */
 export class Txn {
   /** Rises with each begin, so lower is older. */
   readonly timestamp: number;
-  /** Housekeeping has none. */
+  /** Undefined for the engine's own housekeeping. */
   readonly name: BranchName | undefined;
   readonly readKeys = new Set<string>();
   readonly readPrefixes = new Set<string>();
   readonly writtenKeys = new Set<string>();
-  state: 'open' | 'sealed' | 'ended' = 'open';
-  #loss: MongrelError | undefined;
-  readonly #onLoss: (loss: MongrelError) => void;
+  state: 'open' | 'prepared' | 'ended' = 'open';
+  #abortCause: MongrelError | undefined;
+  readonly #onAbort: (abortCause: MongrelError) => void;
 
   constructor(
     timestamp: number,
     name: BranchName | undefined,
-    onLoss: (loss: MongrelError) => void,
+    onAbort: (abortCause: MongrelError) => void,
   ) {
     this.timestamp = timestamp;
     this.name = name;
-    this.#onLoss = onLoss;
+    this.#onAbort = onAbort;
   }
 
-  /** Why it can no longer commit. A loser keeps its claims until its writes have been undone. */
-  get loss(): MongrelError | undefined {
-    return this.#loss;
+  /** Why it can no longer commit. It keeps its locks until its writes have been undone. */
+  get abortCause(): MongrelError | undefined {
+    return this.#abortCause;
   }
 
-  /** It may yet ask for something, and so may come to wait. */
+  /** Open and not aborted: it may still make a request, and so may come to wait. */
   get running(): boolean {
-    return this.state === 'open' && this.#loss === undefined;
+    return this.state === 'open' && this.#abortCause === undefined;
   }
 
   reads(): Range[] {
@@ -60,15 +62,15 @@ export class Txn {
   /** Does nothing unless it is running: this is why a prepared transaction is never a victim. */
   abort(cause: MongrelError): void {
     if (!this.running) return;
-    this.#loss = cause;
-    this.#onLoss(cause);
+    this.#abortCause = cause;
+    this.#onAbort(cause);
   }
 
-  lose(reason: string): void {
+  abortForConflict(reason: string): void {
     this.abort(new MongrelError('conflict', reason));
   }
 
-  throwIfLost(): void {
-    if (this.#loss !== undefined) throw this.#loss;
+  throwIfAborted(): void {
+    if (this.#abortCause !== undefined) throw this.#abortCause;
   }
 }

@@ -7,7 +7,7 @@ interface Wait {
   readonly attempt: () => Blockers;
   blockers: Set<Txn>;
   readonly resolve: () => void;
-  readonly reject: (loss: MongrelError) => void;
+  readonly reject: (abortCause: MongrelError) => void;
   readonly cancelTimeout: Cancel;
 }
 
@@ -22,13 +22,13 @@ export class Waits {
     this.#timeoutMs = timeoutMs;
   }
 
-  /** Resolves once an attempt meets no blockers. Rejects if the contender loses first. */
+  /** Resolves once an attempt meets no blockers. Rejects if the transaction is aborted first. */
   until(txn: Txn, attempt: () => Blockers): Promise<void> {
     return new Promise((resolve, reject) => {
-      txn.throwIfLost();
+      txn.throwIfAborted();
       invariant(txn.running && !this.#waits.has(txn), 'one request at a time');
       const blockers = attempt();
-      txn.throwIfLost();
+      txn.throwIfAborted();
       if (blockers.length === 0) {
         resolve();
         return;
@@ -39,15 +39,15 @@ export class Waits {
     });
   }
 
-  cancel(txn: Txn, loss: MongrelError): void {
-    this.#take(txn)?.reject(loss);
+  cancel(txn: Txn, abortCause: MongrelError): void {
+    this.#take(txn)?.reject(abortCause);
   }
 
   wakeAfter(ended: Txn): void {
     for (const [waiter, wait] of this.#waits) {
       if (!wait.blockers.delete(ended) || wait.blockers.size > 0) continue;
       wait.blockers = new Set(wait.attempt());
-      // If the attempt made it lose, its wait has been cancelled already.
+      // If the attempt aborted it, its wait has been cancelled already.
       if (wait.blockers.size === 0) this.#take(waiter)?.resolve();
     }
   }

@@ -6,7 +6,7 @@
  *                           overflow page and its length
  */
 import type { PageId, PageReader, PageWriter } from '../../../logger/aries/page.js';
-import { follow, outOfPlace, rewrite } from './changes.js';
+import { follow, inconsistentPage, rewrite } from './changes.js';
 import { cellAt, kinds, largestCellBytes, linkOf, offsetOf } from './node.js';
 import { allocate, free, noPage } from './space.js';
 
@@ -59,7 +59,7 @@ export function overflows(cell: Buffer): boolean {
   return (cell.readUInt16LE(0) & overflowBit) !== 0;
 }
 
-/** A copy. */
+/** A copy of the cell's value, gathered from its overflow pages if it has any. */
 export function valueOf(pages: PageReader, cell: Buffer): Buffer {
   if (!overflows(cell)) return Buffer.from(cell.subarray(keyOffset + keyLengthAt(cell, 0)));
   return Buffer.concat(overflowPages(pages, cell).map((page) => cellAt(pages.read(page), 0)));
@@ -77,7 +77,8 @@ export function overflowPages(pages: PageReader, cell: Buffer): PageId[] {
   let remaining = cell.readUInt32LE(cell.length - 4);
   while (remaining > 0) {
     const node = follow(pages, page, kinds.overflow);
-    if (cellAt(node, 0).length !== Math.min(remaining, largestCellBytes)) throw outOfPlace(page);
+    if (cellAt(node, 0).length !== Math.min(remaining, largestCellBytes))
+      throw inconsistentPage(page);
     chain.push(page);
     remaining -= largestCellBytes;
     page = linkOf(node);
@@ -85,7 +86,7 @@ export function overflowPages(pages: PageReader, cell: Buffer): PageId[] {
   return chain;
 }
 
-/** Last part first, so that each page knows the next. Gives the first page. */
+/** Writes the last part first, so that each page can link to the next. Gives the first page. */
 function writeOverflow(pages: PageWriter, value: Uint8Array): PageId {
   let link = noPage;
   for (let part = Math.ceil(value.length / largestCellBytes) - 1; part >= 0; part--) {

@@ -1,11 +1,11 @@
-/** The one change that is ever made to a page, a splice, as it is logged. */
+/** Encodes, logs and applies splices. Every change to a page of the store is one splice. */
 import { asBuffer } from '../../../logger/aries/bytes.js';
 import { restoreHint } from '../../../logger/aries/page-file-header.js';
 import type { PageId, PageReader, PageWriter } from '../../../logger/aries/page.js';
 import { MongrelError } from '../../../values/errors.js';
 import { applySplice, cellAt, countOf, kindOf, linkOf, totalCost, type Splice } from './node.js';
 
-/** Then each cell, after its length in two bytes. */
+/** Offsets of an encoded splice's fields. Each cell follows, after its length in two bytes. */
 const at = { kind: 0, link: 1, index: 5, remove: 7, cells: 9 } as const;
 
 export function applyChange(body: Buffer, change: Uint8Array): void {
@@ -35,11 +35,14 @@ export function rewrite(
 export function follow(pages: PageReader, page: PageId, ...expected: number[]): Buffer {
   const node = pages.read(page);
   if (expected.includes(kindOf(node))) return node;
-  throw outOfPlace(page);
+  throw inconsistentPage(page);
 }
 
-/** A page with a good checksum can still be an old one, if the disk has dropped a write. */
-export function outOfPlace(page: PageId): MongrelError {
+/**
+ * The error for a page that does not fit the link to it. It can pass its checksum and still be an
+ * old version, if the disk has dropped a write.
+ */
+export function inconsistentPage(page: PageId): MongrelError {
   const message = `page ${page} of the store does not fit the pages that lead to it`;
   return new MongrelError('damaged', message, { hint: restoreHint });
 }

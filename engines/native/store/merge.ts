@@ -1,4 +1,4 @@
-/** Shrinking the tree. No page but the root is ever left empty, so a scan never wades. */
+/** Shrinking the tree. No page but the root is ever left empty, so no scan reads empty leaves. */
 import type { PageId, PageWriter } from '../../../logger/aries/page.js';
 import { childAt, interiorCell, keyOf } from './cells.js';
 import { editCells, follow, rewrite } from './changes.js';
@@ -37,7 +37,8 @@ function mergeLeftwards(pages: PageWriter, at: Position): boolean {
 
   const cells = cellsOf(right);
   if (kindOf(right) === kinds.interior) {
-    // The first key meant nothing where it was. Now it will be looked at.
+    // Searches ignore a page's first key. This cell will no longer be first, so it needs its real
+    // key.
     cells[0] = interiorCell(keyOf(cellAt(parent, at.index)), childAt(right, 0));
   }
   if (usedBytes(left) + totalCost(cells) > mergedBytes) return false;
@@ -47,7 +48,7 @@ function mergeLeftwards(pages: PageWriter, at: Position): boolean {
   return true;
 }
 
-/** A root with one child takes that child's place. */
+/** A root with one child is overwritten with that child, since the root's page never changes. */
 function lowerRoot(pages: PageWriter, page: PageId): void {
   const root = pages.read(page);
   while (kindOf(root) === kinds.interior && countOf(root) === 1) {

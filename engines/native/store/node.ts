@@ -40,17 +40,17 @@ export function countOf(node: Buffer): number {
   return node.readUInt16LE(at.count);
 }
 
-/** Where a cell begins. For the index after the last, where the zeros do. */
+/** The offset at which a cell begins. For the index after the last, that of the free space. */
 export function offsetOf(node: Buffer, index: number): number {
   return endAt(countOf(node)) + bytesBefore(node, index);
 }
 
-/** A view, which the next change to the page spoils. */
+/** A view into the page, valid until the page next changes. */
 export function cellAt(node: Buffer, index: number): Buffer {
   return node.subarray(offsetOf(node, index), offsetOf(node, index + 1));
 }
 
-/** Copies. */
+/** Copies of all the cells, which later changes to the page do not affect. */
 export function cellsOf(node: Buffer): Buffer[] {
   const copy = Buffer.from(node);
   return Array.from({ length: countOf(copy) }, (_, index) => cellAt(copy, index));
@@ -96,14 +96,17 @@ export function applySplice(node: Buffer, splice: Splice): void {
   }
 }
 
-/** Two stretches move: the later ends with the earlier cells, and the later cells. */
+/**
+ * Makes room for a splice. Two ranges of bytes move: the middle, which is the later cells' end
+ * offsets together with the earlier cells, and the tail, which is the later cells.
+ */
 function openGaps(node: Buffer, { index, remove, cells }: Splice, growth: number): void {
   const shift = (cells.length - remove) * endBytes;
   const middle = endAt(index + remove);
   const middleEnd = offsetOf(node, index);
   const tail = offsetOf(node, index + remove);
   const tailEnd = offsetOf(node, countOf(node));
-  // In the order in which neither lands on the other.
+  // They move in the order in which neither overwrites the other.
   if (shift < 0) node.copyWithin(middle + shift, middle, middleEnd);
   node.copyWithin(tail + growth, tail, tailEnd);
   if (shift > 0) node.copyWithin(middle + shift, middle, middleEnd);

@@ -22,8 +22,8 @@ export class TreeStore implements Store {
 
   constructor(aries: Aries) {
     this.#aries = aries;
-    this.recovered = aries.prepared.map(({ note, transaction }) => ({
-      note,
+    this.recovered = aries.prepared.map(({ prepareData, transaction }) => ({
+      prepareData,
       transaction: new TreeTransaction(transaction),
     }));
   }
@@ -85,8 +85,8 @@ class TreeTransaction implements StoreTransaction {
     return this.#transaction.rollBackTo(savepoint);
   }
 
-  prepare(note: Uint8Array): Promise<void> {
-    return this.#transaction.prepare(note);
+  prepare(prepareData: Uint8Array): Promise<void> {
+    return this.#transaction.prepare(prepareData);
   }
 
   commit(): Promise<void> {

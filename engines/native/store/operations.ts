@@ -1,6 +1,6 @@
 /**
- * The tree's two operations, each of which gives its inverse: "this key held that", or "held
- * nothing". An inverse finds the key again from the root. So the splits and merges of an
+ * The tree's two operations, each of which gives its inverse: the key with its old value, or with
+ * none. An inverse finds the key again from the root. So the splits and merges of an
  * operation stay when it is undone, and other transactions may build on them at once.
  */
 import { asBuffer } from '../../../logger/aries/bytes.js';
@@ -11,9 +11,9 @@ import { removeCell } from './merge.js';
 import { applySplice, kinds } from './node.js';
 import { find, type Found } from './search.js';
 import { noPage, pageCountCell, rootPage } from './space.js';
-import { placeCell } from './split.js';
+import { insertCell } from './split.js';
 
-/** Then the key, and the value if there was one. */
+/** Offsets of an encoded inverse's fields. The old value, if there was one, follows the key. */
 const at = { hadValue: 0, keyLength: 1, key: 3 } as const;
 
 export const treeContent: Content = { version: 1, initialPages, applyChange, runInverse };
@@ -45,7 +45,7 @@ function runInverse(pages: PageWriter, inverse: Uint8Array): void {
 
 function setValue(pages: PageWriter, found: Found, key: Uint8Array, value: Uint8Array): void {
   if (found.cell) releaseValue(pages, found.cell);
-  placeCell(pages, found, found.cell ? 1 : 0, leafCell(pages, key, value));
+  insertCell(pages, found, found.cell ? 1 : 0, leafCell(pages, key, value));
 }
 
 function clearValue(pages: PageWriter, found: Found): void {

@@ -4,7 +4,7 @@
  */
 import type { PageId, PageReader } from '../../../logger/aries/page.js';
 import { childAt, compareKeyAt, keyOf, overflows, valueOf } from './cells.js';
-import { follow, outOfPlace } from './changes.js';
+import { follow, inconsistentPage } from './changes.js';
 import { cellAt, countOf, kindOf, kinds } from './node.js';
 import { rootPage } from './space.js';
 import type { Pair } from './types.js';
@@ -12,7 +12,7 @@ import type { Pair } from './types.js';
 /** Far more than any tree has. Only a cycle goes deeper. */
 const mostLevels = 100;
 
-/** A cell of a page, and the way there from the root. */
+/** A cell of a page, and the path to it from the root. */
 export interface Position {
   readonly page: PageId;
   readonly index: number;
@@ -39,7 +39,7 @@ export function find(pages: PageReader, key: Uint8Array): Found {
     parent = { page, index: firstAfter(node, key, 1) - 1, parent };
     page = childAt(node, parent.index);
   }
-  throw outOfPlace(page);
+  throw inconsistentPage(page);
 }
 
 export function get(pages: PageReader, key: Uint8Array): Buffer | undefined {

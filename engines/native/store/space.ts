@@ -12,7 +12,7 @@ import { cellAt, kinds, linkOf } from './node.js';
 const spacePage: PageId = 0;
 /** The root never moves. */
 export const rootPage: PageId = 1;
-/** In a link. Nothing links to page 0. */
+/** A link that leads nowhere. Nothing links to page 0, so its number is free for this. */
 export const noPage: PageId = 0;
 
 export function pageCountCell(pageCount: number): Buffer {

@@ -8,11 +8,11 @@ import { totalCost, usedAfter } from './node.js';
 import type { Position } from './search.js';
 import { allocate } from './space.js';
 
-/** Rising keys never come back to the left page, so a split at the end leaves it nearly full. */
+/** Ascending inserts never return to the left page, so a split at the end leaves it nearly full. */
 const risingFillBytes = 0.9 * capacityBytes;
 
 /** Puts the cell in the place of `remove` others, and splits pages upwards as far as need be. */
-export function placeCell(pages: PageWriter, at: Position, remove: 0 | 1, cell: Buffer): void {
+export function insertCell(pages: PageWriter, at: Position, remove: 0 | 1, cell: Buffer): void {
   const { page, index, parent } = at;
   const node = pages.read(page);
   const splice = { index, remove, cells: [cell] };
@@ -35,7 +35,7 @@ export function placeCell(pages: PageWriter, at: Position, remove: 0 | 1, cell: 
   }
   const kept = Math.min(index, cut);
   editCells(pages, page, { index: kept, remove: count - kept, cells: cells.slice(kept, cut) });
-  placeCell(pages, { ...parent, index: parent.index + 1 }, 0, toRight);
+  insertCell(pages, { ...parent, index: parent.index + 1 }, 0, toRight);
 }
 
 function newPage(pages: PageWriter, kind: number, cells: readonly Buffer[]): PageId {
@@ -50,7 +50,7 @@ function cutAt(cells: readonly Buffer[], leftBytes: number): number {
   return cells.findIndex((cell) => (used += costOf(cell)) > leftBytes);
 }
 
-/** Between leaves, the shortest key that parts them, since short keys keep the tree low. */
+/** Between leaves, the shortest key that separates them, since short keys keep the tree low. */
 function separator(kind: number, last: Buffer | undefined, first: Buffer | undefined): Buffer {
   invariant(last && first, 'a split leaves cells on both sides');
   const below = keyOf(last);

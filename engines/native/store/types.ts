@@ -43,8 +43,8 @@ export interface StoreTransaction {
   delete(key: Uint8Array): Promise<boolean>;
   savepoint(): number;
   rollBackTo(savepoint: number): Promise<void>;
-  /** Durable. The note comes back after a restart: it is where a scheduler keeps its locks. */
-  prepare(note: Uint8Array): Promise<void>;
+  /** Durable. The data is given back after a restart, so that a scheduler can retake its locks. */
+  prepare(prepareData: Uint8Array): Promise<void>;
   /** Durable. */
   commit(): Promise<void>;
   /** Durable if the transaction was prepared. */
@@ -52,6 +52,6 @@ export interface StoreTransaction {
 }
 
 export interface RecoveredTransaction {
-  readonly note: Uint8Array;
+  readonly prepareData: Uint8Array;
   readonly transaction: StoreTransaction;
 }

@@ -67,7 +67,7 @@ export class Model {
   async compare(store: Store): Promise<[Pending, StoreTransaction][]> {
     const found = await contents(store);
     const keys = new Set(found.map(([key]) => key));
-    const notes = store.recovered.map(({ note }) => text(note));
+    const notes = store.recovered.map(({ prepareData }) => text(prepareData));
     for (const pending of this.pending.values()) {
       const unprepared = keys.has(pending.name) ? 'committed' : 'absent';
       const fate = notes.includes(pending.name) ? 'prepared' : unprepared;

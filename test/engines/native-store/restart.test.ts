@@ -27,10 +27,12 @@ test('many prepared transactions outlive checkpoints and restarts, in order', as
     if (ending === 'close') await store.close();
     disk = disk.afterPowerLoss();
     ({ store } = await open(disk, sizes));
-    expect(store.recovered.map(({ note }) => text(note))).toEqual(order.map(numbered));
+    expect(store.recovered.map(({ prepareData }) => text(prepareData))).toEqual(
+      order.map(numbered),
+    );
   }
-  const decisions = store.recovered.map(({ note, transaction }) =>
-    Number(text(note)) % 2 === 0 ? transaction.commit() : transaction.rollback(),
+  const decisions = store.recovered.map(({ prepareData, transaction }) =>
+    Number(text(prepareData)) % 2 === 0 ? transaction.commit() : transaction.rollback(),
   );
   await Promise.all(decisions);
   disk = disk.afterPowerLoss();
@@ -45,7 +47,7 @@ test('a prepare without writes comes back too', async () => {
   const disk = new SimulatedDisk(seed);
   await (await open(disk)).store.begin().prepare(bytes('read locks'));
   const { store } = await open(disk.afterPowerLoss());
-  expect(store.recovered.map(({ note }) => text(note))).toEqual(['read locks']);
+  expect(store.recovered.map(({ prepareData }) => text(prepareData))).toEqual(['read locks']);
 });
 
 test('the rollback of a prepared transaction is durable once it is acknowledged', async () => {
@@ -157,6 +159,6 @@ test('on a real disk: a second opener is refused, and a copy opens beside its or
   await copyStore({ from, to, ...options });
   const copy = await openStore({ directory: to, ...options });
   expect(await contents(copy)).toEqual(rows(500));
-  expect(copy.recovered.map(({ note }) => text(note))).toEqual(['in doubt']);
+  expect(copy.recovered.map(({ prepareData }) => text(prepareData))).toEqual(['in doubt']);
   await Promise.all([store.close(), copy.close()]);
 });

@@ -119,7 +119,7 @@ describe.each([
     expect(await script.play('1 validate')).toBe(answer);
   });
 
-  test('what was validated keeps its place after the rollback', async () => {
+  test('what was validated keeps its position in the order after the rollback', async () => {
     const script = new Script(create(), 3);
     const moves = '1 R(a), 2 W(a), 2 commit, 3 R(a), 3 R(b), 3 validate, 3 abort';
     expect(await script.play(moves)).toBe(moves);
@@ -127,18 +127,18 @@ describe.each([
   });
 
   test('a writer stays out of the store until an earlier scan has finished', async () => {
-    const referee = new TransactionManager(create(), systemClock, 60_000);
-    const [reader, writer] = [referee.begin(), referee.begin()];
+    const manager = new TransactionManager(create(), systemClock, 60_000);
+    const [reader, writer] = [manager.begin(), manager.begin()];
     const order: string[] = [];
     const slowScan = async (): Promise<void> => {
       await new Promise(setImmediate);
       order.push('scanned');
     };
-    const scan = referee.read(reader, { kind: 'prefix', text: 'a' }, slowScan);
-    await referee.write(writer, 'ab');
-    await referee.prepare(writer);
-    order.push('sealed');
+    const scan = manager.read(reader, { kind: 'prefix', text: 'a' }, slowScan);
+    await manager.write(writer, 'ab');
+    await manager.prepare(writer);
+    order.push('prepared');
     await scan;
-    expect(order).toEqual(['scanned', 'sealed']);
+    expect(order).toEqual(['scanned', 'prepared']);
   });
 });

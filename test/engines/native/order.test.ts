@@ -28,7 +28,7 @@ function orderTests(kind: NativeKind): void {
     expect(await fixture.engine.listPrepared(fixture.owner)).toHaveLength(3);
   });
 
-  test('an outside transaction has an opaque name, and needs no place in the pool', async () => {
+  test('an outside transaction has an opaque name, and needs no slot in the pool', async () => {
     const fixture = await setUpNative(kind, { lockTimeoutMs: forever, poolSize: 1 });
     const holder = await fixture.blocking('a');
     const outside = await fixture.begin({ owner: newOwner(), id: holder.name.id });

@@ -110,7 +110,7 @@ class Workload {
 
   /** Pauses at two scales, so that others get in both between calls and in the middle of them. */
   async #dawdle(): Promise<void> {
-    for (let turns = this.#random.below(3); turns > 0; turns--) await new Promise(setImmediate);
+    for (let ticks = this.#random.below(3); ticks > 0; ticks--) await new Promise(setImmediate);
     for (let ticks = this.#random.below(20); ticks > 0; ticks--) await Promise.resolve();
   }
 }

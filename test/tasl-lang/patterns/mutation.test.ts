@@ -57,7 +57,7 @@ test('changed words give a diagnostic or a plan', () => {
   const edit = fc.tuple(fc.nat(words.length), fc.nat(2), word);
   const property = fc.property(fc.array(edit, { minLength: 1, maxLength: 3 }), (edits) => {
     const changed = [...words];
-    for (const [place, removed, added] of edits) changed.splice(place, removed, added);
+    for (const [index, removed, added] of edits) changed.splice(index, removed, added);
     expectDiagnosticsOrPlan(changed.join(''));
   });
   fc.assert(property, { seed, numRuns });
@@ -65,13 +65,13 @@ test('changed words give a diagnostic or a plan', () => {
 
 // These mostly keep the syntax, and so reach the checks.
 test('exchanged names give a diagnostic or a plan', () => {
-  const names = [...words.keys()].filter((place) =>
-    /^([A-Z]|DEAD|NULL|[a-z]+)$/.test(words[place]),
+  const names = [...words.keys()].filter((index) =>
+    /^([A-Z]|DEAD|NULL|[a-z]+)$/.test(words[index]),
   );
   const pair = fc.tuple(fc.constantFrom(...names), fc.constantFrom(...names));
   const property = fc.property(fc.array(pair, { minLength: 1, maxLength: 3 }), (pairs) => {
     const changed = [...words];
-    for (const [place, source] of pairs) changed[place] = words[source];
+    for (const [index, source] of pairs) changed[index] = words[source];
     expectDiagnosticsOrPlan(changed.join(''));
   });
   fc.assert(property, { seed, numRuns });

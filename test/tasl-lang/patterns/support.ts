@@ -1,7 +1,6 @@
-import { compile } from '../../../tasl-lang/compile.js';
-import { SpecError, type Diagnostic } from '../../../tasl-lang/diagnostic.js';
+import type { Diagnostic } from '../../../tasl-lang/diagnostic.js';
 import type { Catalog } from '../../../values/catalog.js';
-import { step } from '../support.js';
+import { diagnose as diagnoseWith, expectOneFrom, step } from '../support.js';
 
 export const catalogs = new Map<string, Catalog>([
   [
@@ -56,24 +55,7 @@ export function pattern(arcs: readonly string[], parts: Parts = {}): string {
 
 /** The errors of a source, or else its warnings. */
 export function diagnose(source: string, file = 'main.pat'): readonly Diagnostic[] {
-  try {
-    return compile(source, file, catalogs).warnings;
-  } catch (error) {
-    if (error instanceof SpecError) return error.diagnostics;
-    throw error;
-  }
+  return diagnoseWith(source, file, catalogs);
 }
 
-/** Expects exactly one diagnostic, at the place that ‸ marks in the source. */
-export function expectOne(marked: string, message: string, suggestion = '', severity = 'error') {
-  const lines = marked.slice(0, marked.indexOf('‸')).split('\n');
-  expect(diagnose(marked.replace('‸', ''))).toMatchObject([
-    {
-      severity,
-      line: lines.length,
-      column: Array.from(lines.at(-1)!).length + 1,
-      message: expect.stringContaining(message),
-      suggestion: expect.stringContaining(suggestion),
-    },
-  ]);
-}
+export const expectOne = expectOneFrom(diagnose);
