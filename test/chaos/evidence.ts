@@ -75,7 +75,7 @@ export async function gatherEvidence(
 /** One listing, so that a run cannot slip from one status to another between two. */
 async function isAtRest({ databases }: System, load: Load): Promise<boolean> {
   for (let before = ''; ;) {
-    const page = await load.insist(() => load.client.list({ limit: 1000, before }));
+    const page = await load.retryUntilAnswered(() => load.client.list({ limit: 1000, before }));
     if (page.length === 0) break;
     if (page.some(({ status }) => unfinished.some((each) => each === status))) return false;
     before = page.at(-1)!.id;
@@ -86,7 +86,9 @@ async function isAtRest({ databases }: System, load: Load): Promise<boolean> {
 
 async function lookUp(request: Request, load: Load): Promise<RunRecord> {
   try {
-    const { id, status, result, reason } = await load.insist(() => load.client.status(request.id));
+    const { id, status, result, reason } = await load.retryUntilAnswered(() =>
+      load.client.status(request.id),
+    );
     return { ...request, final: { id, status, result, reason } };
   } catch (error) {
     if (hasCode(error, 'not-found')) return { ...request };

@@ -81,7 +81,7 @@ export class Load {
     // Each picks a coordinator at random.
     while (this.#clients.length < clientPlans.length) this.#clients.push(await connect(addresses));
     const spec = bankSpec + tripSpec + shareSpec + holdSpec + this.#lists.spec;
-    await this.insist(() => this.client.define(spec));
+    await this.retryUntilAnswered(() => this.client.define(spec));
     clientPlans.forEach((plan, index) => this.#track(this.#runClient(index, ...plan)));
     for (const site of sites) this.#track(this.#runOutside(site));
     for (const work of this.neighbours.start(this.#seed)) this.#track(work);
@@ -110,7 +110,7 @@ export class Load {
   }
 
   /** Repeats a call until it is answered. */
-  async insist<T>(call: () => Promise<T>): Promise<T> {
+  async retryUntilAnswered<T>(call: () => Promise<T>): Promise<T> {
     while (true) {
       try {
         return await call();
@@ -163,10 +163,13 @@ export class Load {
     for (const { site } of calls) this.#turns.get(site)!.grant(1);
     try {
       if (!waits || approval !== undefined) {
-        request.heard = await this.insist(() => client.submit(interaction, args, { id }));
+        request.heard = await this.retryUntilAnswered(() =>
+          client.submit(interaction, args, { id }),
+        );
       }
       if (approval !== undefined) await this.#signal(client, id, approval);
-      if (waits) request.heard = await this.insist(() => client.run(interaction, args, { id }));
+      if (waits)
+        request.heard = await this.retryUntilAnswered(() => client.run(interaction, args, { id }));
     } catch (error) {
       this.surprises.push(`${id}: ${explain(error)}`);
     }
@@ -175,9 +178,9 @@ export class Load {
   /** A signal that got no answer may have arrived, and have let the run end. */
   async #signal(client: Mongrel, id: string, approval: boolean): Promise<void> {
     try {
-      await this.insist(() => client.signal(id, 'approval', approval));
+      await this.retryUntilAnswered(() => client.signal(id, 'approval', approval));
     } catch (error) {
-      const { endedAt } = await this.insist(() => client.status(id));
+      const { endedAt } = await this.retryUntilAnswered(() => client.status(id));
       if (endedAt === null) throw error;
     }
   }

@@ -78,7 +78,7 @@ export class Deployment {
 }
 
 /** Repeats a request, under its id, until its outcome is known. */
-export async function insist<T>(request: () => Promise<T>): Promise<T> {
+export async function retryUntilAnswered<T>(request: () => Promise<T>): Promise<T> {
   return until('the outcome is known', () =>
     request().catch((error) => {
       if (error.code !== 'unreachable' && error.code !== 'outcome-unknown') throw error;

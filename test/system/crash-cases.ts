@@ -2,7 +2,7 @@
 import type { CommitProtocol } from '../../client/types.js';
 import type { NamedPoint } from '../../host/points.js';
 import { describeOn, type EngineKind } from '../support/databases.js';
-import { Deployment, insist } from '../support/deployment.js';
+import { Deployment, retryUntilAnswered } from '../support/deployment.js';
 import { createLedgers, transferSpec, type Ledger } from '../support/ledger.js';
 import { everyNth, testSeed } from '../support/random.js';
 import { until } from '../support/wait.js';
@@ -98,7 +98,7 @@ export function describeCrashes(scenario: Scenario) {
         ledgers = await createLedgers(kinds as Record<string, EngineKind>);
         deployment = await Deployment.start(ledgers);
         const spec = west === undefined ? transferSpec.replaceAll('west.', 'east.') : transferSpec;
-        const { interactions } = await insist(() => deployment.client.define(spec));
+        const { interactions } = await retryUntilAnswered(() => deployment.client.define(spec));
         expect(interactions[0].transactions[0].protocol).toBe(protocol);
       });
       afterAll(() => deployment.stop());
@@ -116,10 +116,10 @@ export function describeCrashes(scenario: Scenario) {
           await deployment.planCrashes(victim, list);
 
         const args = { from: 1, to: 2, amount: 3, tag };
-        await insist(() => deployment.client.submit(interaction, args, { id: tag }));
+        await retryUntilAnswered(() => deployment.client.submit(interaction, args, { id: tag }));
         // Only looking: the run has to be picked up without anybody asking for it again.
         const status = await until('the run has ended', async () => {
-          const run = await insist(() => deployment.client.status(tag));
+          const run = await retryUntilAnswered(() => deployment.client.status(tag));
           return ['committed', 'aborted', 'attention'].includes(run.status) && run.status;
         });
 

@@ -1,5 +1,5 @@
 import { testOn, type EngineKind } from '../support/databases.js';
-import { Deployment, insist } from '../support/deployment.js';
+import { Deployment, retryUntilAnswered } from '../support/deployment.js';
 import { createLedgers, opening, transferSpec } from '../support/ledger.js';
 import { isExhaustive, seededRandom, testSeed } from '../support/random.js';
 import { until } from '../support/wait.js';
@@ -13,7 +13,7 @@ const longTestMs = 900_000;
 async function setUp(eastKind: EngineKind, westKind: EngineKind) {
   const { east, west } = await createLedgers({ east: eastKind, west: westKind }, accounts);
   const deployment = await Deployment.start({ east, west });
-  await insist(() => deployment.client.define(transferSpec));
+  await retryUntilAnswered(() => deployment.client.define(transferSpec));
   const random = seededRandom(seed);
   const transfers: {
     name: string;
@@ -98,10 +98,13 @@ for (const [eastKind, westKind] of isExhaustive ? loads : loads.slice(0, 1)) {
           const { name, args } = nextTransfer();
           statuses.set(
             args.tag,
-            (await insist(() => deployment.client.run(name, args, { id: args.tag }))).status,
+            (await retryUntilAnswered(() => deployment.client.run(name, args, { id: args.tag })))
+              .status,
           );
           if (index > 0) continue;
-          const audit = await insist(() => deployment.client.run('audit', { expected }));
+          const audit = await retryUntilAnswered(() =>
+            deployment.client.run('audit', { expected }),
+          );
           totals.add(audit.result ?? audit.reason);
         }
       };

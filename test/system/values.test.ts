@@ -1,7 +1,7 @@
 /** Every type, from the command line through gRPC, an engine, both logs and back. */
 import { runCliJson } from '../support/cli.js';
 import { allEngineKinds, createDatabase, testOn, type EngineKind } from '../support/databases.js';
-import { Deployment, insist } from '../support/deployment.js';
+import { Deployment, retryUntilAnswered } from '../support/deployment.js';
 import { everyNth, testSeed } from '../support/random.js';
 
 /** By type: the text on the command line, and the JSON form that must come back. */
@@ -78,12 +78,14 @@ for (const kind of everyNth(4, allEngineKinds, testSeed('system values'))) {
       process.env.TZ = 'Pacific/Chatham';
       await deployment.client.define(spec);
       await deployment.planCrashes('east', ['agent.step-done:2']);
-      const regret = await insist(() => deployment.client.run('regret', {}, { id: 'regret' }));
+      const regret = await retryUntilAnswered(() =>
+        deployment.client.run('regret', {}, { id: 'regret' }),
+      );
       expect(regret.status).toBe('aborted');
       // The result is replayed from the journal by another coordinator.
       await deployment.planCrashes('coordinator', ['coordinator.outcome-delivered']);
       expect(
-        (await insist(() => deployment.client.run('get', {}, { id: 'again' }))).result,
+        (await retryUntilAnswered(() => deployment.client.run('get', {}, { id: 'again' }))).result,
       ).toEqual(forms);
       expect(deployment.crashes).toHaveLength(2);
       await deployment.stop();

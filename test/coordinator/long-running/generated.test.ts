@@ -1,7 +1,7 @@
 /** Generated programs, under refusals, violations, restarts and aborts, end whole or not at all. */
 import { isExhaustive, seededRandom, testSeed, type Random } from '../../support/random.js';
 import { until } from '../../support/wait.js';
-import { insist } from '../../support/deployment.js';
+import { retryUntilAnswered } from '../../support/deployment.js';
 import { setUp } from './support.js';
 
 const seed = testSeed('generated programs');
@@ -109,7 +109,7 @@ test(`${programs} programs each end committed with exactly their effects, or ful
     ['committed', 'aborted', 'attention'].includes((await status(id)).status);
   for (let first = 0; first < programs; first += 6) {
     const batch = names.slice(first, first + 6);
-    for (const id of batch) await insist(() => cluster.client.submit(id, {}, { id }));
+    for (const id of batch) await retryUntilAnswered(() => cluster.client.submit(id, {}, { id }));
     for (let ticks = random.below(60); ticks > 0; ticks--) await new Promise(setImmediate);
     await random
       .pick(disturbances)(random.pick(batch))

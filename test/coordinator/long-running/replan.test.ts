@@ -1,5 +1,5 @@
 /** kill -9 of the coordinator at each named point of a re-plan, of its commit, and of a delivery. */
-import { Deployment, insist } from '../../support/deployment.js';
+import { Deployment, retryUntilAnswered } from '../../support/deployment.js';
 import { createLedgers, type Ledger } from '../../support/ledger.js';
 import { until } from '../../support/wait.js';
 import { everyNth, testSeed } from '../../support/random.js';
@@ -25,7 +25,7 @@ describe('a run that re-plans', () => {
   beforeAll(async () => {
     ledgers = await createLedgers({ east: 'sqlite', west: 'sqlite' });
     deployment = await Deployment.start(ledgers, './steps.mjs', { 'steps.mjs': steps });
-    await insist(() => deployment.client.define(spec));
+    await retryUntilAnswered(() => deployment.client.define(spec));
   });
   afterAll(() => deployment.stop());
 
@@ -41,7 +41,7 @@ describe('a run that re-plans', () => {
   test.each(everyNth(2, points, testSeed('replan')))('survives a kill at %s', async (point) => {
     const { east, west } = ledgers;
     const { client } = deployment;
-    const status = () => insist(() => client.status(point));
+    const status = () => retryUntilAnswered(() => client.status(point));
     await east.query('UPDATE accounts SET balance = 1000');
     await client.submit('go', { tag: point }, { id: point });
     await until('it waits', async () => (await status()).status === 'waiting');

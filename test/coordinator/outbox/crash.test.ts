@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { parse } from 'yaml';
 import { writeProject } from '../../support/cli.js';
 import { testOn } from '../../support/databases.js';
-import { Deployment, insist } from '../../support/deployment.js';
+import { Deployment, retryUntilAnswered } from '../../support/deployment.js';
 import { createLedger, opening } from '../../support/ledger.js';
 import { everyNth, testSeed } from '../../support/random.js';
 import { until } from '../../support/wait.js';
@@ -32,7 +32,7 @@ for (const kind of everyNth(
     const east = await createLedger(kind);
     const deployment = await Deployment.start({ east });
     try {
-      await insist(() => deployment.client.define(spec));
+      await retryUntilAnswered(() => deployment.client.define(spec));
       turnOutboxOn(deployment);
       for (const [victim, points] of Object.entries(victims)) {
         await deployment.planCrashes(victim, points);
@@ -42,7 +42,7 @@ for (const kind of everyNth(
         expect(deployment.crashes.splice(0)).toEqual(points.map((point) => `${victim} ${point}`));
       }
       const runs = await until('every run has committed', async () => {
-        const listed = await insist(() => deployment.client.list());
+        const listed = await retryUntilAnswered(() => deployment.client.list());
         return listed.every(({ status }) => status === 'committed') && listed;
       });
       expect(runs).toHaveLength(2 * rowsEach);
