@@ -1,13 +1,14 @@
-/** The calls that the page may make: what it sends with each, and what it gets. */
+/** Answers the calls that the page may make, after checking what it has sent. */
 import { z } from 'zod';
 import { Client } from '../client/client.js';
 import { toRunDetails } from '../client/replies.js';
 import type { CoordinatorCalls, RunChart } from '../proto/services.js';
 import { MongrelError, invariant } from '../values/errors.js';
+import { resolutions, runStatuses } from '../values/statuses.js';
 import { quoted } from '../values/text.js';
-import { statuses, type Calls, type Chart } from './page/wire.js';
+import type { Box, Calls, Chart } from './types.js';
 
-/** Each is named after the coordinator's call, whose rule of access is also its own. */
+/** Each is named after the coordinator's call, and takes the same role as that call. */
 export type Kind = keyof Calls & keyof CoordinatorCalls;
 
 export type Handlers = {
@@ -18,7 +19,7 @@ const text = z.string();
 const nothing = z.strictObject({});
 const run = z.strictObject({ id: text });
 const filter = z.strictObject({
-  status: z.enum(statuses).optional(),
+  status: z.enum(runStatuses).optional(),
   interaction: text.optional(),
   before: text.optional(),
   limit: z.number().optional(),
@@ -29,7 +30,7 @@ const submission = run.extend({
   onConflict: z.enum(['queue', 'refuse']),
 });
 const resolution = run.extend({
-  action: z.enum(['retry', 'done', 'committed', 'aborted']),
+  action: z.enum(resolutions),
   note: text,
 });
 
@@ -39,26 +40,26 @@ export function handlersOf(calls: CoordinatorCalls): Handlers {
     close: () => Promise.resolve(),
   });
   return {
-    list: taking(filter, (options) => client.list(options)),
-    chart: taking(run, async (request) => toChart(await calls.chart(request))),
-    interactions: taking(nothing, () => client.interactions()),
-    databases: taking(nothing, () => client.databases()),
-    coordinators: taking(nothing, () => client.coordinators()),
-    submit: taking(submission, ({ name, ...options }) => client.submit(name, {}, options)),
-    signal: taking(run.extend({ name: text, value: text.optional() }), ({ id, name, value }) =>
+    list: validated(filter, (options) => client.list(options)),
+    chart: validated(run, async (request) => toChart(await calls.chart(request))),
+    interactions: validated(nothing, () => client.interactions()),
+    databases: validated(nothing, () => client.databases()),
+    coordinators: validated(nothing, () => client.coordinators()),
+    submit: validated(submission, ({ name, ...options }) => client.submit(name, {}, options)),
+    signal: validated(run.extend({ name: text, value: text.optional() }), ({ id, name, value }) =>
       value === undefined ? client.signal(id, name) : client.signalText(id, name, value),
     ),
-    pause: taking(run, ({ id }) => client.pause(id)),
-    resume: taking(run, ({ id }) => client.resume(id)),
-    abort: taking(run, ({ id }) => client.abort(id)),
-    retry: taking(run.extend({ transaction: text }), ({ id, transaction }) =>
+    pause: validated(run, ({ id }) => client.pause(id)),
+    resume: validated(run, ({ id }) => client.resume(id)),
+    abort: validated(run, ({ id }) => client.abort(id)),
+    retry: validated(run.extend({ transaction: text }), ({ id, transaction }) =>
       client.retry(id, transaction),
     ),
-    resolve: taking(resolution, ({ id, action, note }) => client.resolve(id, action, { note })),
+    resolve: validated(resolution, ({ id, action, note }) => client.resolve(id, action, { note })),
   };
 }
 
-function taking<Request, Reply>(
+function validated<Request, Reply>(
   schema: z.ZodType<Request>,
   call: (request: Request) => Promise<Reply>,
 ): (request: unknown) => Promise<Reply> {
@@ -66,12 +67,12 @@ function taking<Request, Reply>(
     const parsed = schema.safeParse(request);
     if (parsed.success) return call(parsed.data);
     const [{ path, message }] = parsed.error.issues as [z.core.$ZodIssue];
-    const place = path.length === 0 ? 'the request' : quoted(path.join('.'));
-    throw new MongrelError('bad-input', `${place}: ${message.slice(0, 200)}`);
+    const context = path.length === 0 ? 'the request' : quoted(path.join('.'));
+    throw new MongrelError('bad-input', `${context}: ${message.slice(0, 200)}`);
   };
 }
 
 function toChart({ details, ...chart }: RunChart): Chart {
   invariant(details, 'a chart has the details of its run');
-  return { ...chart, run: toRunDetails(details) };
+  return { ...chart, boxes: chart.boxes as Box[], run: toRunDetails(details) };
 }

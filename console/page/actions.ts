@@ -1,11 +1,12 @@
 /** What an operator can do to a run. Whatever cannot be taken back is asked about first. */
+import type { Resolution, Run } from '../../client/types.js';
+import type { Chart } from '../types.js';
 import { call } from './api.js';
 import { button, html, type Child } from './dom.js';
 import { controlFor, explained, field, openDialog, select, textOf } from './forms.js';
 import type { Control } from './forms.js';
 import { refresh } from './live.js';
 import { notify } from './parts.js';
-import type { Chart, Outcome, Resolution } from './wire.js';
 
 export function actionsFor(chart: Chart): Child {
   const { run, hasFailed, signals, standing, pivot } = chart;
@@ -33,7 +34,7 @@ export function actionsFor(chart: Chart): Child {
 const refusalMs = 1500;
 
 /** Rejects with an early refusal. A later one, like the outcome, is told in a notice. */
-function sent(what: string, reply: Promise<Outcome | null>): Promise<void> {
+function sent(what: string, reply: Promise<Run | null>): Promise<void> {
   return new Promise((resolve, reject) => {
     let tellFailure: (failure: Error) => void = reject;
     const timer = setTimeout(() => {
@@ -41,7 +42,7 @@ function sent(what: string, reply: Promise<Outcome | null>): Promise<void> {
       notify(`${what} is under way.`);
       resolve();
     }, refusalMs);
-    const tell = (outcome: Outcome | null): void => {
+    const tell = (outcome: Run | null): void => {
       if (outcome !== null) notify(`${what} taken. Status of ${outcome.id}: ${outcome.status}.`);
       resolve();
     };
@@ -54,7 +55,7 @@ function sent(what: string, reply: Promise<Outcome | null>): Promise<void> {
   });
 }
 
-function atOnce(what: string, reply: Promise<Outcome | null>): void {
+function atOnce(what: string, reply: Promise<Run | null>): void {
   sent(what, reply).catch((error: unknown) => notifyFailure(what, error));
 }
 
@@ -71,7 +72,7 @@ function askAbort({ run: { id }, standing }: Chart): void {
   openDialog(`Abort ${id}?`, {
     fields: html('p', {}, `${effect} An aborted run cannot be started again.`),
     verb: 'Abort the run',
-    isGrave: true,
+    isDestructive: true,
     send: () => sent('Abort', call('abort', { id })),
   });
 }
@@ -83,16 +84,16 @@ function askReplan({ run: { id }, standing }: Chart): void {
   openDialog(`Re-plan ${id}?`, {
     fields: [html('p', {}, effect), field('From transaction', from)],
     verb: 'Undo and run again',
-    isGrave: true,
+    isDestructive: true,
     send: () => sent('Re-plan', call('retry', { id, transaction: from.value })),
   });
 }
 
 function askSignal({ run: { id }, signals, boxes }: Chart): void {
-  const awaited = boxes.filter(({ state }) => state === 'waiting').map(({ lines }) => lines[0]);
+  const awaited = boxes.filter(({ state }) => state === 'waiting').map(({ signal }) => signal);
   const name = select(
     signals.map((signal) => signal.name),
-    signals.find((signal) => awaited.includes(`wait signal ${signal.name}`))?.name,
+    signals.find((signal) => awaited.includes(signal.name))?.name,
   );
   const slot = html('div');
   let type = '';
@@ -152,5 +153,5 @@ function askResolve(chart: Chart): void {
     return sent('Resolution', call('resolve', { id, action, note: note.value }));
   };
   const fields = [choices, field('Note', note, "kept in the run's history")];
-  openDialog(`Resolve ${id}`, { fields, verb: 'Resolve the run', isGrave: true, send });
+  openDialog(`Resolve ${id}`, { fields, verb: 'Resolve the run', isDestructive: true, send });
 }

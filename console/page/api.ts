@@ -1,5 +1,5 @@
 /** Calls the server. The token is kept for this tab alone, and travels only in a header. */
-import type { Calls } from './wire.js';
+import type { Calls } from '../types.js';
 
 export class Failure extends Error {
   constructor(
@@ -28,31 +28,31 @@ export function keepToken(token: string | undefined): void {
 }
 
 /** The last reply to a call that is repeated. The server does not send the same one again. */
-export interface Memory {
+export interface ReplyCache {
   digest?: string;
   reply?: unknown;
 }
 
 /** Longer than the server lets an action take. */
-const patienceMs = 15_000;
+const requestTimeoutMs = 15_000;
 
 export async function call<Kind extends keyof Calls>(
   kind: Kind,
   request: Calls[Kind]['request'],
-  memory: Memory = {},
+  cache: ReplyCache = {},
 ): Promise<Calls[Kind]['reply']> {
   const headers = new Headers({ 'content-type': 'application/json' });
   const token = sessionStorage.getItem(tokenKey);
   if (token !== null) headers.set('authorization', `Bearer ${token}`);
-  if (memory.digest !== undefined) headers.set('mongrel-digest', memory.digest);
+  if (cache.digest !== undefined) headers.set('mongrel-digest', cache.digest);
   const [response, body] = await exchange(kind, headers, JSON.stringify(request));
   if (!response.ok) {
     const { code, message, hint } = body as Failure;
     throw new Failure(code, message, hint);
   }
-  if (response.status !== 204) memory.reply = body;
-  memory.digest = response.headers.get('mongrel-digest') ?? undefined;
-  return memory.reply as Calls[Kind]['reply'];
+  if (response.status !== 204) cache.reply = body;
+  cache.digest = response.headers.get('mongrel-digest') ?? undefined;
+  return cache.reply as Calls[Kind]['reply'];
 }
 
 async function exchange(
@@ -61,7 +61,7 @@ async function exchange(
   body: string,
 ): Promise<[Response, unknown]> {
   try {
-    const signal = AbortSignal.timeout(patienceMs);
+    const signal = AbortSignal.timeout(requestTimeoutMs);
     const response = await fetch(`api/${kind}`, { method: 'POST', headers, body, signal });
     return [response, response.status === 204 ? undefined : await response.json()];
   } catch {

@@ -1,17 +1,26 @@
 /** The databases, with their health, their steps and their branches in doubt; and the coordinators. */
+import type {
+  BranchInDoubt,
+  CoordinatorStatus,
+  DatabaseStatus,
+  StepDescription,
+} from '../../client/types.js';
 import { html, patch, type Child } from './dom.js';
 import { counted, formatAge, formatFields } from './format.js';
-import { keepLive } from './live.js';
+import { keepLive, refreshMs } from './live.js';
 import { badge, cause, empty, row, table } from './parts.js';
-import type { Visit } from './routes.js';
-import type { Branch, Coordinator, Database, Step } from './wire.js';
+import type { ViewContext } from './routes.js';
 
-export function databasesView({ signal }: Visit): HTMLElement {
+export function databasesView({ signal }: ViewContext): HTMLElement {
   const databases = html('div', {}, empty('Asking the databases…'));
   const coordinators = html('div', { class: 'card scroll' }, empty('Loading…'));
-  const feed = { request: {}, everyMs: 2000, signal };
+  const feed = { request: {}, everyMs: refreshMs.databases, signal };
   keepLive({ ...feed, kind: 'databases', show: (all) => patch(databases, all.map(databaseCard)) });
-  keepLive({ ...feed, kind: 'coordinators', show: (all) => patch(coordinators, roll(all)) });
+  keepLive({
+    ...feed,
+    kind: 'coordinators',
+    show: (all) => patch(coordinators, coordinatorTable(all)),
+  });
   return html(
     'section',
     {},
@@ -20,7 +29,7 @@ export function databasesView({ signal }: Visit): HTMLElement {
   );
 }
 
-function databaseCard(database: Database): HTMLElement {
+function databaseCard(database: DatabaseStatus): HTMLElement {
   const { name, trouble, steps, inDoubtCount } = database;
   const doubts = inDoubtCount === 0 ? 'no branch' : counted(inDoubtCount, 'branch', 'branches');
   const facts = html('small', {}, `${doubts} in doubt${trouble === null ? '' : ' when last seen'}`);
@@ -34,10 +43,16 @@ function databaseCard(database: Database): HTMLElement {
   );
 }
 
-function branchTable({ inDoubt, inDoubtCount }: Database): HTMLElement {
+function branchTable({ inDoubt, inDoubtCount }: DatabaseStatus): HTMLElement {
   const rows = inDoubt.map((each) => {
     const { branch, since, transaction } = each;
-    return row(branch, html('code', {}, branch), formatAge(since), transaction, verdict(each));
+    return row(
+      branch,
+      html('code', {}, branch),
+      formatAge(since),
+      transaction,
+      describeDecision(each),
+    );
   });
   const headings = ['Branch', 'In doubt for at least', 'Transaction', 'The store says'];
   const rest = inDoubtCount - inDoubt.length;
@@ -49,7 +64,7 @@ function branchTable({ inDoubt, inDoubtCount }: Database): HTMLElement {
   );
 }
 
-function verdict({ decision, decider }: Branch): string {
+function describeDecision({ decision, decider }: BranchInDoubt): string {
   switch (decision) {
     case 'committed':
       return 'Committed. This branch commits as soon as it can be told.';
@@ -62,7 +77,7 @@ function verdict({ decision, decider }: Branch): string {
   }
 }
 
-function stepTable(steps: readonly Step[]): HTMLElement {
+function stepTable(steps: readonly StepDescription[]): HTMLElement {
   const rows = steps.map(({ name, args, returns, effect, retriable }) => {
     const signature = html('code', {}, html('b', {}, name), `(${formatFields(args)})`);
     return row(
@@ -76,7 +91,7 @@ function stepTable(steps: readonly Step[]): HTMLElement {
   return html('details', {}, html('summary', {}, counted(steps.length, 'step')), list);
 }
 
-function roll(coordinators: readonly Coordinator[]): Child {
+function coordinatorTable(coordinators: readonly CoordinatorStatus[]): Child {
   const rows = coordinators.map(({ name, epoch, isLeader, isAnswering }) => {
     const roles = [isLeader && 'leader', isAnswering && 'serves this page'].filter(Boolean);
     return row(String(epoch), name, html('code', {}, String(epoch)), roles.join(', '));

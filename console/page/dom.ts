@@ -68,7 +68,7 @@ function updated(old: Node | undefined, fresh: Node): Node {
   if (old === undefined) return fresh;
   if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
   if (!isElement(old) || !isElement(fresh)) return old;
-  // Whether a <details> is open is the reader's business.
+  // A <details> stays open or closed as the user left it.
   const names = [...old.getAttributeNames(), ...fresh.getAttributeNames()];
   for (const name of names.filter((each) => each !== 'open')) {
     const value = fresh.getAttribute(name);

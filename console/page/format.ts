@@ -1,5 +1,4 @@
 /** Values, times and users' text, for reading. */
-import type { Fields } from './wire.js';
 
 /** Controls, and whatever reorders text or takes no room in it. Joiners, which scripts need, stay. */
 const hidden = /[\p{Cc}\p{Cs}\p{Bidi_Control}\u200b\u2028\u2029\u2060\ufeff]/gu;
@@ -17,12 +16,26 @@ export function shortened(text: string, length: number): string {
   return `${text.slice(0, length - 1).replace(/\p{Cs}$/u, '')}…`;
 }
 
+/** Splits a text so that each occurrence of one of `pieces` is a part of its own. */
+export function splitAround(text: string, pieces: readonly string[]): string[] {
+  let parts = [text];
+  for (const piece of new Set(pieces)) {
+    parts = parts.flatMap((part) =>
+      part
+        .split(piece)
+        .flatMap((rest) => [piece, rest])
+        .slice(1),
+    );
+  }
+  return parts;
+}
+
 /** JSON on one line, with spaces at which it can wrap. */
 export function formatJson(value: unknown): string {
   return JSON.stringify(value, null, 1).replace(/\n */g, ' ');
 }
 
-export function formatFields(fields: Fields): string {
+export function formatFields(fields: Readonly<Record<string, string>>): string {
   return Object.entries(fields)
     .map(([name, type]) => `${name}: ${type}`)
     .join(', ');

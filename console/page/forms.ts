@@ -6,13 +6,20 @@ import { problem } from './parts.js';
 export interface FormOptions {
   readonly fields: Child;
   readonly verb: string;
-  readonly isGrave?: boolean;
+  readonly isDestructive?: boolean;
   readonly send: () => Promise<void>;
 }
 
-export function form({ fields, verb, isGrave, send }: FormOptions, cancel?: Node): HTMLFormElement {
+export function form(
+  { fields, verb, isDestructive, send }: FormOptions,
+  cancel?: Node,
+): HTMLFormElement {
   const alert = html('div', { role: 'alert' });
-  const submit = html('button', { type: 'submit', class: isGrave ? 'grave' : 'primary' }, verb);
+  const submit = html(
+    'button',
+    { type: 'submit', class: isDestructive ? 'grave' : 'primary' },
+    verb,
+  );
   const element = html(
     'form',
     {},

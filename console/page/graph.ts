@@ -1,9 +1,9 @@
 /** Draws a run's chart. The boxes never move, since a run's plan never changes. */
+import type { Box, Chart, Edge } from '../types.js';
 import { svg, type Child } from './dom.js';
 import { shortened } from './format.js';
 import { layOut, type Layout, type Route, type Size, type Slot } from './layout.js';
 import { empty, lookOf } from './parts.js';
-import type { Box, Chart, Edge } from './wire.js';
 
 const mostBoxes = 500;
 const mostLines = 5;
@@ -72,10 +72,10 @@ function sizeOf(box: Box): Size {
   return { width: Math.max(width, narrowestWork), height: (lines.length + 1) * lineHeight + 14 };
 }
 
-function footerOf({ state, attempts, replans }: Box): string {
-  const { sign, word } = lookOf(state);
+/** The state in words, with its counts. */
+function captionOf({ state, attempts, replans }: Box): string {
   const counts = [attempts > 1 && `${attempts} tries`, replans > 0 && `re-planned ×${replans}`];
-  return [`${sign} ${word}`.trim(), ...counts].filter(Boolean).join(' · ');
+  return [state && lookOf(state).word, ...counts].filter(Boolean).join(' · ');
 }
 
 function drawBox(box: Box, slot: Slot, isChosen: boolean, choose: (id: string) => void): Child {
@@ -96,7 +96,9 @@ function drawBox(box: Box, slot: Slot, isChosen: boolean, choose: (id: string) =
     svg('title', {}, box.lines.join(' · ')),
     svg('rect', { width, height, rx: isCard ? 7 : height / 2 }),
     lines.map((text, index) => line(text, index, index === 0 ? 'name' : '')),
-    isCard && box.state !== '' && line(footerOf(box), lines.length + 0.15, 'state'),
+    isCard &&
+      box.state !== '' &&
+      line(`${lookOf(box.state).sign} ${captionOf(box)}`.trim(), lines.length + 0.15, 'state'),
   );
   if (box.state !== '') makeButton(group, box, isChosen, () => choose(box.id));
   return group;
@@ -106,7 +108,7 @@ function makeButton(group: SVGElement, box: Box, isPressed: boolean, press: () =
   group.setAttribute('role', 'button');
   group.setAttribute('tabindex', '0');
   group.setAttribute('aria-pressed', String(isPressed));
-  group.setAttribute('aria-label', `${box.lines[0] ?? ''}: ${footerOf(box).replace(/^\W+/, '')}`);
+  group.setAttribute('aria-label', `${box.lines[0] ?? ''}: ${captionOf(box)}`);
   group.onclick = press;
   group.onkeydown = (event) => {
     if (event.key !== 'Enter' && event.key !== ' ') return;

@@ -36,19 +36,19 @@ export interface Layout extends Size {
 const gap = { x: 22, y: 30 };
 const margin = 24;
 const sweeps = 12;
-/** Towards the middle, or a row of branches with dead ends would drift ever further to one side. */
+/** A pull towards the middle. Without it, a row of branches with dead ends drifts to one side. */
 const gravity = 0.2;
 
 export function layOut(sizes: ReadonlyMap<string, Size>, links: readonly Link[]): Layout {
   const slots = new Map([...sizes].map(([id, size]) => [id, newSlot(size, 0)]));
   const slotOf = (id: string): Slot => slots.get(id) as Slot;
   const order = topologicalOrder([...sizes.keys()], links);
-  const placeOf = (id: string): number => order.get(id) ?? 0;
+  const rankOf = (id: string): number => order.get(id) ?? 0;
   const spans = links.map(({ from, to }) => {
-    const isBack = placeOf(to) <= placeOf(from);
+    const isBack = rankOf(to) <= rankOf(from);
     return { top: isBack ? to : from, bottom: isBack ? from : to, isBack };
   });
-  for (const { top, bottom } of spans.toSorted((a, b) => placeOf(a.top) - placeOf(b.top))) {
+  for (const { top, bottom } of spans.toSorted((a, b) => rankOf(a.top) - rankOf(b.top))) {
     if (top !== bottom)
       slotOf(bottom).layer = Math.max(slotOf(bottom).layer, slotOf(top).layer + 1);
   }

@@ -1,8 +1,8 @@
-/** Keeps a view up to date by asking again and again, and says so when that stops working. */
-import { call, failureOf, type Failure, type Memory } from './api.js';
+/** Keeps a view up to date by polling, and says so when that stops working. */
+import type { Calls } from '../types.js';
+import { call, failureOf, type Failure, type ReplyCache } from './api.js';
 import { byId, html, patch } from './dom.js';
 import { formatTime } from './format.js';
-import type { Calls } from './wire.js';
 
 export interface Feed<Kind extends keyof Calls> {
   readonly kind: Kind;
@@ -14,6 +14,20 @@ export interface Feed<Kind extends keyof Calls> {
   /** For a failure that will not pass by itself. */
   readonly fail?: (failure: Failure) => void;
 }
+
+/** How often each feed asks. */
+export const refreshMs = {
+  /** One run, which somebody is watching move. */
+  chart: 500,
+  /** A page of runs costs more to read than one run. */
+  runs: 1000,
+  /** Each call probes every database. */
+  databases: 2000,
+  /** It is in the header, and so is asked for beside every view's own feed. */
+  attentionCount: 3000,
+  /** They change only when somebody defines one. */
+  interactions: 30_000,
+} as const;
 
 /** `refresh` wakes every feed. `unauthenticated` tells that the token no longer works. */
 export const events = new EventTarget();
@@ -27,25 +41,26 @@ document.addEventListener('visibilitychange', refresh);
 /** A hidden tab asks just often enough to keep the count in its title right. */
 const hiddenEveryMs = 30_000;
 /** A feed waits this many times as long as its call took, so that it never keeps a coordinator busy. */
-const restFactor = 4;
-const longestRestMs = 5000;
+const pauseFactor = 4;
+/** However slow a call was, the view is no staler than this on top of it. */
+const longestPauseMs = 5000;
 
 export function keepLive<Kind extends keyof Calls>(feed: Feed<Kind>): void {
   void (async () => {
-    const memory: Memory = {};
+    const cache: ReplyCache = {};
     while (!feed.signal.aborted) {
       const startMs = performance.now();
-      await ask(feed, memory);
-      const restMs = Math.min((performance.now() - startMs) * restFactor, longestRestMs);
-      await pause(document.hidden ? hiddenEveryMs : Math.max(feed.everyMs, restMs));
+      await ask(feed, cache);
+      const pauseMs = Math.min((performance.now() - startMs) * pauseFactor, longestPauseMs);
+      await pause(document.hidden ? hiddenEveryMs : Math.max(feed.everyMs, pauseMs));
     }
   })();
   feed.signal.addEventListener('abort', () => report(feed, undefined));
 }
 
-async function ask<Kind extends keyof Calls>(feed: Feed<Kind>, memory: Memory): Promise<void> {
+async function ask<Kind extends keyof Calls>(feed: Feed<Kind>, cache: ReplyCache): Promise<void> {
   try {
-    const reply = await call(feed.kind, feed.request, memory);
+    const reply = await call(feed.kind, feed.request, cache);
     if (feed.signal.aborted) return;
     feed.show(reply);
     report(feed, undefined);

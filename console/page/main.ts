@@ -3,25 +3,26 @@ import { call, failureOf, hasToken, keepToken } from './api.js';
 import { databasesView } from './databases-view.js';
 import { button, byId, html, patch, type Child } from './dom.js';
 import { field, form } from './forms.js';
-import { events, keepLive } from './live.js';
+import { events, keepLive, refreshMs } from './live.js';
 import { empty, problem } from './parts.js';
-import { currentRoute, linkTo, type ViewName, type Visit } from './routes.js';
+import { currentRoute, linkTo, type ViewName, type ViewContext } from './routes.js';
 import { runView } from './run-view.js';
 import { runsView } from './runs-view.js';
 import { submitView } from './submit-view.js';
 
-const views = new Map<string, (visit: Visit) => HTMLElement>([
+const views = new Map<string, (visit: ViewContext) => HTMLElement>([
   ['runs', runsView],
   ['run', runView],
   ['databases', databasesView],
   ['submit', submitView],
 ]);
 
+/** The pause before the page asks again a server that did not answer when it loaded. */
 const reconnectMs = 2000;
 const mostCounted = 100;
 
 let leaving = new AbortController();
-/** Undefined until the server has told. */
+/** Undefined until the server has given the token's role. */
 let mayAct: boolean | undefined;
 let stuckCount = 0;
 
@@ -44,7 +45,7 @@ function showView(): void {
   scrollTo(0, 0);
   showHeader();
   const request = { status: 'attention', limit: mostCounted } as const;
-  keepLive({ kind: 'list', request, everyMs: 3000, signal, show: countStuck });
+  keepLive({ kind: 'list', request, everyMs: refreshMs.attentionCount, signal, show: countStuck });
 }
 
 function countStuck(runs: readonly unknown[]): void {

@@ -1,10 +1,15 @@
 /** Small pieces that several views show. */
+import type { RunEvent, RunStatus, RunWait } from '../../client/types.js';
+import type { BoxState } from '../../values/statuses.js';
 import type { Failure } from './api.js';
 import { byId, html, type Child } from './dom.js';
-import { formatJson, formatTime, shortened } from './format.js';
+import { formatJson, formatTime, shortened, splitAround } from './format.js';
+
+/** Whatever has a badge: a run, an event, a box or a database. */
+type State = RunStatus | RunEvent['kind'] | BoxState | 'healthy' | 'trouble';
 
 /** Each state's colour, and the sign that says the same without colour. */
-const looks: Readonly<Record<string, readonly [tone: string, sign: string]>> = {
+const looks: Partial<Record<State, readonly [tone: string, sign: string]>> = {
   committed: ['good', '✓'],
   passed: ['good', '✓'],
   healthy: ['good', '✓'],
@@ -26,18 +31,18 @@ const looks: Readonly<Record<string, readonly [tone: string, sign: string]>> = {
   unreached: ['plain', ''],
 };
 
-const wordings: Readonly<Record<string, string>> = {
+const wordings: Partial<Record<State, string>> = {
   replanned: 're-planned',
   unreached: 'not reached',
   doomed: 'not yet compensated',
 };
 
-export function lookOf(state: string): { tone: string; sign: string; word: string } {
+export function lookOf(state: State): { tone: string; sign: string; word: string } {
   const [tone, sign] = looks[state] ?? ['plain', '•'];
   return { tone, sign, word: wordings[state] ?? state };
 }
 
-export function badge(state: string): HTMLElement {
+export function badge(state: State): HTMLElement {
   const { tone, sign, word } = lookOf(state);
   return html('span', { class: `badge ${tone}`, 'data-sign': sign }, word);
 }
@@ -53,15 +58,17 @@ export function value(json: unknown): HTMLElement {
   return html('code', {}, shortened(formatJson(json), longestValue));
 }
 
-const deadline = /(?<=, until )(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z)(?=;|$)/;
-
-/** A wait's deadline is shown in the reader's zone, like every other time. */
-export function cause(text: string | null, length = longestValue): Child {
+/** The deadlines of `waits` are shown in the reader's zone, like every other time. */
+export function cause(
+  text: string | null,
+  waits: readonly RunWait[] = [],
+  length = longestValue,
+): Child {
   if (text === null) return undefined;
-  const parts = shortened(text, length).split(deadline);
-  const isDeadline = (part: string, index: number): boolean =>
-    index % 2 === 1 && !Number.isNaN(Date.parse(part));
-  return parts.map((part, index) => (isDeadline(part, index) ? time(part) : part));
+  const deadlines = waits.flatMap(({ deadline }) => deadline ?? []);
+  return splitAround(shortened(text, length), deadlines).map((part) =>
+    deadlines.includes(part) ? time(part) : part,
+  );
 }
 
 export function table(headings: readonly string[], rows: Child, style = ''): HTMLElement {
@@ -86,6 +93,7 @@ export function problem({ message, hint }: Failure): HTMLElement {
   return html('p', { class: 'callout bad' }, message, hint && html('small', {}, hint));
 }
 
+/** Long enough to read one sentence. */
 const noticeMs = 6000;
 
 export function notify(text: string): void {

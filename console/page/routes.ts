@@ -1,8 +1,8 @@
 /** The page's addresses. They lie after the "#", so they can be shared and reach no server's log. */
 export type ViewName = 'runs' | 'run' | 'databases' | 'submit';
 
-/** What a view is given. */
-export interface Visit {
+/** What a view is given when the user opens it. */
+export interface ViewContext {
   readonly parameters: URLSearchParams;
   readonly mayAct: boolean;
   /** Fires when the reader leaves the view. */

@@ -1,15 +1,16 @@
 /** One run: why it is where it is, what can be done, its graph and its timeline. */
+import type { RunDetails } from '../../client/types.js';
+import type { Chart } from '../types.js';
 import { actionsFor } from './actions.js';
 import { html, patch, type Child } from './dom.js';
 import { Graph } from './graph.js';
-import { keepLive } from './live.js';
+import { keepLive, refreshMs } from './live.js';
 import { badge, cause, empty, lookOf, problem, time, value } from './parts.js';
-import { linkTo, type Visit } from './routes.js';
+import { linkTo, type ViewContext } from './routes.js';
 import { durationOf, runsTable } from './runs-view.js';
 import { timeline, usualLength, type Focus } from './timeline.js';
-import type { Chart, Run } from './wire.js';
 
-export function runView({ parameters, mayAct, signal }: Visit): HTMLElement {
+export function runView({ parameters, mayAct, signal }: ViewContext): HTMLElement {
   const view = html('section', {}, empty('Loading…'));
   const graph = new Graph();
   let focus: Focus = { box: undefined, length: usualLength };
@@ -23,12 +24,12 @@ export function runView({ parameters, mayAct, signal }: Visit): HTMLElement {
       'Graph',
       html('div', { class: 'scroll' }, graph.draw(chart, focus.box, choose)),
     );
-    const story = [valuesOf(chart.run), card('Timeline', timeline(chart, focus, refocus))];
+    const details = [valuesOf(chart.run), card('Timeline', timeline(chart, focus, refocus))];
     patch(
       view,
       heading(chart, mayAct),
       explanation(chart),
-      html('div', { class: 'columns' }, drawing, html('div', {}, story)),
+      html('div', { class: 'columns' }, drawing, html('div', {}, details)),
       chart.run.deliveries.length > 0 && card('Eventually', runsTable(chart.run.deliveries)),
     );
   };
@@ -37,7 +38,7 @@ export function runView({ parameters, mayAct, signal }: Visit): HTMLElement {
   keepLive({
     kind: 'chart',
     request,
-    everyMs: 500,
+    everyMs: refreshMs.chart,
     signal,
     show,
     fail: (failure) => patch(view, problem(failure), back),
@@ -67,9 +68,9 @@ function heading(chart: Chart, mayAct: boolean): HTMLElement {
   );
 }
 
-/** The first thing to read at night. */
+/** Why the run is in its state, and what can be done about it. It stands at the top of the page. */
 function explanation(chart: Chart): Child {
-  const { status, reason, history } = chart.run;
+  const { status, reason, waits, history } = chart.run;
   const retrying = history.filter(
     (event) => ['running', 'compensating'].includes(event.kind) && event.cause !== null,
   );
@@ -82,7 +83,7 @@ function explanation(chart: Chart): Child {
   const [lead = null, ...more] = reason === null ? notes : [reason, ...notes];
   if (lead === null) return undefined;
   const details = more.map((note) => html('small', {}, cause(note)));
-  return html('p', { class: `callout ${lookOf(status).tone}` }, cause(lead), details);
+  return html('p', { class: `callout ${lookOf(status).tone}` }, cause(lead, waits), details);
 }
 
 function advice({ run, pivot }: Chart): string[] {
@@ -96,7 +97,7 @@ function advice({ run, pivot }: Chart): string[] {
   ];
 }
 
-function valuesOf({ args, result }: Run): Child {
+function valuesOf({ args, result }: RunDetails): Child {
   const pairs = Object.entries(args).map(([name, each]) =>
     html('div', {}, html('dt', {}, name), html('dd', {}, value(each))),
   );

@@ -1,16 +1,27 @@
 /** The list of runs, with its filters and its pages. */
+import type { ListOptions, RunStatus, RunSummary } from '../../client/types.js';
 import { html, patch, type Child } from './dom.js';
 import { formatAge, formatDuration, formatJson, shortened } from './format.js';
-import { keepLive } from './live.js';
+import { keepLive, refreshMs } from './live.js';
 import { badge, cause, empty, problem, row, table, time } from './parts.js';
-import { linkTo, type Visit } from './routes.js';
-import { statuses, type Filter, type Summary } from './wire.js';
+import { linkTo, type ViewContext } from './routes.js';
 
-type Choice = Omit<Filter, 'limit'>;
+type Choice = Omit<ListOptions, 'limit'>;
 
 const pageSize = 50;
 
-export function runsView({ parameters, signal }: Visit): HTMLElement {
+/** In the order of the filter's links. The type makes sure that no status is missing. */
+const statuses = Object.keys({
+  attention: true,
+  running: true,
+  waiting: true,
+  paused: true,
+  compensating: true,
+  committed: true,
+  aborted: true,
+} satisfies Record<RunStatus, true>) as RunStatus[];
+
+export function runsView({ parameters, signal }: ViewContext): HTMLElement {
   const choice: Choice = {
     status: statuses.find((status) => status === parameters.get('status')),
     interaction: parameters.get('interaction') ?? undefined,
@@ -19,9 +30,9 @@ export function runsView({ parameters, signal }: Visit): HTMLElement {
   const list = html('div', {}, empty('Loading…'));
   keepLive({
     kind: 'list',
-    // The one more tells whether there is another page.
+    // One extra run tells whether there is another page.
     request: { ...choice, limit: pageSize + 1 },
-    everyMs: 1000,
+    everyMs: refreshMs.runs,
     signal,
     show: (runs) => patch(list, page(runs, choice)),
     fail: (failure) => patch(list, problem(failure)),
@@ -49,7 +60,7 @@ function interactionFilter({ status, interaction }: Choice, signal: AbortSignal)
   keepLive({
     kind: 'interactions',
     request: {},
-    everyMs: 30_000,
+    everyMs: refreshMs.interactions,
     signal,
     show: (defined) =>
       patch(
@@ -72,7 +83,7 @@ function searchBox(id: string, label: string, value?: string): HTMLInputElement 
   return html('input', { id, type: 'search', placeholder: label, 'aria-label': label, value });
 }
 
-function page(found: readonly Summary[], choice: Choice): Child {
+function page(found: readonly RunSummary[], choice: Choice): Child {
   const runs = found.slice(0, pageSize);
   const link = (label: string, before?: string): HTMLElement =>
     html('a', { class: 'button', href: linkTo('runs', { ...choice, before }) }, label);
@@ -92,7 +103,7 @@ function nothingFound({ status, interaction, before }: Choice): HTMLElement {
   return empty(status || interaction ? 'No run fits these filters.' : 'There are no runs yet.');
 }
 
-export function runsTable(runs: readonly Summary[]): HTMLElement {
+export function runsTable(runs: readonly RunSummary[]): HTMLElement {
   const rows = runs.map((run) =>
     row(
       run.id,
@@ -108,12 +119,12 @@ export function runsTable(runs: readonly Summary[]): HTMLElement {
   return table(headings, rows, 'runs');
 }
 
-function gistOf({ reason, result }: Summary): Child {
-  if (reason !== null) return cause(reason, 160);
+function gistOf({ reason, waits, result }: RunSummary): Child {
+  if (reason !== null) return cause(reason, waits, 160);
   return result !== null && html('code', {}, shortened(formatJson(result), 52));
 }
 
-export function durationOf({ startedAt, endedAt }: Summary): string {
+export function durationOf({ startedAt, endedAt }: RunSummary): string {
   if (endedAt === null) return `${formatAge(startedAt)} so far`;
   return formatDuration(Date.parse(endedAt) - Date.parse(startedAt));
 }

@@ -1,12 +1,12 @@
 /** Starts a run, from a form that is made of an interaction's parameters. */
+import type { DefinedInteraction } from '../../client/types.js';
 import { call, failureOf } from './api.js';
 import { html, patch } from './dom.js';
 import { controlFor, field, form, select, textOf } from './forms.js';
 import { empty, problem } from './parts.js';
-import { linkTo, type Visit } from './routes.js';
-import type { Interaction } from './wire.js';
+import { linkTo, type ViewContext } from './routes.js';
 
-export function submitView({ mayAct }: Visit): HTMLElement {
+export function submitView({ mayAct }: ViewContext): HTMLElement {
   if (!mayAct) return empty('A read-only token cannot submit runs.');
   const content = html('div', {}, empty('Loading…'));
   call('interactions', {}).then(
@@ -16,7 +16,7 @@ export function submitView({ mayAct }: Visit): HTMLElement {
   return html('section', { class: 'card narrow' }, html('h1', {}, 'Submit a run'), content);
 }
 
-function chooser(interactions: readonly Interaction[]): HTMLElement {
+function chooser(interactions: readonly DefinedInteraction[]): HTMLElement {
   if (interactions.length === 0) {
     return empty('No interaction is defined. Use ', html('code', {}, 'mongrel define FILE'), '.');
   }
@@ -32,7 +32,7 @@ function chooser(interactions: readonly Interaction[]): HTMLElement {
   return html('div', {}, field('Interaction', choice), slot);
 }
 
-function formOf({ name, parameters }: Interaction): HTMLElement {
+function formOf({ name, parameters }: DefinedInteraction): HTMLElement {
   const inputs = Object.entries(parameters).map(([label, type]) => ({
     label,
     type,

@@ -1,8 +1,9 @@
 /** A run's history, oldest first. */
+import type { RunEvent } from '../../client/types.js';
+import type { Chart } from '../types.js';
 import { button, html, type Child } from './dom.js';
 import { counted } from './format.js';
 import { badge, cause, empty, time, value } from './parts.js';
-import type { Chart, RunEvent, StepCall } from './wire.js';
 
 /** Which events are shown: the last so many, of one box or of all. */
 export interface Focus {
@@ -36,14 +37,14 @@ function item(index: number, event: RunEvent, isOpen: boolean): HTMLElement {
   const body = [
     transaction !== null && html('strong', {}, transaction, ' '),
     facts && html('small', {}, facts),
-    event.cause !== null && html('p', {}, cause(event.cause)),
+    event.cause !== null && html('p', {}, cause(event.cause, event.waits)),
     steps.length > 0 && stepList(steps, isOpen),
   ];
   const key = `${index} ${kind} ${String(isOpen)}`;
   return html('li', { 'data-key': key }, time(event.at), badge(kind), html('div', {}, body));
 }
 
-function stepList(steps: readonly StepCall[], open: boolean): HTMLElement {
+function stepList(steps: RunEvent['steps'], open: boolean): HTMLElement {
   const names = [...new Set(steps.map(({ database, step }) => `${database}.${step}`))];
   const calls = steps.slice(0, mostSteps).map(({ database, step, args, result }) => {
     const outcome = result !== null && html('div', {}, '→ ', value(result));
