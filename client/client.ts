@@ -8,8 +8,8 @@ import type {
 } from '../proto/services.js';
 import { MongrelError, hasCode, inContext } from '../values/errors.js';
 import { encodeJson, isPlainObject } from '../values/json.js';
-import { hasStopped } from '../values/statuses.js';
 import type { Json } from '../values/types.js';
+import { followToEnd } from './follow.js';
 import { toCheckedSpec, toRun, toRunDetails, toRunSummary, toStepDescription } from './replies.js';
 import { toDatabaseStatus, toDefinedInteraction } from './replies.js';
 import type { CoordinatorStatus, DatabaseStatus, DefinedInteraction } from './types.js';
@@ -54,7 +54,7 @@ export class Client implements Mongrel {
     return namingTheRun(request.id, async () => {
       if (onProgress === undefined) return toRun(await calls.run(request));
       await calls.submit(request);
-      return follow(calls, request.id, onProgress);
+      return followToEnd(calls, request.id, onProgress);
     });
   }
 
@@ -75,7 +75,7 @@ export class Client implements Mongrel {
 
   /** For the command line. Ends when the run does, or needs attention. */
   async follow(id: string, onProgress: (run: RunDetails) => void): Promise<Run> {
-    return follow(await this.#calls(), id, onProgress);
+    return followToEnd(await this.#calls(), id, onProgress);
   }
 
   async list(options: ListOptions = {}): Promise<RunSummary[]> {
@@ -176,26 +176,6 @@ export class Client implements Mongrel {
   }
 }
 
-async function follow(
-  calls: CoordinatorCalls,
-  id: string,
-  onProgress: (run: RunDetails) => void,
-): Promise<Run> {
-  for (let revision = 0; ;) {
-    const reply = await calls.follow({ id, revision }).catch((error: unknown) => {
-      // The run is stored, so whatever goes wrong now leaves its outcome open.
-      throw hasCode(error, 'unreachable', 'overloaded', 'unauthenticated')
-        ? new MongrelError('outcome-unknown', error.message)
-        : error;
-    });
-    const details = toRunDetails(reply);
-    onProgress(details);
-    const { status, result, reason } = details;
-    if (hasStopped(details)) return { id, status, result, reason };
-    revision = reply.revision;
-  }
-}
-
 /** The id is made here, not by the coordinator, so that it is known even when the reply is lost. */
 async function namingTheRun(id: string, call: () => Promise<Run>): Promise<Run> {
   try {
@@ -230,11 +210,11 @@ function encodeArgs(args: Args): string {
   return encodeForm(args, 'arguments');
 }
 
-function encodeForm(value: unknown, place: string): string {
+function encodeForm(value: unknown, context: string): string {
   try {
     return encodeJson(value as Json, asJsonForm);
   } catch (error) {
-    throw inContext(place, error, 'bad-input');
+    throw inContext(context, error, 'bad-input');
   }
 }
 

@@ -1,8 +1,8 @@
 /**
  * Calls that go to whichever of several coordinators will take them.
  *
- * Silence may be a freeze or only a busy machine, so nothing is given up on its account. A call
- * that is safe to repeat is sent to the next coordinator as well, and the first answer counts. Any
+ * A silent coordinator may be frozen or only busy, so no call is abandoned because of silence. A call
+ * that is safe to repeat is sent to the next coordinator as well, and the first answer is taken. Any
  * other call is sent only to a coordinator that has just answered, and then stays with it.
  */
 import { sleep, systemClock } from '../host/clock.js';
@@ -21,44 +21,45 @@ export interface Coordinators {
 }
 
 /** One call, through all its attempts. */
-interface Errand {
+interface PendingCall {
   readonly kind: CallKind;
   readonly request: object;
   readonly succeed: (reply: unknown) => void;
   isAnswered: boolean;
-  /** Why an attempt may have taken effect. No later refusal can take that back. */
-  doubt?: MongrelError;
+  /** Set once an attempt may have taken effect. A later refusal does not change that. */
+  unknownOutcome?: MongrelError;
   deadline?: number;
 }
 
-interface Miss {
+interface FailedAttempt {
   readonly error: MongrelError;
   /** False if the coordinator itself gave the error. */
-  readonly isAway: boolean;
+  readonly isUnavailable: boolean;
 }
 
+/** The pause after every coordinator has been tried. Short beside a takeover, and jittered. */
 const roundPauseMs = 200;
 
 /** Rejects unless one of them can be reached now. */
 export async function connectToAny(
   dials: readonly Dial[],
-  patienceMs: number = limits.failoverMs,
+  failoverMs: number = limits.failoverMs,
 ): Promise<Coordinators> {
-  const failover = new Failover(dials, patienceMs);
+  const failover = new Failover(dials, failoverMs);
   const kinds = await failover.open();
   const methods = kinds.map((kind) => [kind, (request: object) => failover.call(kind, request)]);
   return { calls: Object.fromEntries(methods) as CoordinatorCalls, close: () => failover.close() };
 }
 
 class Failover {
-  readonly #patienceMs: number;
-  readonly #lines = new Map<Dial, Promise<MonitoredSession>>();
+  readonly #failoverMs: number;
+  readonly #sessions = new Map<Dial, Promise<MonitoredSession>>();
   #isClosed = false;
   /** The one in use comes first. Shuffled, which spreads clients, also after a failure. */
   #order: readonly Dial[];
 
-  constructor(dials: readonly Dial[], patienceMs: number) {
-    this.#patienceMs = patienceMs;
+  constructor(dials: readonly Dial[], failoverMs: number) {
+    this.#failoverMs = failoverMs;
     this.#order = dials
       .map((dial) => ({ dial, rank: Math.random() }))
       .sort((one, other) => one.rank - other.rank)
@@ -66,91 +67,91 @@ class Failover {
   }
 
   async open(): Promise<CallKind[]> {
-    let misses: Miss[] = [];
+    let failures: FailedAttempt[] = [];
     // A frozen one is passed over quickly. If all are slow, each gets the usual time.
     for (const timeoutMs of [limits.silenceMs, limits.connectTimeoutMs]) {
-      misses = [];
+      failures = [];
       for (const dial of this.#order) {
         try {
           return (await this.#sessionTo(dial, timeoutMs)).kinds;
         } catch (error) {
           if (!hasCode(error, 'unreachable', 'unauthenticated')) throw error;
-          misses.push({ error, isAway: error.code === 'unreachable' });
+          failures.push({ error, isUnavailable: error.code === 'unreachable' });
           this.#demote(dial);
         }
       }
     }
-    throw summarize(misses);
+    throw summarize(failures);
   }
 
   call(kind: CallKind, request: object): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const succeed = (reply: unknown): void => {
-        errand.isAnswered = true;
+        call.isAnswered = true;
         resolve(reply);
       };
-      const errand: Errand = { kind, request, succeed, isAnswered: false };
-      this.#pursue(errand).catch(reject);
+      const call: PendingCall = { kind, request, succeed, isAnswered: false };
+      this.#tryUntilAnswered(call).catch(reject);
     });
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    for (const line of await Promise.allSettled(this.#lines.values())) {
-      if (line.status === 'fulfilled') line.value.close();
+    for (const session of await Promise.allSettled(this.#sessions.values())) {
+      if (session.status === 'fulfilled') session.value.close();
     }
   }
 
-  async #pursue(errand: Errand): Promise<void> {
+  async #tryUntilAnswered(call: PendingCall): Promise<void> {
     for (let timeoutMs: number = limits.silenceMs; ; timeoutMs = limits.connectTimeoutMs) {
-      const misses: Miss[] = [];
+      const failures: FailedAttempt[] = [];
       for (const dial of this.#order) {
-        const miss = await this.#attempt(errand, dial, timeoutMs);
-        if (miss === undefined) return;
-        misses.push(miss);
+        const failure = await this.#attempt(call, dial, timeoutMs);
+        if (failure === undefined) return;
+        failures.push(failure);
         this.#demote(dial);
-        errand.deadline ??= performance.now() + this.#patienceMs;
-        if (performance.now() > errand.deadline) throw verdict(errand, misses);
+        call.deadline ??= performance.now() + this.#failoverMs;
+        if (performance.now() > call.deadline) throw finalError(call, failures);
       }
-      if (this.#isClosed || !mayPass(misses)) throw verdict(errand, misses);
+      if (this.#isClosed || !isWorthAnotherRound(failures)) throw finalError(call, failures);
       await sleep(systemClock, roundPauseMs * (0.5 + Math.random()));
     }
   }
 
   /** Undefined once the call is answered. Throws what no other coordinator could change. */
-  async #attempt(errand: Errand, dial: Dial, timeoutMs: number): Promise<Miss | undefined> {
-    const { kind, request, succeed } = errand;
+  async #attempt(call: PendingCall, dial: Dial, timeoutMs: number): Promise<FailedAttempt | undefined> {
+    const { kind, request, succeed } = call;
     const isRepeatable = mayRepeat(kind, 'failover');
     const start = performance.now();
-    let line: MonitoredSession | undefined;
+    let session: MonitoredSession | undefined;
     try {
-      line = await this.#sessionTo(dial, timeoutMs);
-      if (!isRepeatable) await line.confirm();
-      if (errand.isAnswered) return undefined;
-      const reply = line.send(kind, request).then(succeed);
-      await (isRepeatable ? line.unlessSilent(reply) : reply);
+      session = await this.#sessionTo(dial, timeoutMs);
+      if (!isRepeatable) await session.confirm();
+      if (call.isAnswered) return undefined;
+      const reply = session.send(kind, request).then(succeed);
+      await (isRepeatable ? session.unlessSilent(reply) : reply);
       return undefined;
     } catch (thrown) {
       const error = asMongrelError(thrown);
-      if (error.code === 'outcome-unknown' && isRepeatable) errand.doubt = error;
+      if (error.code === 'outcome-unknown' && isRepeatable) call.unknownOutcome = error;
       else if (!hasCode(error, 'unreachable', 'overloaded', 'unauthenticated')) throw thrown;
-      const isAway = line?.isAway ?? error.code === 'unreachable';
-      // A run may be awaited for days. Each outage in that time gets the full patience.
-      const hasLasted = line !== undefined && performance.now() - start > this.#patienceMs;
-      if (isAway && hasLasted) errand.deadline = undefined;
-      return { error, isAway };
+      const isUnavailable = session?.isUnavailable ?? error.code === 'unreachable';
+      // A run may be awaited for days. Each outage in that time gets the whole of `failoverMs`.
+      const hasLasted = session !== undefined && performance.now() - start > this.#failoverMs;
+      if (isUnavailable && hasLasted) call.deadline = undefined;
+      return { error, isUnavailable };
     }
   }
 
   #sessionTo(dial: Dial, timeoutMs: number): Promise<MonitoredSession> {
     if (this.#isClosed) throw new MongrelError('unreachable', 'the client is closed');
-    const known = this.#lines.get(dial);
+    const known = this.#sessions.get(dial);
     if (known !== undefined) return known;
-    const line = dial(timeoutMs).then((session) => new MonitoredSession(session));
-    const forget = (): boolean => this.#lines.delete(dial);
-    line.then(({ closed }) => closed).then(forget, forget);
-    this.#lines.set(dial, line);
-    return line;
+    const session = dial(timeoutMs).then((opened) => new MonitoredSession(opened));
+    const forget = (): boolean => this.#sessions.delete(dial);
+    session.then(({ closed }) => closed).then(forget, forget);
+    this.#sessions.set(dial, session);
+    return session;
   }
 
   #demote(dial: Dial): void {
@@ -158,24 +159,24 @@ class Failover {
   }
 }
 
-/** One that is away may come back. If all have said no, or the caller is the cause, that stands. */
-function mayPass(misses: readonly Miss[]): boolean {
-  if (misses.some(({ error }) => hasCode(error, 'overloaded', 'unauthenticated'))) return false;
-  return misses.some(({ isAway }) => isAway);
+/** An unavailable coordinator may come back. A refusal from all, or a caller's fault, is final. */
+function isWorthAnotherRound(failures: readonly FailedAttempt[]): boolean {
+  if (failures.some(({ error }) => hasCode(error, 'overloaded', 'unauthenticated'))) return false;
+  return failures.some(({ isUnavailable }) => isUnavailable);
 }
 
-function verdict({ kind, doubt }: Errand, misses: readonly Miss[]): MongrelError {
-  const error = summarize(misses);
-  if (doubt === undefined || isReadOnlyCall(kind) || error.code === 'outcome-unknown') return error;
-  return new MongrelError('outcome-unknown', `${doubt.message}, and then: ${error.message}`);
+function finalError({ kind, unknownOutcome }: PendingCall, failures: readonly FailedAttempt[]): MongrelError {
+  const error = summarize(failures);
+  if (unknownOutcome === undefined || isReadOnlyCall(kind) || error.code === 'outcome-unknown') return error;
+  return new MongrelError('outcome-unknown', `${unknownOutcome.message}, and then: ${error.message}`);
 }
 
-/** What a coordinator said is worth more than that another was away. */
-function summarize(misses: readonly Miss[]): MongrelError {
-  const answered = misses.findLast(({ isAway }) => !isAway);
+/** Prefers an error that a coordinator gave to the news that another was unavailable. */
+function summarize(failures: readonly FailedAttempt[]): MongrelError {
+  const answered = failures.findLast(({ isUnavailable }) => !isUnavailable);
   if (answered !== undefined) return answered.error;
-  const causes = misses.map(({ error }) => error.message).sort();
+  const causes = failures.map(({ error }) => error.message).sort();
   return new MongrelError('unreachable', `no coordinator answers: ${causes.join('; ')}`, {
-    hint: misses.find(({ error }) => error.hint !== undefined)?.error.hint,
+    hint: failures.find(({ error }) => error.hint !== undefined)?.error.hint,
   });
 }

@@ -20,10 +20,10 @@ export class MonitoredSession {
     this.#session = session;
     this.kinds = Object.keys(session.calls) as CallKind[];
     this.closed = session.closed.then(() => this.#ended.abort());
-    this.#listenForLife().catch(() => undefined);
+    this.#sendHeartbeats().catch(() => undefined);
   }
 
-  get isAway(): boolean {
+  get isUnavailable(): boolean {
     return this.#isSilent || this.#ended.signal.aborted;
   }
 
@@ -42,7 +42,7 @@ export class MonitoredSession {
     });
   }
 
-  /** Settles as the reply does, or rejects with `outcome-unknown`. The call is not withdrawn. */
+  /** Resolves or rejects as the reply does, or rejects with `outcome-unknown`. The call is not withdrawn. */
   unlessSilent<T>(reply: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       this.#onSilence.add(reject);
@@ -63,19 +63,19 @@ export class MonitoredSession {
     return reply;
   }
 
-  async #listenForLife(): Promise<void> {
+  async #sendHeartbeats(): Promise<void> {
     while (true) {
       await sleep(systemClock, limits.heartbeatMs, this.#ended.signal);
       // In two steps: if this process was the one that stalled, it reads the answer in between.
       let cancel = systemClock.after(limits.silenceMs / 2, () => {
-        cancel = systemClock.after(limits.silenceMs / 2, () => this.#fallSilent());
+        cancel = systemClock.after(limits.silenceMs / 2, () => this.#markSilent());
       });
       await this.#session.heartbeat().finally(() => cancel());
       this.#isSilent = false;
     }
   }
 
-  #fallSilent(): void {
+  #markSilent(): void {
     this.#isSilent = true;
     const error = this.#silence('outcome-unknown');
     for (const reject of this.#onSilence) reject(error);

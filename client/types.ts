@@ -113,7 +113,7 @@ export type DefinedInteraction = Omit<CheckedInteraction, 'transactions'>;
 
 export interface DatabaseStatus {
   readonly name: string;
-  /** Why it does not answer, or cannot be settled. Null if it is well. */
+  /** Why it does not answer, or why its branches in doubt cannot be resolved. Otherwise null. */
   readonly trouble: string | null;
   /** As last seen, like the branches in doubt. */
   readonly steps: readonly StepDescription[];
@@ -126,7 +126,7 @@ export interface BranchInDoubt {
   readonly branch: string;
   /** When the coordinator first found it waiting for an outcome. */
   readonly since: string;
-  /** What the state store says. A `pending` one goes as its decider went. */
+  /** What the state store says. A `pending` branch commits if its decider did. */
   readonly decision: 'committed' | 'pending' | 'undecided' | 'aborted';
   readonly transaction: string | null;
   readonly decider: string | null;
@@ -222,7 +222,7 @@ export interface Mongrel {
    * runs on from it. Resolves when the run has ended, needs attention, or has only waiting left.
    */
   retry(id: string, transaction?: string): Promise<Run>;
-  /** Settles a run that needs attention. The note is kept in its history. Resolves as `retry` does. */
+  /** Resolves a run that needs attention. The note is kept in its history. Returns as `retry` does. */
   resolve(id: string, action: Resolution, options?: { readonly note?: string }): Promise<Run>;
   /** Resolves once the signal is durable. The run need not be waiting for it yet. */
   signal(id: string, name: string, value?: unknown): Promise<Run>;

@@ -11,7 +11,7 @@ export type SessionStream = ServerDuplexStream<Batch, Batch>;
 /** Throws at once for a call that is refused. */
 export type Dispatch = (kind: string, request: unknown) => Promise<unknown>;
 
-/** What a heartbeat gets, which is a call of no kind, and so does a call from a later version. */
+/** The reply to a call of no kind: a heartbeat, or a call that a later version has added. */
 const unknownKind = toFailure(new MongrelError('mismatch', 'unknown kind of call'));
 
 /**

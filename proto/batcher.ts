@@ -3,7 +3,7 @@ import { MongrelError } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import type { Batch, Envelope } from './definitions.js';
 
-/** Gathers the messages of one event-loop turn into one gRPC message, keeping their order. */
+/** Gathers the messages of one tick of the event loop into one gRPC message, keeping their order. */
 export class Batcher {
   readonly #send: (batch: Batch, bytes: number) => void;
   #items: Envelope[] = [];
@@ -13,7 +13,7 @@ export class Batcher {
     this.#send = send;
   }
 
-  /** Throws for a message over the limit, which gRPC would punish by ending the whole stream. */
+  /** Throws for a message over the limit, for which gRPC would end the whole stream. */
   add(item: Envelope): void {
     const bytes = sizeBound(item);
     if (bytes > limits.callBytes) {

@@ -18,7 +18,7 @@ export interface CoordinatorSession extends Connection<CoordinatorCalls> {
   heartbeat(): Promise<void>;
 }
 
-/** Wrong credentials count as an outage: they say nothing of a run, which waits until they are mended. */
+/** Wrong credentials count as an outage: the run is not at fault, and waits until they are fixed. */
 export async function dialAgent(
   address: string,
   credentials: Credentials = {},

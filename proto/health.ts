@@ -10,15 +10,15 @@ import type { CallerTls } from './security.js';
 
 export type IsServing = () => boolean | Promise<boolean>;
 
-interface Question {
+interface HealthRequest {
   readonly service: string;
 }
 
-interface Answer {
+interface HealthReply {
   readonly status: 'SERVING' | 'NOT_SERVING' | 'SERVICE_UNKNOWN';
 }
 
-const check = service['Check'] as MethodDefinition<Question, object>;
+const check = service['Check'] as MethodDefinition<HealthRequest, object>;
 const paths = new Set(Object.values(service).map(({ path }) => path));
 
 export function isHealthMethod(path: string): boolean {
@@ -28,18 +28,18 @@ export function isHealthMethod(path: string): boolean {
 /** The empty name stands for the whole server. */
 export function addHealth(server: Server, name: string, isServing: IsServing): void {
   const probe = shared(isServing);
-  const answer = async (question: Question): Promise<Answer> => {
-    if (question.service !== '' && question.service !== name) return { status: 'SERVICE_UNKNOWN' };
+  const answer = async (request: HealthRequest): Promise<HealthReply> => {
+    if (request.service !== '' && request.service !== name) return { status: 'SERVICE_UNKNOWN' };
     return { status: (await probe()) ? 'SERVING' : 'NOT_SERVING' };
   };
-  const Check: handleUnaryCall<Question, Answer> = ({ request }, reply) => {
+  const Check: handleUnaryCall<HealthRequest, HealthReply> = ({ request }, reply) => {
     void answer(request).then((found) => {
       if (found.status !== 'SERVICE_UNKNOWN') reply(null, found);
       else reply({ code: status.NOT_FOUND, details: 'there is no such service' });
     });
   };
   let watchers = 0;
-  const Watch = (stream: ServerWritableStream<Question, Answer>): void => {
+  const Watch = (stream: ServerWritableStream<HealthRequest, HealthReply>): void => {
     if (watchers >= limits.healthWatchers) {
       stream.emit('error', { code: status.RESOURCE_EXHAUSTED, details: 'too many are watching' });
       return;
@@ -50,7 +50,7 @@ export function addHealth(server: Server, name: string, isServing: IsServing): v
   server.addService(service, { Check, Watch });
 }
 
-/** Anyone may ask, so however many do, the database is sent one question at a time. */
+/** Anyone may ask, so however many do, the database is sent one probe at a time. */
 function shared(isServing: IsServing): () => Promise<boolean> {
   const ask = sharedCall(() => Promise.resolve(isServing()));
   const silence = (): Error => new Error('no answer');
@@ -58,12 +58,12 @@ function shared(isServing: IsServing): () => Promise<boolean> {
 }
 
 async function tellChanges(
-  stream: ServerWritableStream<Question, Answer>,
-  answer: (question: Question) => Promise<Answer>,
+  stream: ServerWritableStream<HealthRequest, HealthReply>,
+  answer: (request: HealthRequest) => Promise<HealthReply>,
 ): Promise<void> {
   const ended = new AbortController();
   stream.on('cancelled', () => ended.abort());
-  for (let told: Answer | undefined; !ended.signal.aborted;) {
+  for (let told: HealthReply | undefined; !ended.signal.aborted;) {
     const found = await answer(stream.request);
     if (found.status !== told?.status) stream.write(found);
     told = found;
@@ -76,11 +76,11 @@ export function askHealth(peer: string, address: string, tls?: CallerTls): Promi
   const channel = openChannel(address, tls);
   const options = { deadline: Date.now() + limits.connectTimeoutMs + limits.healthProbeMs };
   return new Promise<boolean>((resolve, reject) => {
-    const settle = (error: ServiceError | null, reply?: object): void => {
-      if (error === null) resolve((reply as Answer).status === 'SERVING');
+    const onReply = (error: ServiceError | null, reply?: object): void => {
+      if (error === null) resolve((reply as HealthReply).status === 'SERVING');
       else reject(whyNotOpened(peer, error));
     };
     const { path, requestSerialize: write, responseDeserialize: read } = check;
-    channel.makeUnaryRequest(path, write, read, { service: '' }, options, settle);
+    channel.makeUnaryRequest(path, write, read, { service: '' }, options, onReply);
   }).finally(() => channel.close());
 }

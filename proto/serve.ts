@@ -127,7 +127,7 @@ async function listen(
   refuseExposure(address, protectionOf(guard));
   const { host } = parseAddress(address);
   // Channelz stays on: without it the server keeps no list of its sessions, and cannot cut them.
-  const server = new Server({ ...channelOptions, interceptors: [turnStrangersAway(keyring)] });
+  const server = new Server({ ...channelOptions, interceptors: [requireToken(keyring)] });
   server.addService(loadService(name).methods, implementation);
   addHealth(server, `mongrel.v1.${name}`, isServing);
   addReflection(server, name);
@@ -151,8 +151,8 @@ function serverCredentials({ tls }: Guard): ServerCredentials {
   return ServerCredentials.createSsl(clientCa, [identity], clientCa !== null);
 }
 
-/** Stands before every method but those of health, and refuses on the headers, before any message is read. */
-function turnStrangersAway(keyring: Keyring): ServerInterceptor {
+/** Checks the token of every call but those of health, from its headers, before any message is read. */
+function requireToken(keyring: Keyring): ServerInterceptor {
   return (method, call) => {
     if (isHealthMethod(method.path)) return new ServerInterceptingCall(call);
     const onReceiveMetadata = (metadata: Metadata, pass: (metadata: Metadata) => void): void => {

@@ -1,6 +1,6 @@
 /** A coordinator inside this process, with agents that are here too, or are dialled. */
 import type { Agent } from '../agent/open.js';
-import { openCoordinator, type Role as CoordinatorDuty } from '../coordinator/open.js';
+import { openCoordinator, type Role as CoordinatorRole } from '../coordinator/open.js';
 import { drivesRuns } from '../coordinator/options.js';
 import type { DirectoryLock } from '../host/directory-lock.js';
 import type { Host } from '../host/host.js';
@@ -15,7 +15,7 @@ import type { CoordinatorHandle } from './project/coordinator-handle.js';
 import { isListening } from './project/probe.js';
 import { TemporaryServer } from './project/temporary-server.js';
 
-export type Role = Exclude<CoordinatorDuty, 'serve'>;
+export type Role = Exclude<CoordinatorRole, 'serve'>;
 
 /** How to dial an agent that is up, or how to make one in this process. */
 type AgentSource =
@@ -52,7 +52,7 @@ export interface EmbeddedOptions {
   readonly plan: AgentPlan;
   readonly role: Role;
   readonly host: Host;
-  /** Released when the seat closes, or fails to open. */
+  /** Released when the coordinator closes, or fails to open. */
   readonly projectLock: DirectoryLock | undefined;
 }
 

@@ -8,7 +8,7 @@ import { openEmbedded, planAgents } from './embedded.js';
 import { waitForProjectLock } from './project/lock.js';
 
 /** Lets a command that happens to be running finish. */
-const patienceMs = 3000;
+const projectLockWaitMs = 3000;
 
 /** The package's `open`. */
 export async function openProject(configFile: unknown): Promise<Mongrel> {
@@ -18,7 +18,7 @@ export async function openProject(configFile: unknown): Promise<Mongrel> {
   const config = new Config(configFile);
   const host = systemHost(createLog('warn'));
   const plan = await planAgents(config, host);
-  const projectLock = await waitForProjectLock(config, patienceMs);
+  const projectLock = await waitForProjectLock(config, projectLockWaitMs);
   const handle = await openEmbedded({ config, plan, role: 'embedded', host, projectLock });
   return new Client({ calls: () => Promise.resolve(handle.calls), close: () => handle.close() });
 }

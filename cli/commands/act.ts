@@ -12,7 +12,7 @@ import { runAndWait } from './run-and-wait.js';
 function act(
   id: string,
   options: Options,
-  start: (contact: ReconnectingCoordinator) => Promise<Run>,
+  start: (coordinator: ReconnectingCoordinator) => Promise<Run>,
   exitCodeOf = ({ status }: Run): ExitCode => exitCodeOfStatus(status),
 ): Promise<ExitCode> {
   return runAndWait({ configFile: options.config, id, role: 'on-request', start, exitCodeOf });
@@ -36,10 +36,10 @@ export function signal(
   value: string | undefined,
   options: Options,
 ): Promise<ExitCode> {
-  return act(id, options, async (contact) => {
-    const { client } = contact;
+  return act(id, options, async (coordinator) => {
+    const { client } = coordinator;
     const sent = value === undefined ? client.signal(id, name) : client.signalText(id, name, value);
-    return driveUntilIdle(contact, await sent, options.config);
+    return driveUntilIdle(coordinator, await sent, options.config);
   });
 }
 
@@ -48,10 +48,10 @@ export function retry(
   transaction: string | undefined,
   options: Options,
 ): Promise<ExitCode> {
-  // To the coordinator it would mean the other kind of retry.
+  // The coordinator would take an empty name as a retry of a run that needs attention.
   if (transaction === '') throw new MongrelError('bad-input', "the transaction's name is empty");
-  return act(id, options, async (contact) =>
-    driveUntilIdle(contact, await contact.client.retry(id, transaction), options.config),
+  return act(id, options, async (coordinator) =>
+    driveUntilIdle(coordinator, await coordinator.client.retry(id, transaction), options.config),
   );
 }
 
@@ -60,16 +60,16 @@ export function pause(id: string, options: Options): Promise<ExitCode> {
 }
 
 export function resume(id: string, options: Options): Promise<ExitCode> {
-  return act(id, options, async (contact) =>
-    driveUntilIdle(contact, await contact.client.resume(id), options.config),
+  return act(id, options, async (coordinator) =>
+    driveUntilIdle(coordinator, await coordinator.client.resume(id), options.config),
   );
 }
 
 export function resolve(id: string, word: string | undefined, options: Options): Promise<ExitCode> {
   const action = readResolution(word, options);
-  const start = async (contact: ReconnectingCoordinator): Promise<Run> => {
-    const resolved = await contact.client.resolve(id, action, { note: options.note });
-    return driveUntilIdle(contact, resolved, options.config);
+  const start = async (coordinator: ReconnectingCoordinator): Promise<Run> => {
+    const resolved = await coordinator.client.resolve(id, action, { note: options.note });
+    return driveUntilIdle(coordinator, resolved, options.config);
   };
   // As with `abort`, a run that was asked to end as aborted has done what was asked.
   return act(id, options, start, ({ status }) =>
@@ -82,8 +82,8 @@ function readResolution(word: string | undefined, options: Options): Resolution 
   if (word !== undefined) given.add(readWord(word, 'way to resolve a run', resolutions));
   if (options.retry) given.add('retry');
   if (options.done) given.add('done');
-  const [action, rival] = given;
-  if (action !== undefined && rival === undefined) return action;
+  const [action, other] = given;
+  if (action !== undefined && other === undefined) return action;
   const cause = action === undefined ? 'say how' : 'give only one way';
   throw new MongrelError('bad-input', `${cause} to resolve the run`, {
     hint: `the ways are ${resolutions.join(', ')}`,

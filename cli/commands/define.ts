@@ -21,16 +21,16 @@ export async function define(paths: readonly string[], options: Options): Promis
 }
 
 function refuseRepeatedNames(files: readonly CheckedFile[]): void {
-  const homes = new Map<string, string>();
+  const fileByName = new Map<string, string>();
   for (const { file, interactions } of files) {
     for (const { name } of interactions) {
-      const other = homes.get(name);
+      const other = fileByName.get(name);
       if (other !== undefined) {
         throw new MongrelError('bad-input', `${other} and ${file} both define ${name}`, {
           hint: 'rename one, or leave one file out',
         });
       }
-      homes.set(name, file);
+      fileByName.set(name, file);
     }
   }
 }

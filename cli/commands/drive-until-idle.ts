@@ -1,5 +1,5 @@
-/** With no coordinator up, nobody but the command that has set a run going can carry it on. */
-import { toRunDetails } from '../../client/replies.js';
+/** With no coordinator up, a run moves only for as long as the command that woke it stays alive. */
+import { followUntilIdle, isMoving } from '../../client/follow.js';
 import type { Run } from '../../client/types.js';
 import { messageOf } from '../../values/errors.js';
 import type { ReconnectingCoordinator } from '../../runtime/project/coordinator-handle.js';
@@ -8,21 +8,21 @@ import { note } from '../terminal/output.js';
 import { hasStopped } from '../../values/statuses.js';
 import { storedStatus } from './run-and-wait.js';
 
-/** Gives the run once it has ended or rests, if this process is its coordinator; else at once. */
+/** If this process is the coordinator, waits until the run has stopped, or is waiting or paused. */
 export async function driveUntilIdle(
-  contact: ReconnectingCoordinator,
+  coordinator: ReconnectingCoordinator,
   accepted: Run,
   configFile: string | undefined,
 ): Promise<Run> {
-  if (!contact.isEmbedded || hasStopped(accepted)) return accepted;
+  if (!coordinator.isEmbedded || hasStopped(accepted)) return accepted;
   try {
-    const rested = await followToRest(contact, accepted.id);
-    if (hasStopped(rested)) return rested;
-    // Closing sits out the shortest waits, so the run may get further still.
-    await closeQuietly(contact.client);
+    const idle = await followUntilIdle(coordinator.calls, accepted.id);
+    if (hasStopped(idle)) return idle;
+    // Closing lets waits that are too short for parking run out, so the run may get further.
+    await closeQuietly(coordinator.client);
     const stored = await storedStatus(configFile, accepted.id);
     // The store does not know that an exclusion or an outage holds a run up.
-    return isMoving(stored) ? rested : stored;
+    return isMoving(stored) ? idle : stored;
   } catch (error) {
     // The request is durable. An error would have a script send it a second time.
     note(`warning: the request was accepted, but the run is held up: ${messageOf(error)}`);
@@ -30,15 +30,3 @@ export async function driveUntilIdle(
   }
 }
 
-async function followToRest({ calls }: ReconnectingCoordinator, id: string): Promise<Run> {
-  for (let revision = 0; ;) {
-    const reply = await calls.follow({ id, revision });
-    const run = toRunDetails(reply);
-    if (!isMoving(run)) return run;
-    revision = reply.revision;
-  }
-}
-
-function isMoving({ status }: Run): boolean {
-  return status === 'running' || status === 'compensating';
-}

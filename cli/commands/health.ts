@@ -1,40 +1,14 @@
 /** For the health checks of containers and service managers. */
-import { localAddress } from '../../proto/address.js';
-import { askHealth } from '../../proto/health.js';
-import type { CallerTls } from '../../proto/security.js';
-import { MongrelError } from '../../values/errors.js';
 import type { Options } from '../options.js';
 import { Config } from '../../runtime/config/config.js';
-import { defaultListen } from '../../runtime/config/settings.js';
-import { readLiveRecords } from '../../runtime/project/address-record.js';
+import { requireServing } from '../../runtime/project/health.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { printResult } from '../terminal/output.js';
 
 export async function health(name: string | undefined, options: Options): Promise<ExitCode> {
   const config = new Config(options.config);
-  const [address, tls] =
-    name === undefined ? coordinatorHere(config) : agentHere(config, name.normalize());
-  const peer = `${name === undefined ? 'the coordinator' : `the agent of ${name}`} at ${address}`;
-  // Its certificate bears the name that other machines use, and no secret is sent.
-  if (!(await askHealth(peer, address, tls && { ...tls, acceptsAnyName: true }))) {
-    const cause = name === undefined ? 'has lost its lease' : 'cannot reach its database';
-    throw new MongrelError('unreachable', `${peer} is stopping, or ${cause}`);
-  }
+  const address = await requireServing(config, name);
   printResult({ status: 'serving', address }, [`serving ${address}`]);
   return exitCodes.done;
 }
 
-type Listening = [address: string, tls: CallerTls | undefined];
-
-function coordinatorHere(config: Config): Listening {
-  const record = readLiveRecords(config).find(({ isTemporary }) => isTemporary !== true);
-  const address = record?.address ?? config.coordinatorListen() ?? defaultListen;
-  return [localAddress(address), config.coordinatorSecurity.callerTls()];
-}
-
-function agentHere(config: Config, name: string): Listening {
-  const address = config.agentListen(name);
-  if (address !== undefined) return [localAddress(address), config.agentSecurity(name).callerTls()];
-  const hint = 'under "mongrel up", "mongrel doctor" checks the databases';
-  throw config.agentError(name, `${name} has no "agent" address to ask at`, hint);
-}

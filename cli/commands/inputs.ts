@@ -1,4 +1,4 @@
-/** What a command line says of specs and arguments. */
+/** Reads the specs, arguments and fixed words that a command line names. */
 import { readUserFile } from '../../host/user-file.js';
 import type { SpecRequest } from '../../proto/services.js';
 import { MongrelError } from '../../values/errors.js';

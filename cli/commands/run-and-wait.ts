@@ -16,24 +16,24 @@ import { listenForStop } from '../terminal/signals.js';
 export interface RunCommand {
   readonly configFile: string | undefined;
   readonly id: string;
-  /** With no coordinator up. An abort must reach its run before anything resumes that run. */
+  /** If the coordinator is embedded. `on-request` resumes no run by itself, so an abort comes first. */
   readonly role: 'embedded' | 'on-request';
-  readonly start: (contact: ReconnectingCoordinator) => Promise<Run>;
+  readonly start: (coordinator: ReconnectingCoordinator) => Promise<Run>;
   /** For the run that `start` gives, or one that has stopped by the time of an interruption. */
   readonly exitCodeOf: (run: Run) => ExitCode;
-  /** The command line that takes the errand up again after an interruption. */
+  /** The command line that goes on with the run after an interruption. */
   readonly again?: string;
 }
 
 export function runAndWait(command: RunCommand): Promise<ExitCode> {
   const { signal, requested } = listenForStop();
-  return withCoordinator(command.configFile, { role: command.role, signal }, async (contact) => {
+  return withCoordinator(command.configFile, { role: command.role, signal }, async (coordinator) => {
     signal.throwIfAborted();
     try {
-      const outcome = await Promise.race([command.start(contact), requested]);
-      if (outcome !== 'stop') return report(command, outcome, contact);
-      const run = await afterInterruption(command, contact);
-      return hasStopped(run) ? report(command, run, contact) : reportLeft(command, run, contact);
+      const outcome = await Promise.race([command.start(coordinator), requested]);
+      if (outcome !== 'stop') return report(command, outcome, coordinator);
+      const run = await afterInterruption(command, coordinator);
+      return hasStopped(run) ? report(command, run, coordinator) : reportLeft(command, run, coordinator);
     } catch (error) {
       return reportUnknownOutcome(error, command.id);
     }
@@ -79,15 +79,15 @@ function reportLeft(
 
 async function afterInterruption(
   { configFile, id }: RunCommand,
-  contact: ReconnectingCoordinator,
+  coordinator: ReconnectingCoordinator,
 ): Promise<Run> {
   try {
-    if (!contact.isEmbedded) return await statusSoon(contact.client, id);
-    note(`interrupted: letting run ${id} end or come to rest; interrupt again to leave at once`);
-    await closeQuietly(contact.client);
+    if (!coordinator.isEmbedded) return await statusSoon(coordinator.client, id);
+    note(`interrupted: letting run ${id} end or start waiting; interrupt again to leave at once`);
+    await closeQuietly(coordinator.client);
     return await storedStatus(configFile, id);
   } catch (error) {
-    if (contact.isEmbedded && hasCode(error, 'not-found')) {
+    if (coordinator.isEmbedded && hasCode(error, 'not-found')) {
       throw new MongrelError('unreachable', `interrupted before run ${id} was started`);
     }
     // A coordinator elsewhere that does not know the run may still be about to store it.

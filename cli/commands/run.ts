@@ -22,14 +22,14 @@ export function run(file: string, name: string | undefined, options: Options): P
     role: 'embedded',
     configFile: options.config,
     id: request.id,
-    start: (contact) =>
-      contact.client.run(name ?? '', {}, { ...request, onProgress: follower(contact) }),
+    start: (coordinator) =>
+      coordinator.client.run(name ?? '', {}, { ...request, onProgress: follower(coordinator) }),
     exitCodeOf: ({ status }) => exitCodeOfStatus(status),
     again: commandLine('run', ...operands, ...args, '--id', request.id),
   });
 }
 
-function follower(contact: ReconnectingCoordinator): (run: RunDetails) => void {
+function follower(coordinator: ReconnectingCoordinator): (run: RunDetails) => void {
   const progress = new Progress();
   let hasWarned = false;
   const warn = (error: unknown): void => {
@@ -37,11 +37,11 @@ function follower(contact: ReconnectingCoordinator): (run: RunDetails) => void {
     hasWarned = true;
   };
   return (run) => {
-    const news = progress.news(run);
+    const events = progress.newEvents(run);
     // Even with --json, a command that may now be silent for days says why.
-    const lines = [...(printsJson() ? [] : news), ...progress.rest(run)];
+    const lines = [...(printsJson() ? [] : events), ...progress.newWait(run)];
     note(...lines.map((line) => `  ${line}`));
-    if (run.status === 'waiting' || run.status === 'paused') contact.share().catch(warn);
+    if (run.status === 'waiting' || run.status === 'paused') coordinator.share().catch(warn);
   };
 }
 

@@ -12,8 +12,9 @@ import { describeState, isRoutine } from '../terminal/runs.js';
 import { hasStopped } from '../../values/statuses.js';
 import { formatTable } from '../terminal/table.js';
 
-const lookAgainMs = 500;
-const nobodyIsUp =
+/** How often `--follow` reads the state store, or looks for a coordinator, while none is up. */
+const followPollMs = 500;
+const noCoordinatorNotice =
   'No coordinator is up. Unless a command is running it now, it waits for "mongrel up".';
 
 export function status(id: string, options: Options): Promise<ExitCode> {
@@ -21,42 +22,42 @@ export function status(id: string, options: Options): Promise<ExitCode> {
   return withCoordinator(options.config, stateOnly, async ({ client, isEmbedded }) => {
     const run = await client.status(id);
     printResult(run, describeDetails(run));
-    if (isEmbedded && !hasStopped(run) && !printsJson()) note(nobodyIsUp);
+    if (isEmbedded && !hasStopped(run) && !printsJson()) note(noCoordinatorNotice);
     return exitCodes.done;
   });
 }
 
-/** It outlasts the coordinator: until another is up, it reads the state store. */
+/** Goes on if the coordinator stops: until another is up, it reads the state store. */
 async function follow(id: string, { config }: Options): Promise<ExitCode> {
-  const story = new Story();
+  const printer = new RunPrinter();
   const look = async ({ client, isEmbedded }: ReconnectingCoordinator): Promise<void> => {
-    if (isEmbedded) story.add(await client.status(id), nobodyIsUp);
-    else await client.follow(id, (run) => story.add(run));
+    if (isEmbedded) printer.add(await client.status(id), noCoordinatorNotice);
+    else await client.follow(id, (run) => printer.add(run));
   };
   while (true) {
     await withCoordinator(config, stateOnly, look).catch((error: unknown) => {
       const isOutage = hasCode(error, 'unreachable', 'outcome-unknown', 'overloaded');
-      if (story.latest === undefined || !isOutage) throw error;
-      story.add(story.latest, `${messageOf(error)}; trying again`);
+      if (printer.latest === undefined || !isOutage) throw error;
+      printer.add(printer.latest, `${messageOf(error)}; trying again`);
     });
-    if (story.latest !== undefined && hasStopped(story.latest)) return story.end(story.latest);
-    await sleep(systemClock, lookAgainMs);
+    if (printer.latest !== undefined && hasStopped(printer.latest)) return printer.end(printer.latest);
+    await sleep(systemClock, followPollMs);
   }
 }
 
 /** Prints the whole of a run once, and then what is new. */
-class Story {
+class RunPrinter {
   latest: RunDetails | undefined;
   readonly #progress = new Progress();
   #hadStopped = false;
-  #remark: string | undefined;
+  #notice: string | undefined;
 
-  add(run: RunDetails, remark?: string): void {
-    const news = [...this.#progress.news(run), ...this.#progress.rest(run)];
+  add(run: RunDetails, notice?: string): void {
+    const lines = [...this.#progress.newEvents(run), ...this.#progress.newWait(run)];
     if (this.latest === undefined) this.#hadStopped = hasStopped(run);
-    printText(this.latest === undefined ? describeDetails(run) : news.map((line) => `  ${line}`));
-    if (remark !== undefined && remark !== this.#remark && !hasStopped(run)) note(remark);
-    this.#remark = remark;
+    printText(this.latest === undefined ? describeDetails(run) : lines.map((line) => `  ${line}`));
+    if (notice !== undefined && notice !== this.#notice && !hasStopped(run)) note(notice);
+    this.#notice = notice;
     this.latest = run;
   }
 

@@ -36,8 +36,8 @@ async function compileAll(paths: readonly string[], config: string | undefined):
   return specs.flatMap(({ source, file }) => {
     const { plans } = compile(source, file, catalogs);
     for (const { name } of plans) {
-      const rival = files.get(name);
-      if (rival !== undefined) throw bad(`${rival} and ${file} both define ${name}`, 'rename one');
+      const other = files.get(name);
+      if (other !== undefined) throw bad(`${other} and ${file} both define ${name}`, 'rename one');
       files.set(name, file);
     }
     return plans;

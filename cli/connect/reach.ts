@@ -30,18 +30,18 @@ function handleFinder(
 export async function withCoordinator<T>(
   configFile: string | undefined,
   needs: CoordinatorNeeds,
-  use: (contact: ReconnectingCoordinator) => Promise<T>,
+  use: (coordinator: ReconnectingCoordinator) => Promise<T>,
 ): Promise<T> {
   const find = handleFinder(configFile, needs);
-  const contact = new ReconnectingCoordinator(await find(), find);
+  const coordinator = new ReconnectingCoordinator(await find(), find);
   try {
-    return await use(contact);
+    return await use(coordinator);
   } finally {
-    await closeQuietly(contact.client);
+    await closeQuietly(coordinator.client);
   }
 }
 
-/** What was reported is durable, so trouble in closing must not change the exit code. */
+/** The result that was printed is durable, so a failure to close must not change the exit code. */
 export async function closeQuietly(client: Client): Promise<void> {
   await client.close().catch((error: unknown) => {
     note(`warning: could not close cleanly: ${messageOf(error)}`);

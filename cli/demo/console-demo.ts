@@ -11,7 +11,8 @@ import { shellWord } from '../../values/shell.js';
 import { formatTable } from '../terminal/table.js';
 import { closeTicketOffice, reopenTicketOffice } from './databases.js';
 
-const lookEveryMs = 100;
+/** How often the demo looks whether its stuck trip has given up. Nobody is waiting for that. */
+const stuckTripPollMs = 100;
 const cancellation = 'cancel-flight.mjs';
 
 /** Gives its URL. */
@@ -24,7 +25,7 @@ export async function openConsole(coordinator: string, cleanup: Cleanup): Promis
   return `http://${listener.address}/`;
 }
 
-export async function leaveTrips(mongrel: Mongrel, folder: string): Promise<void> {
+export async function startUnfinishedTrips(mongrel: Mongrel, folder: string): Promise<void> {
   const undecided = { customer: 'Ann Example', city: 'Porto', nights: 2, budget: '900.00' };
   await mongrel.submit('trip', { ...undecided, needs_approval: true }, { id: 'porto-again' });
   writeCancellation(folder, 'XX405');
@@ -40,9 +41,9 @@ function writeCancellation(folder: string, flight: string): void {
   writeFileSync(join(folder, cancellation), script);
 }
 
-/** Mends the cause once the trip has given up, so that a retry from the console works. */
-export async function mendInTime(mongrel: Mongrel, folder: string): Promise<void> {
-  while (!hasStopped(await mongrel.status('vienna-again'))) await sleep(systemClock, lookEveryMs);
+/** Reopens the ticket office once the trip has given up, so that a retry from the console works. */
+export async function reopenOnceStuck(mongrel: Mongrel, folder: string): Promise<void> {
+  while (!hasStopped(await mongrel.status('vienna-again'))) await sleep(systemClock, stuckTripPollMs);
   reopenTicketOffice(join(folder, 'rail.db'));
 }
 

@@ -19,7 +19,7 @@ import { printResult, printText } from '../terminal/output.js';
 import { listenForStop } from '../terminal/signals.js';
 import { formatTable } from '../terminal/table.js';
 import { createDatabase, describeContents, readContents, type Contents } from './databases.js';
-import { describeConsoleDemo, leaveTrips, mendInTime, openConsole } from './console-demo.js';
+import { describeConsoleDemo, startUnfinishedTrips, reopenOnceStuck, openConsole } from './console-demo.js';
 import { bookTrips } from './trips.js';
 
 const example = packagePath('examples/travel');
@@ -37,10 +37,10 @@ export async function demo(options: Options): Promise<ExitCode> {
     const mongrel = await connect(cluster.address);
     cleanup.add(() => mongrel.close());
     const url = options.console ? await openConsole(cluster.address, cleanup) : undefined;
-    const runs = await Promise.race([requested, perform(config, mongrel, url)]);
+    const runs = await Promise.race([requested, runTrips(config, mongrel, url)]);
     if (runs === 'stop') throw interruption();
     if (url !== undefined) {
-      await Promise.race([requested, mendInTime(mongrel, config.directory)]);
+      await Promise.race([requested, reopenOnceStuck(mongrel, config.directory)]);
       await requested;
     }
     const isStuck = runs.some(({ status }) => status === 'attention');
@@ -85,7 +85,7 @@ function describeCluster(config: Config, { address, agents = [] }: Server): stri
   ];
 }
 
-async function perform(
+async function runTrips(
   config: Config,
   mongrel: Mongrel,
   consoleUrl: string | undefined,
@@ -100,7 +100,7 @@ async function perform(
   const databases = config.databaseNames.map(
     (name) => [name, native[name] ?? readContents(join(config.directory, `${name}.db`))] as const,
   );
-  if (consoleUrl !== undefined) await leaveTrips(mongrel, config.directory);
+  if (consoleUrl !== undefined) await startUnfinishedTrips(mongrel, config.directory);
   printResult({ runs, databases: Object.fromEntries(databases), console: consoleUrl }, [
     '',
     'The databases now hold:',

@@ -1,4 +1,4 @@
-/** Tells what a trip did. Every word of it comes from the run's own history. */
+/** Describes what a trip did, from nothing but the run's own history. */
 import type { RunDetails, RunEvent } from '../../client/types.js';
 
 export interface Trip {
@@ -9,7 +9,7 @@ export interface Trip {
   readonly needs_approval?: boolean;
 }
 
-export function describeWish({ customer, city, nights, budget, needs_approval }: Trip): string {
+export function describeRequest({ customer, city, nights, budget, needs_approval }: Trip): string {
   const proviso = needs_approval ? ', and wants to approve the bookings' : '';
   return `${customer} wants ${nights} nights in ${city}, for at most ${budget}${proviso}.`;
 }
@@ -22,7 +22,7 @@ export function flightsBooked({ history }: RunDetails): string[] {
     .map(({ result }) => (result as { flight: string }).flight);
 }
 
-export function verdict(run: RunDetails): string {
+export function describeOutcome(run: RunDetails): string {
   const { status, reason, history } = run;
   if (status === 'committed') return describeBooking(run);
   if (status !== 'aborted') return `Stopped in ${status}: ${reason ?? 'no reason was given'}.`;

@@ -1,4 +1,4 @@
-/** The demo's trips, each followed and told as it happens. */
+/** The demo's trips, each followed and printed as it happens. */
 import type { Mongrel, RunDetails } from '../../client/types.js';
 import { sleep, systemClock } from '../../host/clock.js';
 import { MongrelError } from '../../values/errors.js';
@@ -7,7 +7,7 @@ import { Progress } from '../terminal/progress.js';
 import { describeEvent, describeState } from '../terminal/runs.js';
 import { hasStopped } from '../../values/statuses.js';
 import { cancelFlight } from './databases.js';
-import { describeWish, flightsBooked, verdict, type Trip } from './output.js';
+import { describeRequest, flightsBooked, describeOutcome, type Trip } from './output.js';
 
 const trips: readonly Trip[] = [
   { customer: 'Ann Example', city: 'Lisbon', nights: 3, budget: '900.00' },
@@ -16,37 +16,38 @@ const trips: readonly Trip[] = [
   { customer: 'Di Specimen', city: 'Porto', nights: 2, budget: '900.00', needs_approval: true },
 ];
 
-const lookEveryMs = 20;
+/** Short, so that events are printed about when they happen. */
+const tripPollMs = 20;
 /** Far more than any part of a trip takes. The demo must not hang if one goes wrong. */
-const patienceMs = 60_000;
+const tripTimeoutMs = 60_000;
 
 export async function bookTrips(mongrel: Mongrel, airlineFile: string): Promise<RunDetails[]> {
   const runs: RunDetails[] = [];
   for (const trip of trips) {
-    printText(['', describeWish(trip)]);
+    printText(['', describeRequest(trip)]);
     const { id } = await mongrel.submit('trip', { ...trip }, { id: trip.city.toLowerCase() });
-    const story = new Story(mongrel, id);
-    if (trip.needs_approval) await interfere(story, airlineFile);
-    const run = await story.tellUntil(isOver);
-    tell(
+    const follower = new TripFollower(mongrel, id);
+    if (trip.needs_approval) await cancelFlightAndApprove(follower, airlineFile);
+    const run = await follower.printUntil(isOver);
+    printIndented(
       ...run.deliveries.map((each) => `eventually   ${each.interaction}: ${describeState(each)}`),
     );
-    tell(`=> ${verdict(run)}`);
+    printIndented(`=> ${describeOutcome(run)}`);
     runs.push(run);
   }
   return runs;
 }
 
 /** Cancels the flight while the trip awaits its approval, and approves what it books instead. */
-async function interfere(story: Story, airlineFile: string): Promise<void> {
-  const booked = await story.tellUntil(awaitsApproval);
+async function cancelFlightAndApprove(follower: TripFollower, airlineFile: string): Promise<void> {
+  const booked = await follower.printUntil(awaitsApproval);
   const flight = flightsBooked(booked).at(-1);
   if (flight !== undefined && awaitsApproval(booked)) {
     cancelFlight(airlineFile, flight);
     printText([`The airline cancels ${flight} in its own database, and tells nobody.`]);
-    await story.tellUntil((run) => awaitsApproval(run) && hasReplanned(run));
+    await follower.printUntil((run) => awaitsApproval(run) && hasReplanned(run));
   }
-  await story.approve();
+  await follower.approve();
 }
 
 function awaitsApproval({ status, history }: RunDetails): boolean {
@@ -61,11 +62,11 @@ function isOver(run: RunDetails): boolean {
   return hasStopped(run) && run.deliveries.every(hasStopped);
 }
 
-function tell(...lines: string[]): void {
+function printIndented(...lines: string[]): void {
   printText(lines.map((line) => `  ${line}`));
 }
 
-class Story {
+class TripFollower {
   readonly #mongrel: Mongrel;
   readonly #id: string;
   readonly #progress = new Progress();
@@ -76,19 +77,19 @@ class Story {
   }
 
   /** Also ends when the run is over, whether or not it got that far. */
-  async tellUntil(isFarEnough: (run: RunDetails) => boolean): Promise<RunDetails> {
-    const deadline = performance.now() + patienceMs;
+  async printUntil(isFarEnough: (run: RunDetails) => boolean): Promise<RunDetails> {
+    const deadline = performance.now() + tripTimeoutMs;
     while (true) {
       const run = await this.#mongrel.status(this.#id);
-      tell(...this.#progress.news(run));
+      printIndented(...this.#progress.newEvents(run));
       if (isFarEnough(run) || isOver(run)) {
-        tell(...run.history.filter(({ kind }) => kind === 'waiting').map(describeEvent));
+        printIndented(...run.history.filter(({ kind }) => kind === 'waiting').map(describeEvent));
         return run;
       }
       if (performance.now() > deadline) {
         throw new MongrelError('failed', `the trip ${run.id} is still ${describeState(run)}`);
       }
-      await sleep(systemClock, lookEveryMs);
+      await sleep(systemClock, tripPollMs);
     }
   }
 

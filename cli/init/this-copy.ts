@@ -11,8 +11,8 @@ export function invocationIn(directory: string): string {
   const isMain = (file: string): boolean => fileIdentity(file) === fileIdentity(main);
   // npx and npm scripts add folders to the PATH that the user's own shell does not have.
   const path = (process.env['PATH'] ?? '').split(delimiter);
-  const lasting = path.filter((folder) => !folder.includes('node_modules'));
-  if (lasting.some((folder) => isMain(join(folder, 'mongrel')))) return 'mongrel';
+  const permanent = path.filter((folder) => !folder.includes('node_modules'));
+  if (permanent.some((folder) => isMain(join(folder, 'mongrel')))) return 'mongrel';
   const installed = ancestorsOf(resolve(directory)).map((folder) =>
     join(folder, 'node_modules', '.bin', 'mongrel'),
   );

@@ -70,7 +70,7 @@ function recordOf(fields: Fields, direction: Direction): string {
   return lines.length === 0 ? 'Record<string, never>' : block(lines);
 }
 
-/** A compiler may know fewer letters than TaSL does. */
+/** Quotes a name beyond ASCII, since a TypeScript compiler may accept fewer letters than TaSL. */
 function key(name: string): string {
   return /^[A-Za-z_]\w*$/.test(name) ? name : JSON.stringify(name);
 }

@@ -13,8 +13,8 @@ export type ExitCode = (typeof exitCodes)[keyof typeof exitCodes];
 
 /** Never 1: a script takes that to mean that the run was aborted and left nothing behind. */
 export function exitCodeOfError(error: unknown): ExitCode {
-  const isCallers = hasCode(error, 'bad-input', 'not-found', 'unauthenticated', 'forbidden');
-  return isCallers ? exitCodes.badInput : exitCodes.unavailable;
+  const isCallersMistake = hasCode(error, 'bad-input', 'not-found', 'unauthenticated', 'forbidden');
+  return isCallersMistake ? exitCodes.badInput : exitCodes.unavailable;
 }
 
 export function exitCodeOfStatus(status: RunStatus): ExitCode {

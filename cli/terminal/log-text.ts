@@ -1,4 +1,4 @@
-/** An agent's log, in words. Columns have fixed widths, since no line is known ahead of its turn. */
+/** An agent's log, in words. Columns have fixed widths, since lines are printed as they are read. */
 import type { AgentLogView, LiveBranch } from '../../agent/compensation/log-view.js';
 import type { AgentRecord, CarriedRecord, VoteRecord } from '../../agent/compensation/records.js';
 import { noLsn, type Lsn } from '../../logger/wal.js';

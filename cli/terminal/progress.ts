@@ -3,28 +3,28 @@ import type { RunDetails, RunEvent } from '../../client/types.js';
 import { describeEvent, describeNextSteps, isUnderWay } from './runs.js';
 
 export class Progress {
-  /** How often each settled event has been shown. Parallel ones may change places on a reload. */
+  /** How often each finished event has been shown. Parallel ones may change order on a reload. */
   readonly #shown = new Map<string, number>();
   readonly #troublesShown = new Set<string>();
-  #restShown: string | undefined;
+  #waitShown: string | undefined;
 
-  /** Each event that is new, and what is under way only if it is in trouble. */
-  news({ history }: RunDetails): string[] {
-    const settled = this.#unseen(history.filter((event) => !isUnderWay(event)));
+  /** The finished events not yet shown, and work under way that has failed for a new cause. */
+  newEvents({ history }: RunDetails): string[] {
+    const finished = this.#unseen(history.filter((event) => !isUnderWay(event)));
     // These two show in the history an instant before the wait that they end is over.
-    const hasMovedOn = settled.some(({ kind }) => kind !== 'signalled' && kind !== 'violated');
-    if (hasMovedOn) this.#restShown = undefined;
+    const hasMovedOn = finished.some(({ kind }) => kind !== 'signalled' && kind !== 'violated');
+    if (hasMovedOn) this.#waitShown = undefined;
     const troubles = history.filter((event) => this.#isNewTrouble(event));
-    return [...settled, ...troubles].map(describeEvent);
+    return [...finished, ...troubles].map(describeEvent);
   }
 
-  /** What the run waits for and how to end that: once, however often its watches wake it. */
-  rest(run: RunDetails): string[] {
+  /** What the run waits for, and how to end the wait. Given once, however often watches wake it. */
+  newWait(run: RunDetails): string[] {
     const wait = run.history.find(({ kind }) => kind === 'waiting');
-    const isAtRest = run.status === 'paused' || (run.status === 'waiting' && wait !== undefined);
-    const rest = `${run.status} ${run.reason ?? ''}`;
-    if (!isAtRest || rest === this.#restShown) return [];
-    this.#restShown = rest;
+    const isIdle = run.status === 'paused' || (run.status === 'waiting' && wait !== undefined);
+    const key = `${run.status} ${run.reason ?? ''}`;
+    if (!isIdle || key === this.#waitShown) return [];
+    this.#waitShown = key;
     const what = run.status === 'waiting' && wait !== undefined ? [describeEvent(wait)] : [];
     return [...what, ...describeNextSteps(run).map((line) => `  ${line}`)];
   }

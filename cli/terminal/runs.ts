@@ -70,7 +70,7 @@ export function isUnderWay({ kind }: RunEvent): boolean {
   return kind === 'running' || kind === 'compensating' || kind === 'waiting';
 }
 
-/** A run reads for its watches whenever it wakes, which is news only if the reading fails. */
+/** A run reads its watches' conditions whenever it wakes. That is worth showing only if it fails. */
 export function isRoutine({ isReading, cause }: RunEvent): boolean {
   return isReading === true && cause === null;
 }

@@ -31,7 +31,7 @@ export function chartOfRun(plan: Plan, record: RunRecord): RunChart {
   const stuck = status === 'attention' ? journal.all('attention').at(-1)?.stuck : undefined;
   progress.showStuck(stuck);
   if (hasEnded(status)) progress.end();
-  const standing = journal.inEffect('transaction');
+  const inEffect = journal.inEffect('transaction');
   return {
     details,
     boxes: chart.boxes.map((box) => progress.viewOf(box)),
@@ -46,8 +46,8 @@ export function chartOfRun(plan: Plan, record: RunRecord): RunChart {
       name,
       type: type === null ? '' : formatType(type),
     })),
-    standing: [...new Set(standing.map(({ name }) => name))],
-    pivot: standing.find(isPivot)?.name ?? '',
+    standing: [...new Set(inEffect.map(({ name }) => name))],
+    pivot: inEffect.find(isPivot)?.name ?? '',
     stuckAt: whatCanBeDoneByHand(stuck),
     hasFailed: journal.at('failure', '') !== undefined,
   };

@@ -84,21 +84,21 @@ export class Freezer {
       retryReason: undefined,
     };
     const { releases } = await admit(this.#context, request, over);
-    const leave = (): void => releases.forEach((release) => release());
-    if (over.aborted) leave();
-    over.addEventListener('abort', leave);
-    // What an earlier coordinator left in doubt holds no slot here. The sweeps settle it.
-    while (!(await this.#pauseSweepsIfSettled(over)))
+    const releaseAll = (): void => releases.forEach((release) => release());
+    if (over.aborted) releaseAll();
+    over.addEventListener('abort', releaseAll);
+    // What an earlier coordinator left in doubt holds no slot here. The sweeps resolve it.
+    while (!(await this.#pauseSweepsIfNoneInDoubt(over)))
       await sleep(host.clock, limits.freezeRecheckMs, over);
     over.throwIfAborted();
   }
 
-  async #pauseSweepsIfSettled(over: CancelToken): Promise<boolean> {
+  async #pauseSweepsIfNoneInDoubt(over: CancelToken): Promise<boolean> {
     const { links } = this.#context;
     over.throwIfAborted();
-    const bulletin = await recoveryWatermarksOf(this.#context);
+    const watermarks = await recoveryWatermarksOf(this.#context);
     const replies = await Promise.all(
-      [...links.values()].map((link) => link.call('sweep', bulletin)),
+      [...links.values()].map((link) => link.call('sweep', watermarks)),
     );
     if (replies.some(({ inDoubt }) => inDoubt.length > 0)) return false;
     over.throwIfAborted();

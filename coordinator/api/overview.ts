@@ -48,8 +48,8 @@ export async function listCoordinators({
   store,
   members,
 }: Context): Promise<{ coordinators: wire.CoordinatorInfo[] }> {
-  const living = (await store.membership.entries()).filter(({ epoch, holder }) => epoch === holder);
-  const coordinators = living.map(({ name, epoch }) => ({
+  const live = (await store.membership.entries()).filter(({ epoch, holder }) => epoch === holder);
+  const coordinators = live.map(({ name, epoch }) => ({
     name,
     epoch,
     isLeader: epoch === members.leader,

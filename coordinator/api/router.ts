@@ -32,7 +32,7 @@ export function routedCalls(context: Context, local: LocalService): LocalService
     (request: object) => route(context, kind, request, call),
   ]);
   const routed = Object.fromEntries(entries) as LocalService['calls'];
-  // Whoever looks need not wait out the lease of a coordinator that has died.
+  // A read falls back on the store, so that it need not wait for a dead coordinator's lease to end.
   const soon = <Reply>(reply: Promise<Reply>): Promise<Reply> =>
     withTimeout(host.clock, limits.peerLookMs, reply, () => new Error());
   return {

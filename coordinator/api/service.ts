@@ -38,10 +38,10 @@ export function createService(context: Context, plans: Plans, registry: Registry
     registry
       .withRun(id, (found) => action(registry.requireHere(requireRun(id, found))))
       .catch(explainHalt);
-  const atEnd = async (found: Promise<RunLookup>): Promise<wire.RunOutcome> =>
+  const whenStopped = async (found: Promise<RunLookup>): Promise<wire.RunOutcome> =>
     outcomeOf(await waitFor(registry, await found));
-  const atRest = async (found: Promise<RunLookup>): Promise<wire.RunOutcome> =>
-    outcomeOf(await waitFor(registry, await found, isAtRest));
+  const whenIdle = async (found: Promise<RunLookup>): Promise<wire.RunOutcome> =>
+    outcomeOf(await waitFor(registry, await found, isIdle));
   const atOnce = async (found: Promise<RunLookup>): Promise<wire.RunOutcome> =>
     outcomeOf(await found);
   const find = async (id: string): Promise<RunLookup> => requireRun(id, await registry.find(id));
@@ -56,7 +56,7 @@ export function createService(context: Context, plans: Plans, registry: Registry
     check: (spec) => checkSpec(context, plans, spec, false).catch(asDiagnostics),
     define: (spec) => checkSpec(context, plans, spec, true),
     graph: (request) => drawGraph(plans, request),
-    run: (request) => atEnd(accept(request, { reachability: 'as-last-seen', caller: 'waits' })),
+    run: (request) => whenStopped(accept(request, { reachability: 'as-last-seen', caller: 'waits' })),
     submit(request) {
       const reachability = request.requireReachable ? 'asked-now' : 'unchecked';
       return atOnce(accept(request, { reachability, caller: 'leaves' }));
@@ -72,11 +72,11 @@ export function createService(context: Context, plans: Plans, registry: Registry
     interactions: () => listInteractions(context, plans),
     databases: () => listDatabases(context),
     coordinators: () => listCoordinators(context),
-    abort: ({ id }) => atEnd(act(id, (found) => actions.abort(registry, found))),
+    abort: ({ id }) => whenStopped(act(id, (found) => actions.abort(registry, found))),
     retry: ({ id, transaction }) =>
-      atRest(act(id, (found) => actions.retry(registry, found, transaction))),
+      whenIdle(act(id, (found) => actions.retry(registry, found, transaction))),
     resolve: ({ id, action, note }) =>
-      atRest(act(id, (found) => actions.resolve(registry, found, action, note))),
+      whenIdle(act(id, (found) => actions.resolve(registry, found, action, note))),
     signal: (request) =>
       atOnce(act(request.id, (found) => actions.signal(registry, found, request))),
     pause: ({ id }) => atOnce(act(id, (found) => actions.pause(registry, found))),
@@ -94,7 +94,7 @@ function explainHalt(error: unknown): never {
   throw new MongrelError('outcome-unknown', 'the coordinator stopped while it stored the request');
 }
 
-function isAtRest({ live }: RunLookup): boolean {
+function isIdle({ live }: RunLookup): boolean {
   return live === undefined || [...live.retryStates].some(({ queued }) => queued);
 }
 
@@ -142,11 +142,11 @@ async function recordOf(
   const { id, status } = found.stored;
   if (found.live !== undefined && (status !== 'committed' || found.live.isDecided))
     return { found, entries: found.live.journal.entries, deliveries: [] };
-  const counted = committedAmong(await store.entries(id));
+  const confirmed = committedAmong(await store.entries(id));
   const deliveries = (await store.deliveriesOf(id)).map((stored) =>
     summaryOf({ stored, live: registry.live(stored.id) }),
   );
-  return { found, entries: counted.map(({ entry }) => entry), deliveries };
+  return { found, entries: confirmed.map(({ entry }) => entry), deliveries };
 }
 
 async function listRuns(

@@ -1,4 +1,4 @@
-/** Runs each step in a scope of its own, so that process.ts knows whose fault a fault is. */
+/** Runs each step in a scope of its own, so that an uncaught error or a hang can be traced to its step. */
 import type { Logger } from 'pino';
 import type { StepDatabase } from '../../values/step-database.js';
 import type { Library, Step } from '../../step-libraries/library.js';
@@ -66,7 +66,7 @@ async function runGuarded(
   }
 }
 
-/** What Mongrel starts on a step's behalf is Mongrel's, and a bug there still stops the process. */
+/** Marks the code behind `db` as Mongrel's, so that a bug there still stops the process. */
 function outOfScope(db: StepDatabase, call: Call): StepDatabase {
   const scope = { call, isOwnCode: false };
   return {

@@ -11,14 +11,14 @@ export interface CallIdentity {
   readonly database: string;
   readonly directory: string;
   readonly step: string;
-  /** The step's name and code, so that a mended step gets another chance. */
+  /** The step's name and code, so that a step that has been changed gets another chance. */
   readonly source: string;
   readonly argsJson: string;
 }
 
 const prefix = 'stuck-';
-/** A transaction may pass other arguments at each try. After this many, none are accepted. */
-const strikes = 3;
+/** A transaction may pass other arguments at each try. After this many, every call is refused. */
+const mostStuckCalls = 3;
 
 export function recordStuckCall(call: CallIdentity): void {
   writeFileSync(join(call.directory, fileOf(call)), '', { mode: 0o600 });
@@ -41,7 +41,7 @@ export class StuckCalls {
     const ofStep = this.#files.filter(
       (name) => name.startsWith(stepPrefix) && existsSync(join(this.#directory, name)),
     );
-    if (ofStep.length < strikes && !ofStep.includes(fileOf(call))) return;
+    if (ofStep.length < mostStuckCalls && !ofStep.includes(fileOf(call))) return;
     const cause = 'the step ran without yielding until its process had to be ended';
     const way = `change the step, or delete ${join(this.#directory, stepPrefix)}*`;
     throw new MongrelError('failed', `${cause}; to let it run again, ${way}`);

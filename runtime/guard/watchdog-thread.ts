@@ -1,5 +1,5 @@
 /**
- * Ends the process once a step has kept its event loop from turning for the step limit. That is as
+ * Ends the process once a step has blocked its event loop for the step limit. That is as
  * safe as any crash. The inspector, used in this process and with no port, interrupts the main
  * thread to ask which step it is in. If it is in none, it is left alone.
  */
@@ -9,29 +9,29 @@ import { workerData } from 'node:worker_threads';
 import { recordStuckCall, type CallIdentity } from './stuck-calls.js';
 import type { WatchdogConfig } from './watchdog.js';
 
-const { heartbeat, beatMs, stuckAfterMs, question } = workerData as WatchdogConfig;
+const { heartbeat, heartbeatMs, stuckAfterMs, runningStepExpression } = workerData as WatchdogConfig;
 const standardError = 2;
 
-let lastBeat = 0;
+let lastCount = 0;
 /** Added up from ticks, so that a process that was suspended does not look stuck. */
 let silentMs = 0;
 let suspect: CallIdentity | undefined;
 let isAsking = false;
 
 setInterval(() => {
-  const beat = Atomics.load(heartbeat, 0);
-  silentMs = beat === lastBeat ? silentMs + beatMs : 0;
-  lastBeat = beat;
+  const count = Atomics.load(heartbeat, 0);
+  silentMs = count === lastCount ? silentMs + heartbeatMs : 0;
+  lastCount = count;
   if (silentMs === 0) suspect = undefined;
-  if (silentMs > stuckAfterMs && !isAsking) void investigate(beat);
-}, beatMs);
+  if (silentMs > stuckAfterMs && !isAsking) void investigate(count);
+}, heartbeatMs);
 
-/** One sighting may be of a step that merely came next, after something else held the thread. */
-async function investigate(beat: number): Promise<void> {
+/** The same call must be seen twice: it may only have started after something else blocked the thread. */
+async function investigate(count: number): Promise<void> {
   isAsking = true;
   const running = await askMainThread();
   isAsking = false;
-  if (running === undefined || Atomics.load(heartbeat, 0) !== beat) return;
+  if (running === undefined || Atomics.load(heartbeat, 0) !== count) return;
   if (JSON.stringify(running) === JSON.stringify(suspect)) endProcess(running);
   suspect = running;
 }
@@ -40,7 +40,7 @@ async function askMainThread(): Promise<CallIdentity | undefined> {
   const session = new Session();
   session.connectToMainThread();
   try {
-    const request = { expression: question, returnByValue: true };
+    const request = { expression: runningStepExpression, returnByValue: true };
     return await new Promise((resolve, reject) => {
       session.post('Runtime.evaluate', request, (error, reply) => {
         if (error === null)
@@ -53,7 +53,7 @@ async function askMainThread(): Promise<CallIdentity | undefined> {
   }
 }
 
-/** Without its record the call would be made again, so a failure to write it ends nothing. */
+/** Without its record the call would be made again, so if the write fails, the process is not ended. */
 function endProcess(call: CallIdentity): void {
   recordStuckCall(call);
   const { database, step } = call;

@@ -6,15 +6,16 @@ import { Worker } from 'node:worker_threads';
 import { scopes } from './scope.js';
 
 export interface WatchdogConfig {
-  /** One counter, which goes up while the event loop turns. */
+  /** One counter, which goes up while the event loop runs. */
   readonly heartbeat: Int32Array;
-  readonly beatMs: number;
+  readonly heartbeatMs: number;
   readonly stuckAfterMs: number;
   /** Evaluated on the main thread, it gives the `CallIdentity` of the step that is running. */
-  readonly question: string;
+  readonly runningStepExpression: string;
 }
 
-const beatsPerLimit = 30;
+/** Enough that a stuck step is noticed soon after its limit. */
+const heartbeatsPerLimit = 30;
 const symbolName = 'mongrel.runningStep';
 
 export class Watchdog {
@@ -28,16 +29,16 @@ export class Watchdog {
   /** Called before each step, so that a process that runs none pays for no thread. */
   start(): void {
     if (this.#thread !== undefined) return;
-    const orders: WatchdogConfig = {
+    const config: WatchdogConfig = {
       heartbeat: new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)),
-      beatMs: this.#stuckAfterMs / beatsPerLimit,
+      heartbeatMs: this.#stuckAfterMs / heartbeatsPerLimit,
       stuckAfterMs: this.#stuckAfterMs,
-      question: `globalThis[Symbol.for('${symbolName}')]()`,
+      runningStepExpression: `globalThis[Symbol.for('${symbolName}')]()`,
     };
     Object.defineProperty(globalThis, Symbol.for(symbolName), { value: runningStep });
-    setInterval(() => Atomics.add(orders.heartbeat, 0, 1), orders.beatMs).unref();
+    setInterval(() => Atomics.add(config.heartbeat, 0, 1), config.heartbeatMs).unref();
     const script = new URL('watchdog-thread.js', import.meta.url);
-    this.#thread = new Worker(script, { workerData: orders, execArgv: [] });
+    this.#thread = new Worker(script, { workerData: config, execArgv: [] });
     this.#thread.on('error', (error) => {
       process.emitWarning(`steps that never yield will not be stopped: ${error.message}`);
     });

@@ -26,10 +26,10 @@ export interface AddressRecord {
   readonly token?: string;
 }
 
-/** Readers share the lock for an instant, which the writer has to sit out. */
+/** Readers share the lock for an instant, and the writer waits for them. */
 const lockWaitMs = 5000;
 
-/** The caller holds the slot's turn. Gives the function that withdraws the record. */
+/** The caller holds the slot's project lock. Gives the function that withdraws the record. */
 export function recordAddress(
   config: Config,
   listener: Omit<AddressRecord, 'instance'>,
@@ -59,7 +59,7 @@ export function recordAddress(
 /** The records of the coordinators that are running now. Writes nothing. */
 export function readLiveRecords(config: Config): AddressRecord[] {
   const records = [readLiveRecord(config)];
-  // Slots are taken from the lowest up, and their turns' files stay.
+  // Slots are taken from the lowest up, and their lock files are never removed.
   for (let slot = 1; existsSync(slotFile(config, slot, 'turn')); slot += 1) {
     records.push(readLiveRecord(config, slot));
   }

@@ -1,11 +1,11 @@
 /**
- * How a command that is serving for a while knows who is still using it. Each guest shares a lock
- * for as long as it is connected, and the operating system ends that with the guest's process.
+ * How a temporary server knows whether other commands are still using it. Each client holds a shared
+ * lock on the `.guests` file while it is connected. The operating system releases it if the client dies.
  *
- *     host:   withdraw the address record, then wait until nobody shares the lock
- *     guest:  share the lock, then see that the record is still there
+ *     server:  withdraw the address record, then wait until nobody shares the lock
+ *     client:  share the lock, then check that the record is still there
  *
- * So either the host waits for a guest, or that guest sends it nothing.
+ * So either the server waits for a client, or that client sends it nothing.
  */
 import { writeFileSync } from 'node:fs';
 import Database from 'better-sqlite3';
@@ -13,11 +13,11 @@ import { MongrelError, messageOf } from '../../values/errors.js';
 import type { Config } from '../config/config.js';
 import { coordinatorFile } from './own-files.js';
 
-/** The host takes the lock for an instant, which a guest has to sit out. */
+/** The server takes the lock for an instant, and a client waits for it. */
 const lockWaitMs = 5000;
 
-/** Gives the function that ends the visit. Writes nothing. */
-export function beginVisit(config: Config): () => void {
+/** Gives the function that releases the client's lock. Writes nothing. */
+export function registerClient(config: Config): () => void {
   const file = coordinatorFile(config, 'guests');
   let lock: Database.Database | undefined;
   try {
@@ -30,7 +30,7 @@ export function beginVisit(config: Config): () => void {
   return () => lock.close();
 }
 
-/** For the host, before it records its address. */
+/** Creates the lock file. The server calls this before it records its address. */
 export function expectClients(config: Config): void {
   writeFileSync(coordinatorFile(config, 'guests'), '', { flag: 'a' });
 }

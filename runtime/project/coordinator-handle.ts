@@ -1,7 +1,7 @@
 /**
  * A command's coordinator. That may be another command, which serves only until its own run ends
- * (see reception.ts). The contact then moves to whichever comes next, this process included, and
- * repeats there the call that was cut short.
+ * (see temporary-server.ts). ReconnectingCoordinator then finds the next coordinator, which may be
+ * this process, and repeats there the call that was cut short.
  */
 import { Client } from '../../client/client.js';
 import { forAnotherCoordinator, mayRepeat, type CallKind } from '../../proto/calls.js';
@@ -13,20 +13,20 @@ export interface CoordinatorHandle {
   readonly calls: CoordinatorCalls;
   /** Only in this process: lets other commands use it too. */
   readonly share?: () => Promise<void>;
-  /** Only at a command that serves for a while: whether it has stopped doing so. */
+  /** Only for a temporary server: whether it has stopped serving. */
   readonly hasLeft?: () => boolean;
   close(): Promise<void>;
 }
 
-/** Hosts in a row that may leave during one call. */
-const mostMoves = 20;
+/** How many temporary servers in a row may stop during one call. */
+const mostReconnects = 20;
 
 export class ReconnectingCoordinator {
   readonly calls: CoordinatorCalls;
   readonly client: Client;
   readonly #findHandle: () => Promise<CoordinatorHandle>;
   #handle: CoordinatorHandle;
-  #moving: Promise<void> | undefined;
+  #reconnecting: Promise<void> | undefined;
   #isClosed = false;
 
   constructor(handle: CoordinatorHandle, findHandle: () => Promise<CoordinatorHandle>) {
@@ -53,35 +53,35 @@ export class ReconnectingCoordinator {
   }
 
   async #call(kind: CallKind, request: object): Promise<unknown> {
-    for (let moves = 0; ; moves += 1) {
-      await this.#moving;
+    for (let reconnects = 0; ; reconnects += 1) {
+      await this.#reconnecting;
       const handle = this.#handle;
-      const sent = moves > 0 ? forAnotherCoordinator(kind, request) : request;
+      const sent = reconnects > 0 ? forAnotherCoordinator(kind, request) : request;
       try {
         return await handle.calls[kind](sent as never);
       } catch (error) {
-        const mayMove = !this.#isClosed && moves < mostMoves && handle.hasLeft?.() === true;
-        if (!mayMove || !isSafeToRepeat(kind, error)) throw error;
-        if (handle === this.#handle) this.#moving ??= this.#move(error);
+        const mayReconnect = !this.#isClosed && reconnects < mostReconnects && handle.hasLeft?.() === true;
+        if (!mayReconnect || !isSafeToRepeat(kind, error)) throw error;
+        if (handle === this.#handle) this.#reconnecting ??= this.#reconnect(error);
       }
     }
   }
 
-  async #move(cause: MongrelError): Promise<void> {
+  async #reconnect(cause: MongrelError): Promise<void> {
     await this.#handle.close();
     try {
       this.#handle = await this.#findHandle();
     } catch (error) {
-      // The first error's code stands, since it tells whether the request may have taken effect.
+      // The first error's code is kept, since it tells whether the request may have taken effect.
       const message = `${cause.message}, and this one cannot carry on: ${messageOf(error)}`;
       throw new MongrelError(cause.code, message);
     }
-    this.#moving = undefined;
+    this.#reconnecting = undefined;
   }
 
   async #close(): Promise<void> {
     this.#isClosed = true;
-    await this.#moving?.catch(() => undefined);
+    await this.#reconnecting?.catch(() => undefined);
     await this.#handle.close();
   }
 }

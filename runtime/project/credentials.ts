@@ -1,4 +1,4 @@
-/** What a command shows a coordinator. The environment comes before the configuration. */
+/** The credentials that a command sends to a coordinator. The environment overrides the configuration. */
 import { authorizationOf } from '../../proto/access.js';
 import { checkCertificate, checkIdentity } from '../../proto/security.js';
 import type { CallerTls, Credentials } from '../../proto/security.js';

@@ -12,8 +12,8 @@ export function coordinatorFile(config: Config, extension: string): string {
 }
 
 /**
- * The turn and the address record of the project are slot 0. Coordinators that share a state in
- * PostgreSQL each take a further slot, with a turn and a record of its own.
+ * The lock and the address record of the project are slot 0. Coordinators that share a state in
+ * PostgreSQL each take a further slot, with a lock and a record of its own.
  */
 export function slotFile(config: Config, slot: number, extension: string): string {
   return coordinatorFile(config, slot === 0 ? extension : `${slot}.${extension}`);

@@ -8,14 +8,14 @@ import type { Config } from '../config/config.js';
 import { readLiveRecords, type AddressRecord } from './address-record.js';
 import type { CoordinatorHandle } from './coordinator-handle.js';
 import { commandCredentials } from './credentials.js';
-import { beginVisit } from './clients.js';
+import { registerClient } from './clients.js';
 import { isListening } from './probe.js';
 
 export type Session = Connection<CoordinatorCalls> & Pick<CoordinatorHandle, 'hasLeft'>;
 
 /**
- * A seat at a lone coordinator keeps to one session. Dialling again could reach whoever has the
- * port by then. Undefined means that no request has been sent to anyone.
+ * The handle of a lone coordinator keeps to one session, since dialling again could reach whichever
+ * process has the port by then. Undefined means that no request has been sent to anyone.
  */
 export async function findCoordinator(config: Config): Promise<CoordinatorHandle | undefined> {
   const addresses = config.coordinatorAddresses();
@@ -26,7 +26,7 @@ export async function findCoordinator(config: Config): Promise<CoordinatorHandle
   return session && handleOf(session);
 }
 
-/** Rejects if none answers: whoever names coordinators does not mean this process to be one. */
+/** Rejects if none answers. A user who names coordinators does not want an embedded one instead. */
 export async function handleAt(
   addresses: readonly string[],
   config: Config | undefined,
@@ -66,22 +66,22 @@ function handleOf(session: Session): CoordinatorHandle {
 export async function dialRecorded(config: Config): Promise<Session | undefined> {
   const [record] = readLiveRecords(config);
   if (record === undefined) return undefined;
-  return record.isTemporary ? visit(config, record) : dialLive(config, record);
+  return record.isTemporary ? dialTemporary(config, record) : dialLive(config, record);
 }
 
-async function visit(config: Config, record: AddressRecord): Promise<Session | undefined> {
-  const endVisit = beginVisit(config);
+async function dialTemporary(config: Config, record: AddressRecord): Promise<Session | undefined> {
+  const unregister = registerClient(config);
   let session: Session | undefined;
   try {
     session = await dialLive(config, record);
   } finally {
-    if (session === undefined) endVisit();
+    if (session === undefined) unregister();
   }
   if (session === undefined) return undefined;
   let isClosed = false;
   void session.closed.then(() => {
     isClosed = true;
-    endVisit();
+    unregister();
   });
   return Object.assign(session, { hasLeft: () => isClosed || !isLive(config, record) });
 }
@@ -91,7 +91,7 @@ async function dialLive(
   record: AddressRecord,
   timeoutMs?: number,
 ): Promise<CoordinatorSession | undefined> {
-  // Whoever has the port of one that has gone must not be sent the token.
+  // If it has gone, another process may have its port, and must not be sent the token.
   if (!isLive(config, record)) return undefined;
   const credentials = credentialsFor(config, record);
   const session = await dial(record.address, credentials, timeoutMs).catch((error: unknown) => {
@@ -108,7 +108,7 @@ async function dialLive(
 function credentialsFor(config: Config, { token }: AddressRecord): Credentials {
   if (token !== undefined) return { token };
   const { tls, ...others } = commandCredentials(config);
-  // The record vouches for the port. The certificate bears the name that other machines use.
+  // The record proves who has the port. The certificate has the name that other machines use.
   return { ...others, tls: tls && { ...tls, acceptsAnyName: true } };
 }
 

@@ -1,6 +1,6 @@
 /**
  * An embedded run that waits holds the project's state, perhaps for days. So it serves the other
- * commands meanwhile, as `up` would. contact.ts is the guests' end.
+ * commands meanwhile, as `up` would. coordinator-handle.ts is the clients' end.
  */
 import { setMaxListeners } from 'node:events';
 import { sleep, unlessAborted } from '../../host/clock.js';
@@ -15,8 +15,9 @@ import { anyLoopbackPort } from '../config/settings.js';
 import { recordAddress } from './address-record.js';
 import { expectClients, hasClients } from './clients.js';
 
-/** A guest's run that ends this soon spares the guest from becoming a coordinator itself. */
+/** A client whose run ends within this time need not become a coordinator itself. */
 const followGraceMs = 500;
+/** How often the server looks whether its clients have gone. It delays the command's exit. */
 const clientPollMs = 20;
 
 export class TemporaryServer {
@@ -34,17 +35,17 @@ export class TemporaryServer {
     this.#host = host;
     const { signal } = this.#leaving;
     setMaxListeners(0, signal);
-    // A guest may follow its run for days, and the host cannot stay for that.
+    // A client may follow its run for days, and this command cannot stay for that.
     this.#calls = { ...calls, follow: (request) => unlessAborted(calls.follow(request), signal) };
   }
 
-  /** The caller holds the project's turn. */
+  /** The caller holds the project lock. */
   open(): Promise<void> {
     if (this.#isOver) return Promise.resolve();
     return (this.#opening ??= this.#listen());
   }
 
-  /** Call while the coordinator still works, since the guests' requests are seen through. */
+  /** Call while the coordinator still works, since the clients' requests are answered first. */
   async drainClients(): Promise<void> {
     this.#isOver = true;
     await this.#opening?.catch(() => undefined);
@@ -53,7 +54,7 @@ export class TemporaryServer {
     const { clock } = this.#host;
     const leaving = new MongrelError('outcome-unknown', 'the command that was serving has ended');
     const cancel = clock.after(followGraceMs, () => this.#leaving.abort(leaving));
-    // Bounded, since a guest may have been suspended.
+    // Bounded, since a client may have been suspended.
     const deadline = performance.now() + limits.temporaryServerDrainMs;
     while (hasClients(this.#config) && performance.now() < deadline)
       await sleep(clock, clientPollMs);

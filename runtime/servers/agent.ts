@@ -53,13 +53,13 @@ export async function startLoneAgent(
     const hint = 'add a line such as "agent: 127.0.0.1:7401", or use "mongrel up"';
     throw config.agentError(name, `${name} has no "agent" address to listen on`, hint);
   }
-  const orders = agentProcessConfig(
+  const processConfig = agentProcessConfig(
     config,
     name,
     listen,
     readListenFlag(flags, 'metrics', security),
   );
-  return startAgent(orders, await loadSteps(orders.settings.steps), host);
+  return startAgent(processConfig, await loadSteps(processConfig.settings.steps), host);
 }
 
 export function startAgent(
@@ -97,7 +97,7 @@ export function startAgent(
       close: cleanup.run,
     };
   }).catch((error: unknown) => {
-    const place = `database ${name}`;
-    throw messageOf(error).startsWith(place) ? error : inContext(place, error);
+    const context = `database ${name}`;
+    throw messageOf(error).startsWith(context) ? error : inContext(context, error);
   });
 }

@@ -14,7 +14,7 @@ import {
   holdProjectLock,
   startCoordinator,
 } from './coordinator.js';
-import type { AgentContact } from './coordinator.js';
+import type { AgentEndpoint } from './coordinator.js';
 import type { AgentProcessInfo, ListenFlags, Server } from './server.js';
 import { Supervisor } from './supervisor.js';
 
@@ -29,9 +29,9 @@ export async function startCluster(
   flags: ListenFlags = {},
 ): Promise<Server> {
   // Finds every mistake in the settings and the step libraries before any agent starts.
-  const orders = coordinatorProcessConfig(config, flags);
+  const processConfig = coordinatorProcessConfig(config, flags);
   const children: Child[] = [];
-  for (const name of agentAddresses(config, orders.listen).keys()) {
+  for (const name of agentAddresses(config, processConfig.listen).keys()) {
     children.push(await prepareChild(config, name, host));
   }
   return opening(async (cleanup) => {
@@ -40,8 +40,8 @@ export async function startCluster(
       await Promise.all(children.map(({ supervisor }) => supervisor.stop()));
     });
     const started = await Promise.all(children.map(startChild));
-    const agents = new Map(started.map(([{ database }, contact]) => [database, contact]));
-    const coordinator = await startCoordinator({ config, orders, agents, host, slot: 0 }, cleanup);
+    const agents = new Map(started.map(([{ database }, endpoint]) => [database, endpoint]));
+    const coordinator = await startCoordinator({ config, processConfig, agents, host, slot: 0 }, cleanup);
     await coordinator.attachAll();
     // The agents must serve until the coordinator has drained. Each drains when it is stopped.
     return { ...coordinator, agents: started.map(([info]) => info) };
@@ -49,25 +49,26 @@ export async function startCluster(
 }
 
 async function prepareChild(config: Config, name: string, host: Host): Promise<Child> {
-  const orders = agentProcessConfig(config, name, config.agentListen(name) ?? anyLoopbackPort);
-  await loadSteps(orders.settings.steps);
-  let { guard } = orders;
+  const processConfig = agentProcessConfig(config, name, config.agentListen(name) ?? anyLoopbackPort);
+  await loadSteps(processConfig.settings.steps);
+  let { guard } = processConfig;
   let credentials = config.agentCredentials(name);
-  // Others may dial an agent on a fixed port, with what the configuration says. No other can be.
-  if (!hasFixedPort(orders.listen) && !protectionOf(guard).hasCredentials) {
+  // Other processes may dial an agent on a fixed port, with the configured credentials. Any other
+  // agent is dialled by this process alone, so it can be given a token that nobody else knows.
+  if (!hasFixedPort(processConfig.listen) && !protectionOf(guard).hasCredentials) {
     const token = randomToken();
     guard = { ...guard, tokens: [token] };
     credentials = { ...credentials, token };
   }
-  // Its own child has the port. The certificate bears the name that other machines use.
+  // The port is known to be its own child's. The certificate has the name that other machines use.
   const tls = credentials.tls && { ...credentials.tls, acceptsAnyName: true };
   return {
-    supervisor: new Supervisor({ ...orders, guard }, host),
+    supervisor: new Supervisor({ ...processConfig, guard }, host),
     credentials: { ...credentials, tls },
   };
 }
 
-async function startChild(child: Child): Promise<[AgentProcessInfo, AgentContact]> {
+async function startChild(child: Child): Promise<[AgentProcessInfo, AgentEndpoint]> {
   const info = await child.supervisor.start();
   return [info, { address: localAddress(info.address), credentials: child.credentials }];
 }

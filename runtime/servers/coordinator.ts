@@ -20,10 +20,10 @@ import { startMetrics, type MetricsListen } from './metrics.js';
 import { readListenFlag, urlOf, type ListenFlags, type Server } from './server.js';
 
 /** Lets commands that are running embedded finish. */
-const patienceMs = 10_000;
+const projectLockWaitMs = 10_000;
 
 export async function holdProjectLock(config: Config, cleanup: Cleanup): Promise<void> {
-  const projectLock = await waitForProjectLock(config, patienceMs);
+  const projectLock = await waitForProjectLock(config, projectLockWaitMs);
   cleanup.add(() => projectLock.release());
 }
 
@@ -75,9 +75,9 @@ export function agentAddresses(config: Config, listen: string): Map<string, stri
     const address = config.agentAddress(name);
     addresses.set(name, address);
     if (address === undefined || !hasFixedPort(address)) continue;
-    const rival = users.get(address);
-    if (rival !== undefined) {
-      const cause = `${address} is also the address of ${rival}`;
+    const other = users.get(address);
+    if (other !== undefined) {
+      const cause = `${address} is also the address of ${other}`;
       throw config.agentError(name, cause, 'give each a port of its own');
     }
     users.set(address, `the agent of ${name}`);
@@ -90,9 +90,9 @@ export function startLoneCoordinator(
   host: Host,
   flags: ListenFlags = {},
 ): Promise<Server> {
-  const orders = coordinatorProcessConfig(config, flags);
-  const agents = new Map<string, AgentContact>();
-  for (const [name, address] of agentAddresses(config, orders.listen)) {
+  const processConfig = coordinatorProcessConfig(config, flags);
+  const agents = new Map<string, AgentEndpoint>();
+  for (const [name, address] of agentAddresses(config, processConfig.listen)) {
     if (address === undefined || !hasFixedPort(address)) {
       const cause = `the coordinator needs an "agent" address for ${name}, with a port other than 0`;
       const hint = 'add a line such as "agent: 127.0.0.1:7401", or use "mongrel up"';
@@ -102,35 +102,35 @@ export function startLoneCoordinator(
   }
   return opening(async (cleanup) => {
     const slot = await holdSlot(config, cleanup);
-    return startCoordinator({ config, orders, agents, host, slot }, cleanup);
+    return startCoordinator({ config, processConfig, agents, host, slot }, cleanup);
   });
 }
 
-export interface AgentContact {
+export interface AgentEndpoint {
   readonly address: string;
   readonly credentials: Credentials;
 }
 
 interface CoordinatorOptions {
   readonly config: Config;
-  readonly orders: CoordinatorProcessConfig;
+  readonly processConfig: CoordinatorProcessConfig;
   /** By database. */
-  readonly agents: ReadonlyMap<string, AgentContact>;
+  readonly agents: ReadonlyMap<string, AgentEndpoint>;
   readonly host: Host;
-  /** The caller holds its turn. */
+  /** The caller holds its project lock. */
   readonly slot: number;
 }
 
 export async function startCoordinator(
-  { config, orders, agents, host, slot }: CoordinatorOptions,
+  { config, processConfig, agents, host, slot }: CoordinatorOptions,
   cleanup: Cleanup,
 ): Promise<Server & Pick<Coordinator, 'attachAll'>> {
-  const { settings, listen, guard, metrics, tracing } = orders;
+  const { settings, listen, guard, metrics, tracing } = processConfig;
   const wanted = { service: 'mongrel-coordinator', tracing, hasMetrics: metrics !== undefined };
   const telemetry = await startTelemetry(host, wanted, cleanup);
   const coordinator = await openCoordinator({
     ...settings,
-    agents: new Map([...agents].map(([name, contact]) => [name, connector(name, contact, host)])),
+    agents: new Map([...agents].map(([name, endpoint]) => [name, connector(name, endpoint, host)])),
     host: telemetry.host,
     role: 'serve',
     name: nameOf(listen),
@@ -145,7 +145,7 @@ export async function startCoordinator(
   const read = (): Promise<Reading[]> => coordinatorReadings(coordinator);
   return {
     address,
-    console: await startConsole(orders, coordinator, host, cleanup),
+    console: await startConsole(processConfig, coordinator, host, cleanup),
     metrics: await startMetrics(metrics, telemetry, read, cleanup),
     attachAll: () => coordinator.attachAll(),
     drain: () => coordinator.drain(),
@@ -175,12 +175,12 @@ function nameOf(listen: string): string {
   return port === 0 ? `${hostname()} (process ${process.pid})` : `${hostname()}:${port}`;
 }
 
-/** Logs each new cause of failure once, since wrong credentials do not pass by themselves. */
-function connector(database: string, contact: AgentContact, host: Host): Connector<AgentCalls> {
+/** Logs each new cause of failure once, since wrong credentials will not get better by retrying. */
+function connector(database: string, endpoint: AgentEndpoint, host: Host): Connector<AgentCalls> {
   let lastCause: string | undefined;
   return async () => {
     try {
-      const connection = await dialAgent(contact.address, contact.credentials);
+      const connection = await dialAgent(endpoint.address, endpoint.credentials);
       lastCause = undefined;
       return connection;
     } catch (error) {

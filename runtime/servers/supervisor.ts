@@ -11,9 +11,11 @@ import type { AgentProcessInfo } from './server.js';
 
 export type AgentReport = { readonly address: string } | { readonly failure: Failure };
 
+/** Quick after one crash, and slow enough for an agent that keeps crashing not to fill the log. */
 const restartBackoff: Backoff = { firstMs: 100, longestMs: 5000 };
 /** An agent that has lived this long starts its back-off afresh. */
 const steadyMs = 10_000;
+/** After SIGTERM, and before SIGKILL. More than the agent's process gives itself to close. */
 const stopGraceMs = 5000;
 
 interface Child {
@@ -25,11 +27,11 @@ interface Child {
 export class Supervisor {
   readonly #host: Host;
   readonly #stopping = new AbortController();
-  #orders: AgentProcessConfig;
+  #processConfig: AgentProcessConfig;
   #child: Child | undefined;
 
-  constructor(orders: AgentProcessConfig, host: Host) {
-    this.#orders = orders;
+  constructor(processConfig: AgentProcessConfig, host: Host) {
+    this.#processConfig = processConfig;
     this.#host = host;
   }
 
@@ -52,7 +54,7 @@ export class Supervisor {
 
   async #keepRunning(): Promise<void> {
     const { clock, log } = this.#host;
-    const database = this.#orders.settings.name;
+    const database = this.#processConfig.settings.name;
     const isStopping = (): boolean => this.#stopping.signal.aborted;
     // A crash that was asked for happens once, or the agent could never get past that point.
     const environment = { ...process.env, MONGREL_CRASH_AT: '' };
@@ -71,19 +73,19 @@ export class Supervisor {
   }
 
   async #launch(environment: NodeJS.ProcessEnv): Promise<AgentProcessInfo> {
-    const database = this.#orders.settings.name;
+    const database = this.#processConfig.settings.name;
     const child = forkAgent(database, { ...environment, MONGREL_LOG: this.#host.log.level });
     this.#child = child;
-    // The orders go over the child's private channel, since anyone can read a command line.
-    // If they cannot be sent, the child has ended, which is reported below.
-    child.process.send(this.#orders, () => undefined);
+    // The configuration goes over the child's private channel, since anyone can read a command line.
+    // If it cannot be sent, the child has ended, which is reported below.
+    child.process.send(this.#processConfig, () => undefined);
     const report = await Promise.race([reportOf(child.process), child.ended]);
     if (typeof report === 'string') {
       throw new MongrelError('unreachable', `the agent of ${database} did not start: ${report}`);
     }
     if ('failure' in report) throw fromFailure(report.failure);
     // The coordinator will keep dialling this port, so a successor must take the same one.
-    this.#orders = { ...this.#orders, listen: report.address };
+    this.#processConfig = { ...this.#processConfig, listen: report.address };
     return { database, address: report.address, pid: child.process.pid ?? 0 };
   }
 }

@@ -19,10 +19,13 @@ import { limits } from '../../values/limits.js';
 import type { TracingSettings } from '../config/monitoring.js';
 import { outcomeOf } from './outcome.js';
 
+/** How long spans are gathered for one export. A process that is killed loses this much of them. */
+const spanBatchDelayMs = 1000;
+
 /** A span is named within its run by a branch's id, or by this. */
 const wholeRun = '';
 
-interface Place {
+interface SpanKeys {
   readonly own?: string;
   readonly parent?: string;
 }
@@ -35,7 +38,7 @@ export class Tracing implements Observer {
 
   constructor(service: string, { endpoint, sample }: TracingSettings, log: Logger) {
     const exporter = new OTLPTraceExporter({ url: endpoint, timeoutMillis: limits.spanExportMs });
-    const batching = { maxQueueSize: limits.queuedSpans, scheduledDelayMillis: 1000 };
+    const batching = { maxQueueSize: limits.queuedSpans, scheduledDelayMillis: spanBatchDelayMs };
     this.#provider = new BasicTracerProvider({
       resource: resourceFromAttributes({ 'service.name': service, 'process.pid': process.pid }),
       sampler: new TraceIdRatioBasedSampler(sample),
@@ -43,7 +46,7 @@ export class Tracing implements Observer {
         generateTraceId: () => this.#ids.traceId,
         generateSpanId: () => this.#ids.spanId,
       },
-      spanProcessors: [new BatchSpanProcessor(loggingTrouble(exporter, log), batching)],
+      spanProcessors: [new BatchSpanProcessor(loggingFailures(exporter, log), batching)],
     });
     this.#tracer = this.#provider.getTracer('mongrel');
   }
@@ -81,7 +84,7 @@ export class Tracing implements Observer {
     return this.#provider.shutdown().catch(() => undefined);
   }
 
-  #start(name: string, facts: RunFacts, { own, parent }: Place, options: SpanOptions): Span {
+  #start(name: string, facts: RunFacts, { own, parent }: SpanKeys, options: SpanOptions): Span {
     const traceId = digest(32, facts.installation, facts.run);
     const spanId = own === undefined ? randomBytes(8).toString('hex') : digest(16, traceId, own);
     this.#ids = { traceId, spanId };
@@ -112,7 +115,7 @@ function ending(span: Span): Finish {
 }
 
 /** The library drops spans in silence. This says so, once for each new cause. */
-function loggingTrouble(exporter: SpanExporter, log: Logger): SpanExporter {
+function loggingFailures(exporter: SpanExporter, log: Logger): SpanExporter {
   let lastCause: string | undefined;
   return {
     shutdown: () => exporter.shutdown(),

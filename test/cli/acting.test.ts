@@ -2,10 +2,10 @@
 import { runCliJson, spawnCli } from '../support/cli.js';
 import { balances, query, release, untilHeld } from './bank-project.js';
 import { runInProcess } from './in-process.js';
-import { lastingProject, startWaiting } from './long-running-project.js';
+import { longRunningProject, startWaiting } from './long-running-project.js';
 
 async function projectWithWaiting(name: string): Promise<string> {
-  const cwd = lastingProject();
+  const cwd = longRunningProject();
   await (await startWaiting(cwd, name)).kill('SIGINT');
   return cwd;
 }
@@ -16,17 +16,17 @@ async function expectRefusal(cwd: string, args: string[], cause: RegExp): Promis
   expect(stderr).toMatch(cause);
 }
 
-test('each carries the run on until it rests or ends, and is in its history', async () => {
+test('each carries the run on until it waits or ends, and is in its history', async () => {
   const cwd = await projectWithWaiting('pay');
   const act = (...args: string[]) => runCliJson(args, { cwd });
-  const resting = (reason: string) => ({ code: 0, json: { status: 'waiting', reason } });
+  const waitingWith = (reason: string) => ({ code: 0, json: { status: 'waiting', reason } });
   const paused = { code: 0, json: { status: 'paused' } };
 
   expect(await act('pause', 'pay')).toMatchObject(paused);
   expect(await act('signal', 'pay', 'adjust', '-2.50')).toMatchObject(paused);
   expect(balances(cwd)).toEqual(['90.00', '100.00']);
-  expect(await act('resume', 'pay')).toMatchObject(resting('waiting for the signal done'));
-  expect(await act('retry', 'pay', 'give')).toMatchObject(resting('waiting for the signal done'));
+  expect(await act('resume', 'pay')).toMatchObject(waitingWith('waiting for the signal done'));
+  expect(await act('retry', 'pay', 'give')).toMatchObject(waitingWith('waiting for the signal done'));
   expect(await act('signal', 'pay', 'done')).toMatchObject({
     code: 0,
     json: { id: 'pay', status: 'committed', result: '-2.50', reason: null },
@@ -62,7 +62,7 @@ test('an abort after the pivot is refused, and the run can still finish', async 
 });
 
 test('resolve marks a compensation as done by hand, and keeps the note', async () => {
-  const cwd = lastingProject();
+  const cwd = longRunningProject();
   query(cwd, 'west', 'UPDATE accounts SET id = 9');
   const running = spawnCli(['run', 'bank.tasl', 'slow', '--id', 'stuck'], { cwd });
   await untilHeld(cwd);

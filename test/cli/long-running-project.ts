@@ -38,7 +38,7 @@ const burn = { run: async (db) => void (await db.sql\`UPDATE accounts SET balanc
 export default { steps: { ...bank.steps, burn } };
 `;
 
-export function lastingProject(): string {
+export function longRunningProject(): string {
   const files = { 'lasting.tasl': spec, 'west.mjs': steps };
   return bankProject({ west: { steps: './west.mjs' }, files });
 }

@@ -3,14 +3,14 @@ import { killAll, runCli, runCliJson, spawnCli } from '../support/cli.js';
 import { until } from '../support/wait.js';
 import { balances, release, transfer, untilHeld } from './bank-project.js';
 import { runInProcess } from './in-process.js';
-import { addressRecords, lastingProject, startWaiting } from './long-running-project.js';
+import { addressRecords, longRunningProject, startWaiting } from './long-running-project.js';
 
 afterEach(() => killAll());
 
 test('it says what it waits for, and serves other commands until its run ends', async () => {
-  const cwd = lastingProject();
-  const host = await startWaiting(cwd, 'pay');
-  expect(host.output.stderr).toBe(
+  const cwd = longRunningProject();
+  const server = await startWaiting(cwd, 'pay');
+  expect(server.output.stderr).toBe(
     [
       '  committed    take (east)',
       '  waiting      for the signal adjust',
@@ -27,26 +27,26 @@ test('it says what it waits for, and serves other commands until its run ends', 
 
   expect((await runInProcess(['signal', 'pay', 'adjust', '-5'], { cwd })).code).toBe(0);
   expect((await runInProcess(['signal', 'pay', 'done'], { cwd })).code).toBe(0);
-  expect(await host.exit).toMatchObject({ code: 0, stdout: 'run pay committed\nresult: "-5"\n' });
+  expect(await server.exit).toMatchObject({ code: 0, stdout: 'run pay committed\nresult: "-5"\n' });
   expect(balances(cwd)).toEqual(['89.00', '106.00']);
   expect(addressRecords(cwd)).toEqual([]);
 });
 
 test('the abort that ends it is answered too', async () => {
-  const cwd = lastingProject();
-  const host = await startWaiting(cwd, 'pay');
+  const cwd = longRunningProject();
+  const server = await startWaiting(cwd, 'pay');
   const aborted = await runCliJson(['abort', 'pay'], { cwd });
   expect(aborted).toMatchObject({ code: 0, json: { status: 'aborted' } });
-  expect((await host.exit).code).toBe(1);
+  expect((await server.exit).code).toBe(1);
   expect(balances(cwd)).toEqual(['100.00', '100.00']);
 });
 
 test('runs that it serves carry on by themselves, when it ends and when it is killed', async () => {
-  const cwd = lastingProject();
-  const host = await startWaiting(cwd, 'ask', 'first');
+  const cwd = longRunningProject();
+  const server = await startWaiting(cwd, 'ask', 'first');
   const second = await startWaiting(cwd, 'ask', 'second');
   await runInProcess(['signal', 'first', 'go'], { cwd });
-  expect((await host.exit).code).toBe(0);
+  expect((await server.exit).code).toBe(0);
 
   await until('the second serves', () => addressRecords(cwd).length > 0);
   const third = await startWaiting(cwd, 'ask', 'third');
@@ -60,20 +60,20 @@ test('runs that it serves carry on by themselves, when it ends and when it is ki
 });
 
 test("another's run that is in a step when it ends is finished, once", async () => {
-  const cwd = lastingProject();
-  const host = await startWaiting(cwd, 'ask');
-  const guest = runCliJson(['run', 'bank.tasl', 'slow'], { cwd });
+  const cwd = longRunningProject();
+  const server = await startWaiting(cwd, 'ask');
+  const client = runCliJson(['run', 'bank.tasl', 'slow'], { cwd });
   await untilHeld(cwd);
-  host.child.kill('SIGINT');
+  server.child.kill('SIGINT');
   await until('it stops serving', () => addressRecords(cwd).length === 0);
   release(cwd);
-  expect(await guest).toMatchObject({ code: 0, json: { status: 'committed' } });
-  expect((await host.exit).code).toBe(3);
+  expect(await client).toMatchObject({ code: 0, json: { status: 'committed' } });
+  expect((await server.exit).code).toBe(3);
   expect(balances(cwd)).toEqual(['89.00', '110.00']);
 });
 
 test('Ctrl-C leaves the run stored, and the command that it prints carries on', async () => {
-  const cwd = lastingProject();
+  const cwd = longRunningProject();
   const { code, stdout, stderr } = await (await startWaiting(cwd, 'ask')).kill('SIGINT');
   expect(code).toBe(3);
   expect(stdout).toBe(
@@ -88,14 +88,14 @@ test('Ctrl-C leaves the run stored, and the command that it prints carries on', 
 });
 
 test('a run that meets an exclusion is refused, or queues until it is lifted', async () => {
-  const cwd = lastingProject();
-  const host = await startWaiting(cwd, 'audit');
+  const cwd = longRunningProject();
+  const server = await startWaiting(cwd, 'audit');
   const refused = await runCliJson(['run', ...transfer('1.00'), '--on-conflict', 'refuse'], {
     cwd,
   });
   expect(refused.code).toBe(1);
   expect(refused.json.reason).toContain('excluded by run audit');
-  await host.kill('SIGINT');
+  await server.kill('SIGINT');
 
   // Now it is the queued run that holds the state, and must let the signal in.
   const queued = spawnCli(['run', ...transfer('2.00')], { cwd });

@@ -21,7 +21,7 @@ beforeEach(async () => {
 });
 afterEach(() => listener.close());
 
-test('the messages of one turn travel as one batch, in order', async () => {
+test('the messages of one tick travel as one batch, in order', async () => {
   const sent = await new Promise((resolve) => {
     const batcher = new Batcher(resolve);
     for (const id of [1, 2, 3]) batcher.add({ id });

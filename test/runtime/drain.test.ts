@@ -28,7 +28,7 @@ async function beginDrain(server: Server) {
   await until('it drains', () => server.logs().some(({ msg }) => msg === 'draining'));
 }
 
-test('`up` refuses new runs, sees those under way through, and then stops', async () => {
+test('`up` refuses new runs, finishes those under way, and then stops', async () => {
   const cwd = bankProject({ coordinator: { drainMs: 60_000 } });
   const up = await startServer(['up'], { cwd });
   const mongrel = await clientOf(cwd, up.address);

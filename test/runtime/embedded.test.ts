@@ -86,7 +86,7 @@ test('submit stores a run, abort cancels one, and the next run carries out the r
   expect(balances(cwd)).toEqual(['97.00', '103.00']);
 });
 
-test('parallel runs take turns, and all commit', async () => {
+test('parallel runs wait for the project lock, and all commit', async () => {
   const cwd = bankProject();
   const runs = Array.from({ length: 4 }, () => runCli(['run', ...transfer('1.10')], { cwd }));
   expect(await Promise.all(runs)).toMatchObject(runs.map(() => ({ code: 0 })));

@@ -1,10 +1,10 @@
 import { connect } from '../../../client/connect.js';
-import { lastingProject } from '../../cli/long-running-project.js';
+import { longRunningProject } from '../../cli/long-running-project.js';
 import { runCli, runCliJson, spawnCli, startServer } from '../../support/cli.js';
 import { until } from '../../support/wait.js';
 
 test('status --follow tells of a run to its end, through the loss of its coordinator', async () => {
-  const cwd = lastingProject();
+  const cwd = longRunningProject();
   const first = await startServer(['up'], { cwd });
   await runCli(['submit', 'lasting.tasl', 'pay', '--id', 'pay'], { cwd });
   const follower = spawnCli(['status', 'pay', '--follow'], { cwd });

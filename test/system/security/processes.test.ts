@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { connect } from '../../../client/connect.js';
 import { dialAgent } from '../../../proto/dial.js';
 import { balances, bankProject, readText, transfer } from '../../cli/bank-project.js';
-import { addressRecords, lastingProject, startWaiting } from '../../cli/long-running-project.js';
+import { addressRecords, longRunningProject, startWaiting } from '../../cli/long-running-project.js';
 import { freeAddresses, killAll, runCli, runCliJson } from '../../support/cli.js';
 import { startServer, writeProject } from '../../support/cli.js';
 import { until } from '../../support/wait.js';
@@ -93,7 +93,7 @@ test('a wrong token at an agent is named, and runs wait until it is mended', asy
 });
 
 test('a `run` that waits serves only those who can read its record', async () => {
-  const cwd = lastingProject();
+  const cwd = longRunningProject();
   await startWaiting(cwd, 'ask');
   const file = join(cwd, '.mongrel', addressRecords(cwd)[0]);
   const { address, token } = JSON.parse(readFileSync(file, 'utf8'));

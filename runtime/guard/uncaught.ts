@@ -1,9 +1,9 @@
-/** Errors that nobody catches: a step's fail that step at most, and all others end the process. */
+/** An uncaught error from a step's code fails at most that step. Any other ends the process. */
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { scopes } from './scope.js';
 
 /** Node.js calls both listeners in the scope of the promise or the callback that failed. */
-export function catchStrays(): void {
+export function catchUncaughtErrors(): void {
   const earlier = process.listeners('uncaughtException');
   const onUncaught: NodeJS.UncaughtExceptionListener = (error, origin) => {
     if (blameStep(error)) return;
