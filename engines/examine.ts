@@ -1,5 +1,5 @@
 import type { Diagnose } from './shared/diagnostics.js';
-import { engineOfUrl } from './url.js';
+import { engineOfUrl } from './shared/url.js';
 
 const folders = {
   postgres: () => import('./postgres/diagnose.js'),

@@ -1,5 +1,5 @@
 import type { OpenEngine } from './engine.js';
-import { engineOfUrl } from './url.js';
+import { engineOfUrl } from './shared/url.js';
 
 // A driver is loaded only when a database needs it.
 const folders = {

@@ -2,7 +2,7 @@
 import { resolve } from 'node:path';
 import type { DataAccess } from '../engines/engine.js';
 import { splitNativeUrl } from '../engines/native/url.js';
-import { engineOfUrl, sqlitePath } from '../engines/url.js';
+import { engineOfUrl, sqlitePath } from '../engines/shared/url.js';
 import { backoffMs } from '../host/backoff.js';
 import { sleep } from '../host/clock.js';
 import { systemHost } from '../host/host.js';

@@ -10,7 +10,7 @@ import { commandLine } from '../../values/shell.js';
 import { answerOf } from './coordinator.js';
 import { Findings } from './findings.js';
 import { checkInDoubt } from './in-doubt.js';
-import { checkLogBinding, readLog } from '../inspect/log-binding.js';
+import { checkLogBinding, readLog } from './log-binding.js';
 import { engineOptionsOf, type Project } from '../inspect/project.js';
 
 export async function diagnoseDatabase(project: Project, name: string): Promise<Findings> {

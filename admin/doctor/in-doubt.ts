@@ -11,7 +11,7 @@ import { sleep } from '../../host/clock.js';
 import { messageOf } from '../../values/errors.js';
 import { outcomeOfAttempt } from '../inspect/outcome.js';
 import { commandLine } from '../../values/shell.js';
-import { ownerIn } from '../inspect/log-binding.js';
+import { ownerIn } from './log-binding.js';
 import { engineOptionsOf, type Project } from '../inspect/project.js';
 
 export interface InDoubtSite {

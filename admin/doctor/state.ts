@@ -29,7 +29,7 @@ export async function diagnoseState(
     return found;
   });
   if (file === undefined) {
-    const { diagnosePostgresState } = await import('./postgres-state.js');
+    const { diagnosePostgresState } = await import('../../engines/postgres/diagnose-schema.js');
     await findings.attempt('reachable', advice, () =>
       diagnosePostgresState(findings, config.coordinator().state, host),
     );

@@ -1,5 +1,5 @@
 import type { DiagnoseOptions } from '../../engines/shared/diagnostics.js';
-import { engineOfUrl, serverUrl } from '../../engines/url.js';
+import { engineOfUrl, serverUrl } from '../../engines/shared/url.js';
 import type { StateStore } from '../../coordinator/state/store.js';
 import type { Host } from '../../host/host.js';
 import { limits } from '../../values/limits.js';

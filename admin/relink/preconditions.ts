@@ -6,7 +6,7 @@ import { MongrelError, hasCode, inContext } from '../../values/errors.js';
 import type { Config, DatabaseSettings } from '../../runtime/config/config.js';
 import { shownPath } from '../../runtime/config/paths.js';
 import { coordinatorAddresses } from '../doctor/coordinator.js';
-import { readLog } from '../inspect/log-binding.js';
+import { readLog } from '../doctor/log-binding.js';
 import type { Cleanup } from '../../host/cleanup.js';
 import { isListening } from '../../runtime/project/probe.js';
 import { lockStateFile, tryProjectLock } from '../../runtime/project/lock.js';

@@ -6,7 +6,7 @@ import { engineLimits, limits } from '../../values/limits.js';
 import { ServerConnection } from '../sql/connection.js';
 import type { EngineOptions } from '../engine.js';
 import { takeMysqlTls, whyNoDriver } from '../../drivers/tls.js';
-import { placeOfUrl, serverUrl } from '../url.js';
+import { placeOfUrl, serverUrl } from '../shared/url.js';
 import { errorNumbers, tolerating, translateError } from './errors.js';
 import { readAnswers, rowsOf, type Answer } from './rows.js';
 

@@ -11,7 +11,7 @@ import { pageBytes } from '../../logger/aries/page.js';
 import { MongrelError } from '../../values/errors.js';
 import type { Engine, EngineOptions, OpenEngine } from '../engine.js';
 import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
-import { promised } from '../shared/promised.js';
+import { promised } from '../shared/as-promise.js';
 import { EngineTransaction } from '../shared/transaction.js';
 import { NativeBranch } from './branch.js';
 import { PreparedBranches } from './prepared.js';

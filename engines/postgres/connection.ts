@@ -7,7 +7,7 @@ import { engineLimits, limits } from '../../values/limits.js';
 import { ServerConnection } from '../sql/connection.js';
 import type { EngineOptions } from '../engine.js';
 import { postgresTlsUrl, whyNoDriver } from '../../drivers/tls.js';
-import { placeOfUrl } from '../url.js';
+import { placeOfUrl } from '../shared/url.js';
 import { translateError } from './errors.js';
 import { readResult, textOnly } from './rows.js';
 

@@ -8,7 +8,7 @@ import type {
   FoundPrepared,
   Remark,
 } from '../shared/diagnostics.js';
-import { placeOfUrl } from '../url.js';
+import { placeOfUrl } from '../shared/url.js';
 import { Connection } from './connection.js';
 import { sentinelSlots } from './sentinels.js';
 

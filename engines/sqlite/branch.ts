@@ -3,7 +3,7 @@ import { MongrelError } from '../../values/errors.js';
 import type { BranchName } from '../engine.js';
 import { fencedOut } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
-import { promised } from '../shared/promised.js';
+import { promised } from '../shared/as-promise.js';
 import { wroteInReadOnlyStep, type StatementReader } from '../sql/statement.js';
 import type { BranchDriver } from '../shared/transaction.js';
 import { bind } from './binding.js';

@@ -5,7 +5,7 @@ import { MongrelError } from '../../values/errors.js';
 import { checkWritable } from '../shared/diagnose-files.js';
 import { notCreatedYet, ownerRowsOf, remark } from '../shared/diagnostics.js';
 import type { Contents, Diagnose, Remark } from '../shared/diagnostics.js';
-import { sqlitePath } from '../url.js';
+import { sqlitePath } from '../shared/url.js';
 import { Connection } from './connection.js';
 
 type Read = (sql: string, ...values: unknown[]) => Promise<Row[]>;

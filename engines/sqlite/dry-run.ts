@@ -2,7 +2,7 @@ import { Pool } from '../../drivers/pool.js';
 import type { OpenDryRun } from '../shared/dry-run.js';
 import { StatementReader } from '../sql/statement.js';
 import { EngineTransaction } from '../shared/transaction.js';
-import { sqlitePath } from '../url.js';
+import { sqlitePath } from '../shared/url.js';
 import { dialect } from './binding.js';
 import { beginBranch } from './branch.js';
 import { Connection } from './connection.js';

@@ -1,5 +1,5 @@
 /** The four databases, which between them give every commit protocol, and what they hold. */
-import { SqlSession } from '../../admin/verify/scratch/sql-session.js';
+import { SqlSession } from '../../engines/sql/scratch.js';
 import type { CreatedDatabase } from '../support/databases-create.js';
 import { withSession } from '../support/databases-sessions.js';
 import { testHost } from '../support/host.js';

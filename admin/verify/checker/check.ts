@@ -1,7 +1,7 @@
 /** Says whether a history of appends and reads is serializable, and if not, why. It does no I/O. */
 import { findCycles } from './cycles.js';
 import { explainDependency, findDependencies } from './dependencies.js';
-import { Findings } from './findings.js';
+import { Findings } from './anomalies.js';
 import type { DependencyKind, Finding, History } from './history.js';
 import { checkLists } from './lists.js';
 import { Writes } from './writes.js';

@@ -2,7 +2,7 @@
  * Rebuilds the order of each list's appends, and from it who must come before whom. Weak outside
  * transactions are passed over: the others depend on each other across their values.
  */
-import { showList, type Findings } from './findings.js';
+import { showList, type Findings } from './anomalies.js';
 import type { History, Read } from './history.js';
 import { describeSighting } from './lists.js';
 import type { Node, Write, Writes } from './writes.js';

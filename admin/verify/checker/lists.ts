@@ -1,5 +1,5 @@
 /** The anomalies that show in a single list, with no need for the graph. */
-import { showList, type Findings } from './findings.js';
+import { showList, type Findings } from './anomalies.js';
 import type { AnomalyKind, History, Read } from './history.js';
 import type { Node, Write, Writes } from './writes.js';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Engine, EngineOptions, OpenEngine } from '../../../engines/engine.js';
 import { splitNativeUrl } from '../../../engines/native/url.js';
 import { openEngine } from '../../../engines/registry.js';
-import { engineOfUrl } from '../../../engines/url.js';
+import { engineOfUrl } from '../../../engines/shared/url.js';
 import { createAgent, type Agent, type AgentOptions } from '../../../agent/open.js';
 import type { Host } from '../../../host/host.js';
 import type { EngineName } from '../../../values/step-database.js';
@@ -11,10 +11,10 @@ import type { Library } from '../../../step-libraries/library.js';
 import { invariant } from '../../../values/errors.js';
 import { limits } from '../../../values/limits.js';
 import type { OrderMode } from '../../../values/modes.js';
-import { NativeSession } from './native-session.js';
+import { NativeSession } from '../../../engines/native/scratch.js';
 import { removeTraces, type Claim } from './remove.js';
-import type { Session } from './session.js';
-import { SqlSession } from './sql-session.js';
+import type { Session } from '../../../engines/shared/scratch.js';
+import { SqlSession } from '../../../engines/sql/scratch.js';
 
 export type Target = Omit<AgentOptions, 'library' | 'directory' | 'host' | 'mode'>;
 

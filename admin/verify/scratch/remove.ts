@@ -3,7 +3,7 @@ import type { Engine, EngineOptions } from '../../../engines/engine.js';
 import { openEngine } from '../../../engines/registry.js';
 import { sleep } from '../../../host/clock.js';
 import type { SqlEngineName } from './sql-connection.js';
-import { SqlSession } from './sql-session.js';
+import { SqlSession } from '../../../engines/sql/scratch.js';
 
 export interface Claim {
   readonly installation: string;

@@ -3,7 +3,7 @@
  * marker, which on PostgreSQL puts it under the sentinel, and so hides what is being looked for.
  */
 import type { EngineOptions } from '../../../engines/engine.js';
-import { sqlitePath } from '../../../engines/url.js';
+import { sqlitePath } from '../../../engines/shared/url.js';
 import type { EngineName, SqlResult } from '../../../values/step-database.js';
 import { levelInSql, type Isolation } from './levels.js';
 

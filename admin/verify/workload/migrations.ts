@@ -1,6 +1,6 @@
 /** Rewrites one scratch table again and again, while transactions use it. */
 import { hasCode, inContext } from '../../../values/errors.js';
-import type { SqlSession } from '../scratch/sql-session.js';
+import type { SqlSession } from '../../../engines/sql/scratch.js';
 import type { Permits } from './permits.js';
 
 export interface Migrator {

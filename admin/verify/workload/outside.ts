@@ -4,7 +4,7 @@ import { hasCode, inContext } from '../../../values/errors.js';
 import type { Outcome } from '../checker/history.js';
 import type { Isolation, OutsideLevel } from '../scratch/levels.js';
 import { MissingRow } from '../scratch/lists.js';
-import type { Session } from '../scratch/session.js';
+import type { Session } from '../../../engines/shared/scratch.js';
 import type { Random } from './random.js';
 import type { HotKeys } from './hot-keys.js';
 import { sometimesPause } from './pause.js';

@@ -6,7 +6,7 @@ import { MongrelError, inContext, invariant } from '../../../values/errors.js';
 import type { History } from '../checker/history.js';
 import type { ScratchDatabase } from '../scratch/database.js';
 import { hasLevels, type OutsideLevel } from '../scratch/levels.js';
-import { SqlSession } from '../scratch/sql-session.js';
+import { SqlSession } from '../../../engines/sql/scratch.js';
 import { onceAdmitted } from './admit.js';
 import { Random } from './random.js';
 import { HotKeys } from './hot-keys.js';

@@ -1,6 +1,6 @@
 /** An outside session really runs at the level that it is given. */
 import type { Isolation } from '../../../admin/verify/scratch/levels.js';
-import { SqlSession } from '../../../admin/verify/scratch/sql-session.js';
+import { SqlSession } from '../../../engines/sql/scratch.js';
 import { hasCode } from '../../../values/errors.js';
 import { createDatabase, testOn } from '../../support/databases.js';
 import { testHost } from '../../support/host.js';

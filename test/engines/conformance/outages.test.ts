@@ -1,16 +1,16 @@
 /** Conformance: connections that die, answers that are lost, and servers that are killed. */
-import { systemClock, type Clock } from '../../host/clock.js';
-import { hasCode } from '../../values/errors.js';
-import { withSession } from '../support/databases-sessions.js';
-import { createOnServer } from '../support/databases-create.js';
-import { describeOn, type EngineKind, type TestDatabase } from '../support/databases.js';
-import { testHost } from '../support/host.js';
-import { startMariadb, startPostgres } from '../support/servers.js';
-import { until } from '../support/wait.js';
-import { Fixture, afterThisTest, describeEach, failure, open, preparingKinds } from './harness.js';
-import { serverKinds, setUp } from './harness.js';
-import { startRelay } from './relay.js';
-import { createSqlStore, untouched } from './store.js';
+import { systemClock, type Clock } from '../../../host/clock.js';
+import { hasCode } from '../../../values/errors.js';
+import { withSession } from '../../support/databases-sessions.js';
+import { createOnServer } from '../../support/databases-create.js';
+import { describeOn, type EngineKind, type TestDatabase } from '../../support/databases.js';
+import { testHost } from '../../support/host.js';
+import { startMariadb, startPostgres } from '../../support/servers.js';
+import { until } from '../../support/wait.js';
+import { Fixture, afterThisTest, describeEach, failure, open, preparingKinds } from '../harness.js';
+import { serverKinds, setUp } from '../harness.js';
+import { startRelay } from '../relay.js';
+import { createSqlStore, untouched } from '../store.js';
 
 async function behindRelay(kind: EngineKind, options?: Parameters<typeof open>[1]) {
   const fixture = await setUp(kind);

@@ -1,8 +1,8 @@
 /** Conformance: what a step's SQL may and may not do. */
-import { engineLimits } from '../../values/limits.js';
-import type { EngineKind } from '../support/databases.js';
-import { describeEach, failure, run, serverKinds, setUp, tagOf } from './harness.js';
-import { untouched } from './store.js';
+import { engineLimits } from '../../../values/limits.js';
+import type { EngineKind } from '../../support/databases.js';
+import { describeEach, failure, run, serverKinds, setUp, tagOf } from '../harness.js';
+import { untouched } from '../store.js';
 
 const refusedEverywhere = [
   ...['COMMIT', 'commit', 'END', 'ROLLBACK', 'ABORT', 'BEGIN', 'START TRANSACTION'],

@@ -1,10 +1,10 @@
 /** Database URLs may hold a password, so no message here repeats one. */
-import type { EngineName } from '../values/step-database.js';
-import { MongrelError } from '../values/errors.js';
-import { suggestName } from '../values/suggest.js';
-import { quoted } from '../values/text.js';
-import { parseNativeUrl } from './native/url.js';
-import { tlsModeOf, tlsParameters } from '../drivers/tls.js';
+import type { EngineName } from '../../values/step-database.js';
+import { MongrelError } from '../../values/errors.js';
+import { suggestName } from '../../values/suggest.js';
+import { quoted } from '../../values/text.js';
+import { parseNativeUrl } from '../native/url.js';
+import { tlsModeOf, tlsParameters } from '../../drivers/tls.js';
 
 const engineOfScheme = new Map<string, EngineName>([
   ['postgres', 'postgres'],

@@ -1,7 +1,7 @@
-import type { Engine, LocalTransaction } from '../../../engines/engine.js';
-import { invariant } from '../../../values/errors.js';
-import { nativeLists, type Lists } from './lists.js';
-import type { Session } from './session.js';
+import type { Engine, LocalTransaction } from '../engine.js';
+import { invariant } from '../../values/errors.js';
+import { nativeLists, type Lists } from '../../admin/verify/scratch/lists.js';
+import type { Session } from '../shared/scratch.js';
 
 /** Only one process can open a native database, so this shares the agent's engine, as another owner. */
 export class NativeSession implements Session {

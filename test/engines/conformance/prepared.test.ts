@@ -1,10 +1,10 @@
 /** Conformance: the engines that can prepare. */
-import { hasCode } from '../../values/errors.js';
-import { until } from '../support/wait.js';
-import { describeEach, failure, forever, newOwner, preparingKinds, setUp } from './harness.js';
-import { everyKind, type Kind } from './harness.js';
-import { nativeKinds } from './native-fixture.js';
-import { untouched } from './store.js';
+import { hasCode } from '../../../values/errors.js';
+import { until } from '../../support/wait.js';
+import { describeEach, failure, forever, newOwner, preparingKinds, setUp } from '../harness.js';
+import { everyKind, type Kind } from '../harness.js';
+import { nativeKinds } from '../native-fixture.js';
+import { untouched } from '../store.js';
 
 describeEach('the traits', traitsTests, everyKind);
 

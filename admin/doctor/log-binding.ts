@@ -7,7 +7,7 @@ import { hasCode } from '../../values/errors.js';
 import type { DatabaseSettings } from '../../runtime/config/config.js';
 import { shownPath } from '../../runtime/config/paths.js';
 import { commandLine } from '../../values/shell.js';
-import type { Project } from './project.js';
+import type { Project } from '../inspect/project.js';
 
 export interface FoundLog {
   readonly id: string;

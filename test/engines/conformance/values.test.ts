@@ -3,14 +3,14 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { jest } from '@jest/globals';
 import fc from 'fast-check';
-import { fromJsonForm, fromStepResult, toJsonForm } from '../../values/convert.js';
-import { Decimal } from '../../values/decimal.js';
-import { CalendarDate, Timestamp } from '../../values/time.js';
-import type { Json, ScalarKind } from '../../values/types.js';
-import type { EngineKind } from '../support/databases.js';
-import { testSeed } from '../support/random.js';
-import { describeEach, dialectKinds, emptyDatabase, failure, setUp, tagOf } from './harness.js';
-import type { Fixture } from './harness.js';
+import { fromJsonForm, fromStepResult, toJsonForm } from '../../../values/convert.js';
+import { Decimal } from '../../../values/decimal.js';
+import { CalendarDate, Timestamp } from '../../../values/time.js';
+import type { Json, ScalarKind } from '../../../values/types.js';
+import type { EngineKind } from '../../support/databases.js';
+import { testSeed } from '../../support/random.js';
+import { describeEach, dialectKinds, emptyDatabase, failure, setUp, tagOf } from '../harness.js';
+import type { Fixture } from '../harness.js';
 
 const seed = testSeed('engine values');
 
@@ -156,8 +156,8 @@ function valueTests(kind: EngineKind): void {
     let theirs: unknown[] = [];
     await jest.isolateModulesAsync(async () => {
       const [decimal, time] = [
-        await import('../../values/decimal.js'),
-        await import('../../values/time.js'),
+        await import('../../../values/decimal.js'),
+        await import('../../../values/time.js'),
       ];
       theirs = [
         decimal.Decimal.from('9.50'),

@@ -1,7 +1,7 @@
 /** URLs of PostgreSQL and MySQL, whose TLS files are relative to the configuration. */
 import { resolve } from 'node:path';
 import { mapTlsFiles, postgresTlsUrl } from '../../drivers/tls.js';
-import { engineOfUrl } from '../../engines/url.js';
+import { engineOfUrl } from '../../engines/shared/url.js';
 import { readUserFile } from '../../host/user-file.js';
 import { MongrelError } from '../../values/errors.js';
 import { sqliteFileOf } from './settings.js';

@@ -1,11 +1,11 @@
 /** What only a state store in PostgreSQL needs. */
-import { orElseWell, remark, type Remark } from '../../engines/shared/diagnostics.js';
-import { Connection } from '../../engines/postgres/connection.js';
-import { checkDurability } from '../../engines/postgres/diagnose.js';
+import { orElseWell, remark, type Remark } from '../shared/diagnostics.js';
+import { Connection } from './connection.js';
+import { checkDurability } from './diagnose.js';
 import { readStateUrl } from '../../coordinator/state/postgres-session.js';
 import type { Host } from '../../host/host.js';
 import { limits } from '../../values/limits.js';
-import type { Findings } from './findings.js';
+import type { Findings } from '../../admin/doctor/findings.js';
 
 interface Rights {
   /** Both are fit to stand in a statement. */

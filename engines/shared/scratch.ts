@@ -1,5 +1,5 @@
-import type { Isolation } from './levels.js';
-import type { Lists } from './lists.js';
+import type { Isolation } from '../../admin/verify/scratch/levels.js';
+import type { Lists } from '../../admin/verify/scratch/lists.js';
 
 /** An application's own way into a database, past the agent. It runs one transaction at a time. */
 export interface Session {

@@ -1,10 +1,10 @@
 /** Conformance: what a local transaction promises. Data is reached only through the Store. */
-import type { DataAccess } from '../../engines/engine.js';
-import { hasCode } from '../../values/errors.js';
-import type { EngineFixture } from './fixture.js';
-import { concurrentKinds, describeEach, everyKind, failure, forever, setUp } from './harness.js';
-import type { Kind } from './harness.js';
-import { untouched } from './store.js';
+import type { DataAccess } from '../../../engines/engine.js';
+import { hasCode } from '../../../values/errors.js';
+import type { EngineFixture } from '../fixture.js';
+import { concurrentKinds, describeEach, everyKind, failure, forever, setUp } from '../harness.js';
+import type { Kind } from '../harness.js';
+import { untouched } from '../store.js';
 
 async function retrying(fixture: EngineFixture, step: (access: DataAccess) => Promise<void>) {
   while (true) {

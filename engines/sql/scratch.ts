@@ -1,12 +1,12 @@
-import type { EngineOptions } from '../../../engines/engine.js';
-import { interleave } from '../../../engines/sql/statement.js';
-import type { SqlResult } from '../../../values/step-database.js';
-import { MongrelError } from '../../../values/errors.js';
-import { creationOf, fewestRows, rewritesOf } from './layout.js';
-import type { Isolation } from './levels.js';
-import { MissingRow, itemsOf, sqlLists, type Lists } from './lists.js';
-import type { Session } from './session.js';
-import { connectTo, type SqlConnection, type SqlEngineName } from './sql-connection.js';
+import type { EngineOptions } from '../engine.js';
+import { interleave } from './statement.js';
+import type { SqlResult } from '../../values/step-database.js';
+import { MongrelError } from '../../values/errors.js';
+import { creationOf, fewestRows, rewritesOf } from '../../admin/verify/scratch/layout.js';
+import type { Isolation } from '../../admin/verify/scratch/levels.js';
+import { MissingRow, itemsOf, sqlLists, type Lists } from '../../admin/verify/scratch/lists.js';
+import type { Session } from '../shared/scratch.js';
+import { connectTo, type SqlConnection, type SqlEngineName } from '../../admin/verify/scratch/sql-connection.js';
 
 export class SqlSession implements Session {
   readonly lists: Lists;

@@ -1,10 +1,10 @@
 /** Conformance: markers, owners, and the tables that hold them. */
-import { hasCode } from '../../values/errors.js';
-import { engineLimits } from '../../values/limits.js';
-import { until } from '../support/wait.js';
-import { describeEach, emptyDatabase, failure, forever, newOwner, open } from './harness.js';
-import { concurrentKinds, everyKind, serverKinds, setUp, type Kind } from './harness.js';
-import { untouched } from './store.js';
+import { hasCode } from '../../../values/errors.js';
+import { engineLimits } from '../../../values/limits.js';
+import { until } from '../../support/wait.js';
+import { describeEach, emptyDatabase, failure, forever, newOwner, open } from '../harness.js';
+import { concurrentKinds, everyKind, serverKinds, setUp, type Kind } from '../harness.js';
+import { untouched } from '../store.js';
 
 describeEach('a fence', fenceTests, everyKind);
 
