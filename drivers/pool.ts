@@ -156,3 +156,14 @@ export class Pool<C extends Pooled> {
 function closedError(): MongrelError {
   return new MongrelError('unreachable', 'the connections to the database have been closed');
 }
+
+/** Opens a connection outside any pool, and runs `setUp`. If either fails, it is destroyed. */
+export async function openAlone<T>(connection: Pooled, setUp: () => Promise<T> | T): Promise<T> {
+  try {
+    await connection.open();
+    return await setUp();
+  } catch (error) {
+    connection.destroy();
+    throw error;
+  }
+}

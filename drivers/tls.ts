@@ -30,17 +30,18 @@ export function tlsModeOf(query: URLSearchParams): TlsMode | undefined {
   const given = tlsParameters.filter((name) => query.has(name));
   if (given.length === 0) return query.get('ssl') === 'true' ? 'verify-full' : undefined;
   for (const name of given) {
-    if (query.getAll(name).length > 1) throw bad(`gives ${name} twice`, 'keep one');
-    if (query.get(name) === '') throw bad(`has an empty ${name}`, 'fill it in, or take it out');
+    if (query.getAll(name).length > 1) throw badUrl(`gives ${name} twice`, 'keep one');
+    if (query.get(name) === '') throw badUrl(`has an empty ${name}`, 'fill it in, or take it out');
   }
   const written = query.get('sslmode') ?? 'verify-full';
   const mode = modes.get(written);
-  if (mode === undefined) throw bad('has an unknown sslmode', suggestName(written, modes.keys()));
+  if (mode === undefined)
+    throw badUrl('has an unknown sslmode', suggestName(written, modes.keys()));
   if (query.has('sslcert') !== query.has('sslkey')) {
-    throw bad('has only one of sslcert and sslkey', 'give both');
+    throw badUrl('has only one of sslcert and sslkey', 'give both');
   }
   if (mode === 'verify-ca' && !query.has('sslrootcert')) {
-    throw bad('has verify-ca without sslrootcert', 'name the authority, or use verify-full');
+    throw badUrl('has verify-ca without sslrootcert', 'name the authority, or use verify-full');
   }
   return mode;
 }
@@ -107,6 +108,6 @@ function withQuery(url: string, change: (query: URLSearchParams) => void): strin
   return query.toString() === before ? url : `${url.slice(0, start)}?${query.toString()}`;
 }
 
-function bad(fault: string, hint: string | undefined): MongrelError {
+export function badUrl(fault: string, hint: string | undefined): MongrelError {
   return new MongrelError('bad-input', `the database URL ${fault}`, { hint });
 }

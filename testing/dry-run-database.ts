@@ -1,8 +1,7 @@
 /** The user's database, for work that is always rolled back. */
-import { resolve } from 'node:path';
 import type { DataAccess } from '../engines/engine.js';
-import { splitNativeUrl } from '../engines/native/url.js';
-import { engineOfUrl, sqlitePath } from '../engines/shared/url.js';
+import { moduleOf } from '../engines/registry.js';
+import type { TableCatalog } from '../engines/shared/dry-run.js';
 import { backoffMs } from '../host/backoff.js';
 import { sleep } from '../host/clock.js';
 import { systemHost } from '../host/host.js';
@@ -14,60 +13,47 @@ import { limits } from '../values/limits.js';
 export type Database = Omit<StepDatabase, 'refuse'>;
 
 /** Runs some code as a step is run: if one of its statements fails, so does it. */
-export type Act = <T>(code: (db: Database) => Promise<T>) => Promise<T>;
+export type RunStep = <T>(code: (db: Database) => Promise<T>) => Promise<T>;
 
-export interface Stage {
-  /** One transaction. It is run again if it loses to another, such as a test beside this one. */
-  rolledBack<T>(scene: (act: Act) => Promise<T>): Promise<T>;
+export interface DryRunDatabase {
+  /** Undefined if the engine holds keys and values. */
+  readonly catalog: TableCatalog | undefined;
+  /** Runs `body` in one transaction, and again if that loses to another, such as a parallel test. */
+  rolledBack<T>(body: (run: RunStep) => Promise<T>): Promise<T>;
   close(): Promise<void>;
 }
 
-const folders = {
-  postgres: () => import('../engines/postgres/dry-run.js'),
-  mysql: () => import('../engines/mysql/dry-run.js'),
-  sqlite: () => import('../engines/sqlite/dry-run.js'),
-  native: () => import('../engines/native/dry-run.js'),
-};
+const conflictAttempts = 10;
+/** Lets parallel tests on one database get out of each other's way, within a few seconds in all. */
+const conflictBackoff = { firstMs: 20, longestMs: 500 };
 
-const attempts = 10;
-const backoff = { firstMs: 20, longestMs: 500 };
-
-export async function openStage(url: string): Promise<Stage> {
-  const engine = engineOfUrl(url);
+export async function openDryRunDatabase(url: string): Promise<DryRunDatabase> {
+  const engine = moduleOf(url);
   const host = systemHost(createLog('silent'));
-  const { openDryRun } = await folders[engine]();
-  const rehearsal = await openDryRun({
-    url: absoluteUrl(engine, url),
-    poolSize: 1,
-    lockTimeoutMs: limits.defaultLockTimeoutMs,
-    host,
-  });
-  const once: Stage['rolledBack'] = async (scene) => {
-    const local = await rehearsal.begin({ owner: host.uniqueId(), id: 'rehearsal' });
+  const lockTimeoutMs = limits.defaultLockTimeoutMs;
+  const dryRun = await engine.openDryRun({ url, poolSize: 1, lockTimeoutMs, host });
+  const once: DryRunDatabase['rolledBack'] = async (body) => {
+    const local = await dryRun.begin({ owner: host.uniqueId(), id: 'dry-run' });
     try {
-      return await scene((code) => local.runStep(false, (data) => code(databaseOf(engine, data))));
+      return await body((code) =>
+        local.runStep(false, (data) => code(databaseOf(engine.name, data))),
+      );
     } finally {
       await local.rollback();
     }
   };
-  const rolledBack: Stage['rolledBack'] = async (scene) => {
+  const rolledBack: DryRunDatabase['rolledBack'] = async (body) => {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await once(scene);
+        return await once(body);
       } catch (error) {
-        if (!hasCode(error, 'conflict', 'lock-timeout') || attempt === attempts) throw error;
+        if (!hasCode(error, 'conflict', 'lock-timeout') || attempt === conflictAttempts)
+          throw error;
       }
-      await sleep(host.clock, backoffMs(host, backoff, attempt));
+      await sleep(host.clock, backoffMs(host, conflictBackoff, attempt));
     }
   };
-  return { rolledBack, close: () => rehearsal.close() };
-}
-
-function absoluteUrl(engine: EngineName, url: string): string {
-  if (engine === 'sqlite') return `sqlite:${resolve(sqlitePath(url))}`;
-  if (engine !== 'native') return url;
-  const [directory, query] = splitNativeUrl(url);
-  return `native:${resolve(directory)}?${query}`;
+  return { catalog: dryRun.catalog, rolledBack, close: () => dryRun.close() };
 }
 
 function databaseOf(engine: EngineName, data: DataAccess): Database {

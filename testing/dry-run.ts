@@ -15,15 +15,15 @@ import type { JsonObject } from '../values/types.js';
 import { describeDifferences } from './difference.js';
 import { readCheck } from './options.js';
 import { takeSnapshot, type Snapshot } from './snapshot.js';
-import { openStage, type Act } from './dry-run-database.js';
+import { openDryRunDatabase, type RunStep } from './dry-run-database.js';
 import type { UndoCheck, UndoReport } from './types.js';
 
 interface Verdict {
   readonly report: UndoReport;
-  readonly complaint: string | undefined;
+  readonly failure: string | undefined;
 }
 
-interface Performance {
+interface DryRunResult {
   readonly report: UndoReport;
   readonly before: Snapshot;
   readonly done: Snapshot;
@@ -31,83 +31,99 @@ interface Performance {
   readonly undone: Snapshot | MongrelError;
 }
 
+type TakeSnapshot = (run: RunStep) => Promise<Snapshot>;
+
 const mostLines = 30;
 
-export async function rehearseUndo(check: UndoCheck): Promise<Verdict> {
+export async function dryRunUndo(check: UndoCheck): Promise<Verdict> {
   const { library, call } = await readCheck(check);
-  const stage = await openStage(check.url);
+  const database = await openDryRunDatabase(check.url);
+  const snapshot: TakeSnapshot = (run) => run((db) => takeSnapshot(db, database.catalog, check));
   try {
-    const seen = await stage.rolledBack((act) => perform(act, check, library, call));
+    const result = await database.rolledBack((run) =>
+      runWithStep(run, snapshot, check, library, call),
+    );
     const expected =
       check.meanwhile === undefined
-        ? seen.before
-        : await stage.rolledBack((act) => performWithoutStep(act, check));
-    return { report: seen.report, complaint: judge(call, seen, expected) };
+        ? result.before
+        : await database.rolledBack((run) => runWithoutStep(run, snapshot, check));
+    return { report: result.report, failure: describeFailure(call, result, expected) };
   } finally {
-    await stage.close();
+    await database.close();
   }
 }
 
-async function perform(
-  act: Act,
+async function runWithStep(
+  run: RunStep,
+  snapshot: TakeSnapshot,
   check: UndoCheck,
   library: Library,
   call: StepCall,
-): Promise<Performance> {
-  const look = (): Promise<Snapshot> => act((db) => takeSnapshot(db, check));
-  await runHook(act, check, 'setup');
-  const before = await look();
-  const { resultJson, undo } = await runCall(act, library, call)
+): Promise<DryRunResult> {
+  await runHook(run, check, 'setup');
+  const before = await snapshot(run);
+  const { resultJson, undo } = await runCall(run, library, call)
     .then((returned) => readOutput(library, call, returned))
     .catch(rethrowAt(describeCall(call)));
   invariant(undo !== undefined, 'a step with an undo gives its call');
-  const done = await look();
-  await runHook(act, check, 'meanwhile');
-  const undone = await runCall(act, library, undo).then(look, (error: unknown) => {
-    if (hasCode(error, 'refused', 'failed')) return error;
-    throw error;
-  });
+  const done = await snapshot(run);
+  await runHook(run, check, 'meanwhile');
+  const undone = await runCall(run, library, undo).then(
+    () => snapshot(run),
+    (error: unknown) => {
+      if (hasCode(error, 'refused', 'failed')) return error;
+      throw error;
+    },
+  );
   return { report: { result: decodeJson(resultJson), undo }, before, done, undone };
 }
 
-async function performWithoutStep(act: Act, check: UndoCheck): Promise<Snapshot> {
-  await runHook(act, check, 'setup');
-  await runHook(act, check, 'meanwhile');
-  return act((db) => takeSnapshot(db, check));
+async function runWithoutStep(
+  run: RunStep,
+  snapshot: TakeSnapshot,
+  check: UndoCheck,
+): Promise<Snapshot> {
+  await runHook(run, check, 'setup');
+  await runHook(run, check, 'meanwhile');
+  return snapshot(run);
 }
 
-function runCall(act: Act, library: Library, call: StepCall): Promise<unknown> {
+function runCall(run: RunStep, library: Library, call: StepCall): Promise<unknown> {
   const step = findStep(library, call.step);
-  return act((db) => runStep(step, db, readArgs(step, call.args)));
+  return run((db) => runStep(step, db, readArgs(step, call.args)));
 }
 
-async function runHook(act: Act, check: UndoCheck, name: 'setup' | 'meanwhile'): Promise<void> {
+async function runHook(run: RunStep, check: UndoCheck, name: 'setup' | 'meanwhile'): Promise<void> {
   const refuse: StepDatabase['refuse'] = (reason) => {
     throw new MongrelError('refused', reason);
   };
-  await act(async (db) => {
+  await run(async (db) => {
     await check[name]?.({ ...db, refuse });
   }).catch(rethrowAt(name));
 }
 
-function rethrowAt(place: string): (error: unknown) => never {
+function rethrowAt(context: string): (error: unknown) => never {
   return (error) => {
-    throw error instanceof MongrelError ? inContext(place, error) : error;
+    throw error instanceof MongrelError ? inContext(context, error) : error;
   };
 }
 
-function judge(call: StepCall, seen: Performance, expected: Snapshot): string | undefined {
-  const [step, undo] = [describeCall(call), describeCall(seen.report.undo)];
-  if (seen.undone instanceof MongrelError) {
-    return `${step} is not undone: ${undo} ${seen.undone.code}: ${printable(seen.undone.message)}`;
+function describeFailure(
+  call: StepCall,
+  result: DryRunResult,
+  expected: Snapshot,
+): string | undefined {
+  const [step, undo] = [describeCall(call), describeCall(result.report.undo)];
+  if (result.undone instanceof MongrelError) {
+    return `${step} is not undone: ${undo} ${result.undone.code}: ${printable(result.undone.message)}`;
   }
-  const lines = describeDifferences(expected, seen.undone);
+  const lines = describeDifferences(expected, result.undone);
   if (lines.length > 0) {
     const rest = lines.length > mostLines ? [`and ${lines.length - mostLines} more`] : [];
     const shown = [...lines.slice(0, mostLines), ...rest].map((line) => `  ${printable(line)}`);
     return [`${step} is not undone by ${undo}:`, ...shown].join('\n');
   }
-  if (describeDifferences(seen.before, seen.done).length > 0) return undefined;
+  if (describeDifferences(result.before, result.done).length > 0) return undefined;
   return `${step} changed nothing that is compared, so this shows nothing about its undo`;
 }
 

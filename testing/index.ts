@@ -1,6 +1,6 @@
 /** `mongrel/testing`. It depends on no test runner: a check that fails rejects. */
 import { AssertionError } from 'node:assert';
-import { rehearseUndo } from './dry-run.js';
+import { dryRunUndo } from './dry-run.js';
 import type { UndoCheck, UndoReport } from './types.js';
 
 export type { UndoCheck, UndoReport } from './types.js';
@@ -10,7 +10,7 @@ export type { UndoCheck, UndoReport } from './types.js';
  * unless the data is as it would be without both. Everything is rolled back.
  */
 export async function checkUndo(check: UndoCheck): Promise<UndoReport> {
-  const { report, complaint } = await rehearseUndo(check);
-  if (complaint !== undefined) throw new AssertionError({ message: complaint });
+  const { report, failure } = await dryRunUndo(check);
+  if (failure !== undefined) throw new AssertionError({ message: failure });
   return report;
 }

@@ -1,12 +1,13 @@
 /** A database's data at one moment, in a form that can be compared and shown. */
 import { types } from 'node:util';
+import type { TableCatalog } from '../engines/shared/dry-run.js';
 import type { Row } from '../values/step-database.js';
 import { Decimal } from '../values/decimal.js';
 import { MongrelError, inContext } from '../values/errors.js';
 import { canonicalJson, isPlainObject } from '../values/json.js';
 import type { Json } from '../values/types.js';
 import type { Database } from './dry-run-database.js';
-import { identifier, listTables, narrow, query, type Scope, type Table } from './tables.js';
+import { listTables, narrow, query, type Scope, type Table } from './tables.js';
 
 /** A row, or a key's value. */
 export interface Item {
@@ -22,11 +23,15 @@ export type Snapshot = readonly Item[];
 /** Three snapshots are held in memory. */
 const mostRows = 100_000;
 
-export async function takeSnapshot(db: Database, scope: Scope): Promise<Snapshot> {
-  if (db.engine === 'native') return readKeys(db, scope);
+export async function takeSnapshot(
+  db: Database,
+  catalog: TableCatalog | undefined,
+  scope: Scope,
+): Promise<Snapshot> {
+  if (catalog === undefined) return readKeys(db, scope);
   const parts: Item[][] = [];
-  for (const table of narrow(await listTables(db, db.engine), scope)) {
-    parts.push(await readTable(db, table));
+  for (const table of narrow(await listTables(db, catalog), scope)) {
+    parts.push(await readTable(db, catalog, table));
   }
   return parts.flat();
 }
@@ -50,8 +55,12 @@ function fieldsOf(value: Json): Map<string, string> {
   return new Map(Object.entries(value).map(([name, field]) => [name, canonicalJson(field)]));
 }
 
-async function readTable(db: Database, { name, source, columns, key }: Table): Promise<Item[]> {
-  const list = columns.map((column) => identifier(db.engine, column)).join(', ') || '1';
+async function readTable(
+  db: Database,
+  { identifier }: TableCatalog,
+  { name, source, columns, key }: Table,
+): Promise<Item[]> {
+  const list = columns.map(identifier).join(', ') || '1';
   const sql = `SELECT ${list} FROM ${source} LIMIT ${mostRows + 1}`;
   const rows = await query(db, sql).catch((error: unknown) => {
     throw inContext(`cannot read ${name}`, error);

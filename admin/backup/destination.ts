@@ -4,6 +4,7 @@
  */
 import { existsSync, readdirSync, rmSync, rmdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { engineModules } from '../../engines/registry.js';
 import { systemDisk } from '../../host/disk.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { isWithin, shownPath } from '../../runtime/config/paths.js';
@@ -66,8 +67,11 @@ export class Destination {
   /** Removes only what a backup writes: the manifest first, and the marker last. */
   discard(): void {
     const state = ['db', 'db-journal', 'db-wal', 'db-shm', 'sql'].map((end) => `state.${end}`);
+    const data = engineModules
+      .filter(({ storage }) => storage === 'folder')
+      .map(({ name }) => name);
     try {
-      for (const name of [manifestName, ...state, 'agents', 'native', markerName]) {
+      for (const name of [manifestName, ...state, 'agents', ...data, markerName]) {
         rmSync(join(this.folder, name), { recursive: true, force: true });
       }
       if (this.#isNew) rmdirSync(this.folder);

@@ -1,14 +1,15 @@
 /** The files that Mongrel owns, and how each kind is copied. */
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { copyStore } from '../../engines/native/store/copy.js';
+import { engineModules } from '../../engines/registry.js';
 import { systemDisk as disk } from '../../host/disk.js';
 import type { Host } from '../../host/host.js';
 import { copyLog } from '../../logger/copy.js';
-import { MongrelError, inContext } from '../../values/errors.js';
+import { MongrelError, inContext, invariant } from '../../values/errors.js';
 import type { Config } from '../../runtime/config/config.js';
 import { shownPath } from '../../runtime/config/paths.js';
-import { placeOfState, readState } from '../inspect/stored-state.js';
+import type { EngineName } from '../../values/step-database.js';
+import { locationOfState, readState } from '../inspect/stored-state.js';
 import { copyState } from './state.js';
 
 const dumpName = 'state.sql';
@@ -23,7 +24,8 @@ export interface Project {
 }
 
 export interface Part {
-  readonly kind: 'log' | 'native' | 'state';
+  /** The name of an engine stands for the data folder of one of its databases. */
+  readonly kind: 'log' | 'state' | EngineName;
   /** Null for the state. */
   readonly database: string | null;
   /** Where it lives, and so where a restore puts it. */
@@ -41,12 +43,13 @@ export function partsOf(config: Config): Part[] {
   for (const database of config.databaseNames) {
     const from = config.logDirectory(database);
     parts.push({ kind: 'log', database, from, path: `agents/${database}` });
-    const native = config.nativeDirectory(database);
-    if (native === undefined) continue;
-    parts.push({ kind: 'native', database, from: native, path: `native/${database}` });
+    const data = config.dataFolder(database);
+    if (data === undefined) continue;
+    const kind = data.engine.name;
+    parts.push({ kind, database, from: data.path, path: `${kind}/${database}` });
   }
   const path = config.stateFile() === undefined ? dumpName : 'state.db';
-  return [...parts, { kind: 'state', database: null, from: placeOfState(config), path }];
+  return [...parts, { kind: 'state', database: null, from: locationOfState(config), path }];
 }
 
 /** Of a state in PostgreSQL, whose `from` is a URL. */
@@ -68,7 +71,7 @@ export function isHere(part: Part): boolean {
 
 export function describePart({ kind, database }: Part): string {
   if (database === null) return "the coordinator's state";
-  return kind === 'log' ? `the log of ${database}` : `the native database ${database}`;
+  return kind === 'log' ? `the log of ${database}` : `the ${kind} database ${database}`;
 }
 
 /** Durable when it resolves. */
@@ -78,7 +81,7 @@ export async function copyPart(part: Part, folder: string, project: Project): Pr
   const to = join(folder, part.path);
   try {
     if (kind === 'log') await copyLog({ from, to, disk });
-    else if (kind === 'native') await copyStore({ from, to, disk, host });
+    else if (kind !== 'state') await copyDataFolder(part, to, host);
     else if (isDump(part)) await dump(project, to);
     else await copyState(from, to, host);
   } catch (error) {
@@ -86,10 +89,16 @@ export async function copyPart(part: Part, folder: string, project: Project): Pr
   }
 }
 
+function copyDataFolder({ kind, from }: Part, to: string, host: Host): Promise<void> {
+  const engine = engineModules.find(({ name }) => name === kind);
+  invariant(engine?.copyFiles !== undefined, 'an engine that keeps a folder can copy it');
+  return engine.copyFiles(from, to, host);
+}
+
 async function dump({ config, host, signal }: Project, to: string): Promise<void> {
   const state = await readState(config, host);
   if (state === undefined) {
-    throw new MongrelError('not-found', `${placeOfState(config)} holds none yet`);
+    throw new MongrelError('not-found', `${locationOfState(config)} holds none yet`);
   }
   await state.close();
   const { dumpState } = await import('./postgres-state.js');

@@ -35,20 +35,6 @@ function keepInWalMode(file: string): void {
   }
 }
 
-/** SQLite's backup copies damage as it is. This is slow, so it waits until transactions go on. */
-export function checkStateCopy(file: string, original: string): void {
-  const copy = new Database(file);
-  try {
-    const verdict = String(copy.pragma('quick_check(1)', { simple: true }));
-    if (verdict === 'ok') return;
-    throw new MongrelError('damaged', `the state store ${original}: ${verdict}`);
-  } catch (error) {
-    throw storageError(original, error);
-  } finally {
-    copy.close();
-  }
-}
-
 async function makeDurable(path: string): Promise<void> {
   const file = systemDisk.open(path, 'write');
   try {

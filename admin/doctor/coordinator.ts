@@ -1,44 +1,39 @@
-import { remark, type Remark } from '../../engines/shared/diagnostics.js';
+import { finding, type Finding } from '../../engines/shared/diagnostics.js';
 import { Client } from '../../client/client.js';
 import { systemClock, withTimeout } from '../../host/clock.js';
-import { localAddress } from '../../proto/address.js';
 import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { Config } from '../../runtime/config/config.js';
-import { readLiveRecords } from '../../runtime/project/address-record.js';
 import type { CoordinatorHandle } from '../../runtime/project/coordinator-handle.js';
 import { isListening } from '../../runtime/project/probe.js';
 import { findCoordinator, handleAt } from '../../runtime/project/remote.js';
 import { commandLine } from '../../values/shell.js';
+import { coordinatorAddresses } from '../inspect/coordinators.js';
 import type { Findings } from './findings.js';
-
-/** Where this project's coordinators should be found, whether or not they are there. */
-export function coordinatorAddresses(config: Config): string[] {
-  const recorded = readLiveRecords(config).map(({ address }) => address);
-  const listen = config.coordinatorListen();
-  const configured = listen === undefined ? [] : [localAddress(listen)];
-  return config.coordinatorAddresses() ?? (recorded.length > 0 ? recorded : configured);
-}
 
 /** Whether one is running, or may be. */
 export async function diagnoseCoordinators(
   findings: Findings,
   config: Config,
-  isOnRoll: boolean,
+  hasLivingMember: boolean,
 ): Promise<boolean> {
   const advice = 'restart it, or correct its address';
   const addresses = await findings.attempt('reachable', advice, () => coordinatorAddresses(config));
   if (addresses === undefined) return true;
   const listening = await Promise.all(addresses.map(isListening));
   if (!listening.includes(true)) {
-    const mend = '-- list the living ones under coordinator.addresses';
-    const unknown = remark('warning', 'none that is on the roll can be found from here', mend);
-    const stopped = remark('note', 'none is running', commandLine('up'));
-    findings.add('reachable', isOnRoll ? unknown : stopped);
-    return isOnRoll;
+    const fix = '-- list the living ones under coordinator.addresses';
+    const unknown = finding(
+      'warning',
+      'none that is in the membership table can be found from here',
+      fix,
+    );
+    const stopped = finding('note', 'none is running', commandLine('up'));
+    findings.add('reachable', hasLivingMember ? unknown : stopped);
+    return hasLivingMember;
   }
   for (const [index, address] of addresses.entries()) {
-    const absent = remark('warning', `none listens at ${address}`, commandLine('coordinator'));
+    const absent = finding('warning', `none listens at ${address}`, commandLine('coordinator'));
     const found = listening[index]
       ? await findings.attempt('reachable', advice, () => ask(config, address, addresses.length))
       : absent;
@@ -47,7 +42,7 @@ export async function diagnoseCoordinators(
   return true;
 }
 
-async function ask(config: Config, address: string, count: number): Promise<Remark> {
+async function ask(config: Config, address: string, count: number): Promise<Finding> {
   // A lone one is found as every command finds it, with the credentials that its record gives.
   const handle: CoordinatorHandle | undefined = await (count === 1
     ? findCoordinator(config)
@@ -61,7 +56,7 @@ async function ask(config: Config, address: string, count: number): Promise<Rema
   });
   try {
     await answerOf(`the coordinator at ${address}`, client.list({ limit: 1 }));
-    return remark('ok', `one answers at ${address}`);
+    return finding('ok', `one answers at ${address}`);
   } finally {
     await client.close();
   }

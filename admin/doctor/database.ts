@@ -1,16 +1,17 @@
 /** All the checks of one database, its step library, its agent and its log. */
-import { remark, type Diagnostics, type Remark } from '../../engines/shared/diagnostics.js';
-import { diagnose } from '../../engines/examine.js';
+import { finding, type Diagnostics, type Finding } from '../../engines/shared/diagnostics.js';
+import { diagnose } from '../../engines/registry.js';
 import { catalogOf, type Library } from '../../step-libraries/library.js';
 import { hasCode } from '../../values/errors.js';
 import type { DatabaseSettings } from '../../runtime/config/config.js';
 import { loadSteps } from '../../runtime/config/steps-source.js';
 import { isListening } from '../../runtime/project/probe.js';
 import { commandLine } from '../../values/shell.js';
+import { readLog } from '../inspect/agent-log.js';
 import { answerOf } from './coordinator.js';
 import { Findings } from './findings.js';
 import { checkInDoubt } from './in-doubt.js';
-import { checkLogBinding, readLog } from './log-binding.js';
+import { checkLogBinding } from './log-binding.js';
 import { engineOptionsOf, type Project } from '../inspect/project.js';
 
 export async function diagnoseDatabase(project: Project, name: string): Promise<Findings> {
@@ -21,7 +22,7 @@ export async function diagnoseDatabase(project: Project, name: string): Promise<
   const library = await findings.attempt('steps', 'correct the step library', () =>
     settings === undefined ? undefined : loadSteps(settings.steps),
   );
-  if (library !== undefined) findings.add('steps', remark('ok', `${library.size} steps load`));
+  if (library !== undefined) findings.add('steps', finding('ok', `${library.size} steps load`));
   await findings.run('agent', () => checkAgent(project, name, library));
   if (settings === undefined) return findings;
 
@@ -51,12 +52,10 @@ async function diagnoseData(
   const isAgentUp = findings.passed('agent');
   const diagnostics = found === 'absent' ? undefined : found;
   if (found === 'absent') {
-    findings.add('reachable', remark('note', 'it does not exist here; first use creates it'));
+    findings.add('reachable', finding('note', 'it does not exist here; first use creates it'));
   }
-  if (diagnostics !== undefined) findings.add('reachable', remark('ok', diagnostics.description));
-  for (const [check, work] of Object.entries(diagnostics?.checks ?? {})) {
-    await findings.run(check, work);
-  }
+  if (diagnostics !== undefined) findings.add('reachable', finding('ok', diagnostics.description));
+  await findings.runAll(diagnostics?.checks ?? {});
 
   const contents = diagnostics?.contents;
   const owners =
@@ -68,8 +67,11 @@ async function diagnoseData(
   const logged = typeof log === 'object' ? log.identity?.installation : undefined;
   const installation = project.state?.installation ?? logged;
   if (log !== undefined) {
-    const isNative = diagnostics !== undefined && contents === undefined;
-    findings.add('log', checkLogBinding({ project, settings, log, owners, isAgentUp, isNative }));
+    const isKnownUsed = diagnostics !== undefined && contents === undefined;
+    findings.add(
+      'log',
+      checkLogBinding({ project, settings, log, owners, isAgentUp, isKnownUsed }),
+    );
   }
   if (contents === undefined || owners === undefined) return;
   const logId = typeof log === 'object' ? log.id : undefined;
@@ -82,23 +84,23 @@ async function checkAgent(
   { config, isRunning }: Project,
   name: string,
   library: Library | undefined,
-): Promise<Remark[]> {
+): Promise<Finding[]> {
   const address = config.agentAddress(name);
   if (address === undefined || address.endsWith(':0')) return [];
   if (!(await isListening(address))) {
     const start = commandLine('agent', name);
-    return [remark(isRunning ? 'error' : 'note', `no agent listens at ${address}`, start)];
+    return [finding(isRunning ? 'error' : 'note', `no agent listens at ${address}`, start)];
   }
   const { dialAgent } = await import('../../proto/dial.js');
   const session = await dialAgent(address, config.agentCredentials(name));
   try {
     const describing = session.calls.describe({ database: name });
     const { catalogJson } = await answerOf(`its agent at ${address}`, describing);
-    const answers = remark('ok', `its agent answers at ${address}`);
+    const answers = finding('ok', `its agent answers at ${address}`);
     if (library === undefined || catalogJson === JSON.stringify(catalogOf(library)))
       return [answers];
     const stale = 'its agent serves other steps than the library now has';
-    return [answers, remark('warning', stale, '-- restart the agent')];
+    return [answers, finding('warning', stale, '-- restart the agent')];
   } finally {
     session.close();
   }

@@ -1,24 +1,28 @@
-import { remark, type Remark } from '../../engines/shared/diagnostics.js';
+import { finding, type Diagnostics, type Finding } from '../../engines/shared/diagnostics.js';
 import { asMongrelError, hasCode } from '../../values/errors.js';
-import { exitCodes, type ExitCode } from '../../cli/terminal/exit-codes.js';
 
-export interface Finding extends Remark {
+/** A finding as `mongrel doctor --json` prints it. */
+export interface ReportedFinding extends Omit<Finding, 'fix'> {
   /** `configuration`, `state`, `coordinator` or `database NAME`. */
   readonly subject: string;
   readonly check: string;
+  /** The finding's `fix`, under the name that the JSON output has. */
+  readonly mend: readonly string[];
 }
 
 /** The findings on one subject. A check that throws is a finding too, and the others go on. */
 export class Findings {
-  readonly all: Finding[] = [];
+  readonly all: ReportedFinding[] = [];
   readonly #subject: string;
 
   constructor(subject: string) {
     this.#subject = subject;
   }
 
-  add(check: string, ...remarks: Remark[]): void {
-    for (const each of remarks) this.all.push({ subject: this.#subject, check, ...each });
+  add(check: string, ...findings: Finding[]): void {
+    for (const { level, message, fix } of findings) {
+      this.all.push({ subject: this.#subject, check, level, message, mend: fix });
+    }
   }
 
   passed(wanted: string): boolean {
@@ -36,22 +40,17 @@ export class Findings {
     } catch (error) {
       const { message, hint = advice } = asMongrelError(error);
       const isOfSettings = hasCode(error, 'bad-input') && check !== 'steps';
-      this.add(isOfSettings ? 'configuration' : check, remark('error', message, `-- ${hint}`));
+      this.add(isOfSettings ? 'configuration' : check, finding('error', message, `-- ${hint}`));
       return undefined;
     }
   }
 
-  async run(check: string, work: () => Promise<Remark[]> | Remark[]): Promise<void> {
+  async run(check: string, work: () => Promise<Finding[]> | Finding[]): Promise<void> {
     const advice = 'mend that, or whatever else is reported here, and run doctor again';
     this.add(check, ...((await this.attempt(check, advice, work)) ?? []));
   }
-}
 
-/** Bad input comes first, and then what is out of reach, since each can cause what follows it. */
-export function exitCodeOf(findings: readonly Finding[]): ExitCode {
-  const failed = findings.filter(({ level }) => level === 'error').map(({ check }) => check);
-  const any = (...checks: string[]): boolean => checks.some((check) => failed.includes(check));
-  if (any('configuration', 'steps')) return exitCodes.badInput;
-  if (any('reachable', 'agent', 'log')) return exitCodes.unavailable;
-  return failed.length > 0 ? exitCodes.attention : exitCodes.done;
+  async runAll(checks: Diagnostics['checks']): Promise<void> {
+    for (const [check, work] of Object.entries(checks)) await this.run(check, work);
+  }
 }

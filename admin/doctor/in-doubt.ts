@@ -1,17 +1,17 @@
 /** Prepared transactions that linger: whose they are, and what is to become of ours. */
-import { orElseWell, remark } from '../../engines/shared/diagnostics.js';
-import { diagnose } from '../../engines/examine.js';
+import { orElseOk, finding } from '../../engines/shared/diagnostics.js';
+import { diagnose } from '../../engines/registry.js';
 import type {
   Contents,
   FoundPrepared,
   OwnerRow,
-  Remark,
+  Finding,
 } from '../../engines/shared/diagnostics.js';
 import { sleep } from '../../host/clock.js';
 import { messageOf } from '../../values/errors.js';
 import { outcomeOfAttempt } from '../inspect/outcome.js';
 import { commandLine } from '../../values/shell.js';
-import { ownerIn } from './log-binding.js';
+import { ownerIn } from '../inspect/agent-log.js';
 import { engineOptionsOf, type Project } from '../inspect/project.js';
 
 export interface InDoubtSite {
@@ -25,10 +25,10 @@ export interface InDoubtSite {
   readonly logId: string | undefined;
 }
 
-export async function checkInDoubt(site: InDoubtSite): Promise<Remark[]> {
-  const remarks: Remark[] = [];
-  for (const prepared of await lingering(site)) remarks.push(...(await judge(site, prepared)));
-  return orElseWell(remarks, 'no branch is in doubt');
+export async function checkInDoubt(site: InDoubtSite): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  for (const prepared of await lingering(site)) findings.push(...(await judge(site, prepared)));
+  return orElseOk(findings, 'no branch is in doubt');
 }
 
 /** MySQL does not tell a branch's age, so the list is taken twice. */
@@ -39,23 +39,23 @@ async function lingering({ project, contents }: InDoubtSite): Promise<FoundPrepa
   return (await contents.prepared()).filter(({ name }) => first.has(name));
 }
 
-async function judge(site: InDoubtSite, prepared: FoundPrepared): Promise<Remark[]> {
+async function judge(site: InDoubtSite, prepared: FoundPrepared): Promise<Finding[]> {
   const { name, owner, ageSeconds } = prepared;
   const what = `${name} ${ageSeconds === undefined ? 'is prepared' : `has been prepared for ${ageSeconds} s`}`;
   if (owner === undefined) {
     const advice = '-- Mongrel leaves it alone; whoever prepared it must end it';
-    return [remark('warning', `${what}, and is not Mongrel's`, advice)];
+    return [finding('warning', `${what}, and is not Mongrel's`, advice)];
   }
   const row = site.owners.find((each) => each.owner === owner);
   if (row === undefined) {
     const { committed, aborted } = prepared.statements;
-    const mend = ['-- see what its other databases did, and then run one of', committed, aborted];
-    return [remark('warning', `${what}, by a log that mongrel_owners does not name`, ...mend)];
+    const fix = ['-- see what its other databases did, and then run one of', committed, aborted];
+    return [finding('warning', `${what}, by a log that mongrel_owners does not name`, ...fix)];
   }
   if (row.installation !== site.installation) {
     const whose = `the installation ${row.installation}, as its database ${row.database}`;
     const advice = "-- this project leaves it alone; start that installation's coordinator";
-    return [remark('warning', `${what}, by ${whose}`, advice)];
+    return [finding('warning', `${what}, by ${whose}`, advice)];
   }
   // Two of the project's names may be one database. Each reports its own.
   const isOfOther =
@@ -67,18 +67,18 @@ async function judgeOurs(
   site: InDoubtSite,
   prepared: FoundPrepared,
   what: string,
-): Promise<Remark> {
+): Promise<Finding> {
   const { project, name, logId } = site;
   const { branch, owner, statements } = prepared;
   const hasLog = logId === owner;
   const start = hasLog ? commandLine('up') : commandLine('relink', name);
-  const mend = project.isRunning ? '-- see to whatever the coordinator cannot reach' : start;
+  const fix = project.isRunning ? '-- see to whatever the coordinator cannot reach' : start;
   if (branch === undefined) {
-    return remark('warning', `${what}: a sentinel, which ends after its branches`, mend);
+    return finding('warning', `${what}: a sentinel, which ends after its branches`, fix);
   }
   const { state } = project;
   if (state === undefined)
-    return remark('error', `${what}, and the state is not here to ask`, mend);
+    return finding('error', `${what}, and the state is not here to ask`, fix);
   try {
     const outcome = await outcomeOfAttempt(state, branch, (decider) =>
       hasCommittedAt(project, decider, branch),
@@ -89,9 +89,9 @@ async function judgeOurs(
         : `its transaction has not committed${project.isRunning ? ' so far' : ', and is aborted'}`;
     // A commit is final. An abort is not, until the coordinator or relink has fenced the decider.
     const byHand = outcome === 'committed' ? ['-- or by hand:', statements.committed] : [];
-    return remark('error', `${what}; ${verdict}`, mend, ...byHand);
+    return finding('error', `${what}; ${verdict}`, fix, ...byHand);
   } catch (error) {
-    return remark('error', `${what}; its outcome cannot be read: ${messageOf(error)}`, mend);
+    return finding('error', `${what}; its outcome cannot be read: ${messageOf(error)}`, fix);
   }
 }
 

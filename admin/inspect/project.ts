@@ -1,5 +1,5 @@
+import { moduleOf } from '../../engines/registry.js';
 import type { DiagnoseOptions } from '../../engines/shared/diagnostics.js';
-import { engineOfUrl, serverUrl } from '../../engines/shared/url.js';
 import type { StateStore } from '../../coordinator/state/store.js';
 import type { Host } from '../../host/host.js';
 import { limits } from '../../values/limits.js';
@@ -43,8 +43,6 @@ function settingsIfValid(config: Config, name: string): DatabaseSettings[] {
 }
 
 function serverOf(url: string): string {
-  const engine = engineOfUrl(url);
-  if (engine === 'sqlite' || engine === 'native') return url;
-  const { hostname, port } = serverUrl(url);
-  return `${engine} ${hostname} ${port || (engine === 'postgres' ? '5432' : '3306')}`;
+  const engine = moduleOf(url);
+  return `${engine.name} ${engine.locationOf(url)}`;
 }

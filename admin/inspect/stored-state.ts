@@ -8,7 +8,7 @@ import type { Host } from '../../host/host.js';
 import { limits } from '../../values/limits.js';
 import type { Config } from '../../runtime/config/config.js';
 
-const rollPollMs = 100;
+const memberPollMs = 100;
 
 /** Undefined if it has not been created, or is a file on another machine. */
 export async function readState(config: Config, host: Host): Promise<StateStore | undefined> {
@@ -22,7 +22,7 @@ export async function readState(config: Config, host: Host): Promise<StateStore 
 }
 
 /** The file, or the URL without its password and options. */
-export function placeOfState(config: Config): string {
+export function locationOfState(config: Config): string {
   const file = config.stateFile();
   if (file !== undefined) return file;
   const { host, pathname, searchParams } = new URL(config.coordinator().state);
@@ -30,25 +30,29 @@ export function placeOfState(config: Config): string {
   return `postgres://${host}${pathname}${schema === null ? '' : `?schema=${schema}`}`;
 }
 
-export interface RollCall {
+export interface MemberLiveness {
   readonly living: readonly MemberRow[];
   /** On the roll, but they have let their leases run out. */
   readonly silent: readonly MemberRow[];
 }
 
 /** A coordinator that crashed stays on the roll until another evicts it, so this watches for renewals. */
-export async function callRoll(state: StateStore, config: Config, host: Host): Promise<RollCall> {
+export async function probeMembers(
+  state: StateStore,
+  config: Config,
+  host: Host,
+): Promise<MemberLiveness> {
   const { leaseMs = limits.defaultLeaseMs } = config.coordinator();
   const read = async (): Promise<MemberRow[]> =>
     (await state.membership.entries()).filter(({ epoch, holder }) => holder === epoch);
   const first = new Map((await read()).map(({ epoch, batch }) => [epoch, batch]));
   const isSilent = ({ epoch, batch }: MemberRow): boolean => first.get(epoch) === batch;
-  for (let waitedMs = 0; ; waitedMs += rollPollMs) {
+  for (let waitedMs = 0; ; waitedMs += memberPollMs) {
     const entries = await read();
     const silent = entries.filter(isSilent);
     if (silent.length === 0 || waitedMs > leaseMs) {
       return { living: entries.filter((entry) => !isSilent(entry)), silent };
     }
-    await sleep(host.clock, rollPollMs);
+    await sleep(host.clock, memberPollMs);
   }
 }

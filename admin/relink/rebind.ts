@@ -13,6 +13,7 @@ import type { CompensationDaemon } from '../../agent/compensation/daemon.js';
 import { lostUndo } from '../../agent/compensation/lost.js';
 import type { Engine } from '../../engines/engine.js';
 import { bindLog, type LogBinding } from '../../agent/identity.js';
+import { afterAllIds } from '../../engines/shared/markers.js';
 import { systemDisk } from '../../host/disk.js';
 import { invariant } from '../../values/errors.js';
 import type { LostBranch, Survey } from './survey.js';
@@ -20,8 +21,6 @@ import type { LostBranch, Survey } from './survey.js';
 export interface Rebinding extends LogBinding {
   readonly installation: string;
 }
-
-const afterAllIds = 'z'.repeat(32);
 
 function carriedFile(directory: string): string {
   return join(directory, 'relinking');

@@ -2,8 +2,7 @@
 import { CompensationDaemon } from '../../agent/compensation/daemon.js';
 import type { Engine, Outcome } from '../../engines/engine.js';
 import type { Diagnostics } from '../../engines/shared/diagnostics.js';
-import { diagnose } from '../../engines/examine.js';
-import { openEngine } from '../../engines/registry.js';
+import { diagnose, openEngine } from '../../engines/registry.js';
 import type { StateStore } from '../../coordinator/state/store.js';
 import { systemDisk as disk } from '../../host/disk.js';
 import type { Host } from '../../host/host.js';
@@ -11,7 +10,7 @@ import { Wal } from '../../logger/wal.js';
 import { MongrelError, inContext, invariant } from '../../values/errors.js';
 import type { Config } from '../../runtime/config/config.js';
 import { engineOptionsOf } from '../inspect/project.js';
-import { callRoll, readState } from '../inspect/stored-state.js';
+import { probeMembers, readState } from '../inspect/stored-state.js';
 import { opening, type Cleanup } from '../../host/cleanup.js';
 import { outcomeOfAttempt } from '../inspect/outcome.js';
 import { requireLogLost, requireStopped, running } from './preconditions.js';
@@ -58,7 +57,7 @@ export function relink(request: RelinkRequest): Promise<Relinking> {
     }
     cleanup.add(() => state.close());
     await requireStopped(config, settings, cleanup);
-    const [living] = state.isShared ? (await callRoll(state, config, host)).living : [];
+    const [living] = state.isShared ? (await probeMembers(state, config, host)).living : [];
     if (living !== undefined) throw running(`the coordinator ${living.name} is running`);
     requireLogLost(settings);
     const result = await surveyAndApply({ ...request, state, cleanup });

@@ -8,7 +8,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Client } from '../../client/client.js';
 import { openCoordinator, type Coordinator } from '../../coordinator/open.js';
+import type { Scratch } from '../../engines/shared/scratch.js';
 import type { Host } from '../../host/host.js';
+import type { Library } from '../../step-libraries/library.js';
 import { explain, inContext, messageOf } from '../../values/errors.js';
 import type { OrderMode, WaitPolicy } from '../../values/modes.js';
 import { Cleanup } from '../../host/cleanup.js';
@@ -110,30 +112,42 @@ async function openDatabases(
     const table = `mongrel_verify_${host.uniqueId()}`;
     const directory = join(parent, table);
     mkdirSync(directory);
-    const library = createSteps({
-      recorder,
-      database: target.name,
+    const createLibrary = (scratch: Scratch): Library =>
+      createSteps({
+        recorder,
+        database: target.name,
+        scratch,
+        seed,
+        clock: host.clock,
+        onRead: (key) => void reads.emit('read', target.name, key),
+      });
+    const database = await ScratchDatabase.create({
+      target,
       table,
-      seed,
-      clock: host.clock,
-      onRead: (key) => void reads.emit('read', target.name, key),
+      createLibrary,
+      directory,
+      mode,
+      host,
     });
-    const database = new ScratchDatabase({ target, table, library, directory, mode, host });
-    cleanup.add(() => removeOrReport(database, options));
+    cleanup.add(() => removeOrReport(database, table, options));
     await database.open(rowsNeeded(options)).catch((error: unknown) => {
-      const place = `database ${target.name}`;
-      throw messageOf(error).startsWith(place) ? error : inContext(place, error);
+      const context = `database ${target.name}`;
+      throw messageOf(error).startsWith(context) ? error : inContext(context, error);
     });
     databases.push(database);
   }
   return databases;
 }
 
-async function removeOrReport(database: ScratchDatabase, options: VerifyOptions): Promise<void> {
+async function removeOrReport(
+  database: ScratchDatabase,
+  table: string,
+  options: VerifyOptions,
+): Promise<void> {
   try {
     await database.remove();
   } catch (error) {
-    const { name, table, owner } = database;
+    const { name, owner } = database;
     const owned = owner === undefined ? '' : `, and what belongs to the owner ${owner}`;
     options.onLeftover(`${name} may still hold the table ${table}${owned}: ${explain(error)}`);
   }

@@ -1,6 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readTargets, saveHistory } from '../../admin/verify/project.js';
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
@@ -13,11 +12,11 @@ import { shownPath } from '../../runtime/config/paths.js';
 import { exitCodes, type ExitCode } from '../terminal/exit-codes.js';
 import { note, printResult } from '../terminal/output.js';
 import { listenForStop } from '../terminal/signals.js';
-import { describeReport } from '../../admin/verify/report.js';
-import type { ScratchDatabase, Target } from '../../admin/verify/scratch/database.js';
+import type { ScratchDatabase } from '../../admin/verify/scratch/database.js';
 import { outsideLevels, type OutsideLevel } from '../../admin/verify/scratch/levels.js';
 import { defaultLoad, verifyDatabases, type Verification } from '../../admin/verify/verify.js';
 import type { Load } from '../../admin/verify/workload/load.js';
+import { describeReport } from './verify-report.js';
 
 type Count = Exclude<keyof Load, 'levels'>;
 
@@ -101,20 +100,6 @@ function readMode(text: string): OrderMode {
   });
 }
 
-function readTargets(config: Config, names: readonly string[]): Target[] {
-  const chosen = names.length > 0 ? names.map((name) => name.normalize()) : config.databaseNames;
-  const targets: Target[] = [];
-  for (const name of chosen) {
-    if (targets.some((target) => target.name === name)) {
-      throw new MongrelError('bad-input', `the database ${name} is named twice`);
-    }
-    // A scratch coordinator knows no interaction, and would set the user's outbox rows aside.
-    const settings = { ...config.database(name), outbox: false };
-    targets.push(settings);
-  }
-  return targets;
-}
-
 function listenForInterruption(): AbortSignal {
   const { signal, requested } = listenForStop();
   void requested.then(() => {
@@ -126,10 +111,9 @@ function listenForInterruption(): AbortSignal {
 /** Said ahead of the run, since whoever kills it will need these names to clean up by hand. */
 function announce(load: Load, mode: OrderMode, databases: readonly ScratchDatabase[]): void {
   note(`verifying ${mode} with seed ${load.seed}`);
-  for (const { name, engineName, table, owner = '' } of databases) {
-    const place =
-      engineName === 'native' ? 'a scratch directory' : `table ${table}, owner ${owner}`;
-    note(`  ${name}: ${place}`);
+  for (const { name, table, owner = '' } of databases) {
+    const location = table === undefined ? 'a scratch directory' : `table ${table}, owner ${owner}`;
+    note(`  ${name}: ${location}`);
   }
 }
 
@@ -143,16 +127,13 @@ function progressReporter(total: number): (commits: number) => void {
   };
 }
 
-/** The seed repeats the transactions but not their timing, so this may be the only evidence. */
-function keepHistory({ ownDirectory }: Config, verification: Verification): string | null {
-  const file = join(ownDirectory, `verify-${Date.now()}.json`);
+function keepHistory(config: Config, verification: Verification): string | null {
   try {
-    mkdirSync(ownDirectory, { recursive: true });
-    writeFileSync(file, JSON.stringify(verification));
+    const file = saveHistory(config, verification);
+    note(`the history is kept in ${shownPath(file)}`);
+    return file;
   } catch (error) {
     note(`warning: cannot keep the history: ${messageOf(error)}`);
     return null;
   }
-  note(`the history is kept in ${shownPath(file)}`);
-  return file;
 }

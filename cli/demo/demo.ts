@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { connect } from '../../client/connect.js';
 import type { Mongrel, RunDetails } from '../../client/types.js';
+import { moduleOf } from '../../engines/registry.js';
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import { MongrelError } from '../../values/errors.js';
@@ -61,20 +62,16 @@ function createProject(cleanup: Cleanup): Config {
   cleanup.add(() => rmSync(folder, { recursive: true, force: true }));
   copyFileSync(join(example, 'mongrel.yaml'), join(folder, 'mongrel.yaml'));
   const config = new Config(join(folder, 'mongrel.yaml'));
-  for (const name of config.databaseNames.filter((each) => !isNative(config, each))) {
+  for (const name of config.databaseNames.filter((each) => config.dataFolder(each) === undefined)) {
     createDatabase(join(folder, `${name}.db`), join(example, 'schema', `${name}.sql`));
   }
   return config;
 }
 
-function isNative(config: Config, name: string): boolean {
-  return config.nativeDirectory(name) !== undefined;
-}
-
 function describeCluster(config: Config, { address, agents = [] }: Server): string[] {
   const rows = agents.map((agent) => [
     agent.database,
-    isNative(config, agent.database) ? 'native' : 'SQLite',
+    moduleOf(config.database(agent.database).url).title,
     agent.address,
     `process ${agent.pid}`,
   ]);

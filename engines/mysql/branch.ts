@@ -1,18 +1,18 @@
 import type { Logger } from 'pino';
 import type { SqlResult } from '../../values/step-database.js';
-import { limits } from '../../values/limits.js';
-import type { BranchSessions } from '../sql/branch-sessions.js';
-import type { BranchName } from '../engine.js';
+import { engineLimits, limits } from '../../values/limits.js';
+import { BranchSessions } from '../sql/branch-sessions.js';
+import type { BranchName, EngineOptions } from '../engine.js';
 import { fencedOut } from '../shared/markers.js';
 import type { ServerPools } from '../sql/server-pools.js';
-import type { StatementReader } from '../sql/statement.js';
+import { StatementReader } from '../sql/statement.js';
 import type { BranchDriver } from '../shared/transaction.js';
-import { bind } from './binding.js';
-import type { Connection } from './connection.js';
+import { bind, dialect } from './binding.js';
+import { Connection } from './connection.js';
 import { errorNumbers, hasNumber, tolerating } from './errors.js';
-import { branchIsGone, type PreparedTransactions } from './prepared.js';
-import type { ReadOnlyCheck } from './read-only.js';
-import type { RestartCheck } from './restart-check.js';
+import { branchIsGone, PreparedTransactions } from './prepared.js';
+import { ReadOnlyCheck } from './read-only.js';
+import { RestartCheck } from './restart-check.js';
 import { readResult, type Answer } from './rows.js';
 import { insertMarker, takeTicket, whereMarker } from './tables.js';
 
@@ -36,9 +36,32 @@ export interface BranchContext {
 const limitIdleTime = `idle_transaction_timeout =
   IF(@@idle_transaction_timeout = 0, ${limits.branchIdleTimeoutMs / 1000}, @@idle_transaction_timeout)`;
 
-/** The settings of a branch's session that hang on which server it is. */
-export function branchSettings(version: string): string {
-  const isMariadb = version.includes('MariaDB');
+export function createBranchContext(
+  options: EngineOptions,
+  server: { readonly name: string; readonly version: string },
+  pools: ServerPools<Connection>,
+): BranchContext {
+  const prepared = new PreparedTransactions(pools.control, options.host.clock, server.name);
+  const readers = pools.add(
+    engineLimits.controlConnections,
+    () => new Connection(options, 'READ ONLY'),
+  );
+  const isMariadb = server.version.includes('MariaDB');
+  return {
+    pools,
+    prepared,
+    statements: new StatementReader(dialect),
+    readOnlyCheck: new ReadOnlyCheck(readers),
+    restartCheck: new RestartCheck(prepared),
+    sessions: new BranchSessions(),
+    isMariadb,
+    settings: branchSettings(server.version, isMariadb),
+    log: options.host.log,
+  };
+}
+
+/** The settings of a branch's session whose names depend on the server and its version. */
+function branchSettings(version: string, isMariadb: boolean): string {
   const prefix = isMariadb && /^(10\.|11\.0\.)/.test(version) ? 'tx' : 'transaction';
   const level = `${prefix}_isolation = 'SERIALIZABLE', ${prefix}_read_only = 0`;
   return isMariadb ? `${level}, ${limitIdleTime}` : level;

@@ -6,7 +6,7 @@ import { engineLimits, limits } from '../../values/limits.js';
 import { ServerConnection } from '../sql/connection.js';
 import type { EngineOptions } from '../engine.js';
 import { takeMysqlTls, whyNoDriver } from '../../drivers/tls.js';
-import { placeOfUrl, serverUrl } from '../shared/url.js';
+import { shownServer, serverUrl } from '../shared/url.js';
 import { errorNumbers, tolerating, translateError } from './errors.js';
 import { readAnswers, rowsOf, type Answer } from './rows.js';
 
@@ -47,7 +47,7 @@ export class Connection extends ServerConnection {
   readonly #driver: mysql.Connection;
 
   constructor(options: EngineOptions, access: 'READ WRITE' | 'READ ONLY' = 'READ WRITE') {
-    super(options, `MySQL at ${placeOfUrl(options.url)}`);
+    super(options, `MySQL at ${shownServer(options.url)}`);
     this.sessionLock = `mongrel.session.${options.host.uniqueId()}`;
     this.applySettings = settingsStatement(options);
     this.#access = access;
@@ -176,4 +176,9 @@ function settingsStatement({ lockTimeoutMs }: EngineOptions): string {
 /** Any text as an SQL string, with nothing in it to escape. */
 export function textLiteral(text: string): string {
   return `X'${Buffer.from(text).toString('hex')}'`;
+}
+
+/** Any name, quoted for use in a statement. */
+export function identifier(name: string): string {
+  return `\`${name.replaceAll('`', '``')}\``;
 }

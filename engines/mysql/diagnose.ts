@@ -1,17 +1,19 @@
+import { openAlone } from '../../drivers/pool.js';
 import type { Row } from '../../values/step-database.js';
 import { engineLimits } from '../../values/limits.js';
-import { demandOf, orElseWell, ownerRowsOf, remark } from '../shared/diagnostics.js';
+import { demandOf, orElseOk, ownerRowsOf, finding } from '../shared/diagnostics.js';
 import type {
   Contents,
   Diagnose,
   DiagnoseOptions,
   FoundPrepared,
-  Remark,
+  Finding,
 } from '../shared/diagnostics.js';
-import { placeOfUrl } from '../shared/url.js';
-import { Connection, textLiteral } from './connection.js';
+import { shownServer } from '../shared/url.js';
+import { Connection, identifier, textLiteral } from './connection.js';
 import { hasNumber } from './errors.js';
-import { qualifierOf } from './prepared.js';
+import { globalIdOf, qualifierOf } from './prepared.js';
+import { hasTable } from './tables.js';
 
 interface Server {
   readonly version: string;
@@ -39,13 +41,12 @@ const denials = [1044, 1142, 1143, 1227, 1401];
 const extraConnections =
   engineLimits.housekeepingConnections + 2 * engineLimits.controlConnections + 1;
 
-export const diagnose: Diagnose = async (options) => {
+export const diagnose: Diagnose = (options) => {
   const connection = new Connection(options);
-  try {
-    await connection.open();
+  return openAlone(connection, async () => {
     const [server] = (await connection.query(describeServer)) as [Server];
     return {
-      description: `MySQL ${server.version} at ${placeOfUrl(options.url)}`,
+      description: `MySQL ${server.version} at ${shownServer(options.url)}`,
       checks: {
         privileges: () => checkPrivileges(connection, server, options),
         connections: () => Promise.resolve(checkConnections(server, options)),
@@ -55,10 +56,7 @@ export const diagnose: Diagnose = async (options) => {
       contents: contentsOf(connection, server.name),
       close: () => void connection.destroy(),
     };
-  } catch (error) {
-    connection.destroy();
-    throw error;
-  }
+  });
 };
 
 /** For each table, one of its columns and the privileges that the agent uses. */
@@ -99,9 +97,9 @@ async function checkPrivileges(
   connection: Connection,
   server: Server,
   options: DiagnoseOptions,
-): Promise<Remark[]> {
+): Promise<Finding[]> {
   const account = accountOf(server);
-  const remarks: Remark[] = [];
+  const findings: Finding[] = [];
   for (const [table, column, needed] of neededPrivileges(options)) {
     const exists = await hasTable(connection, table);
     const lacking: string[] = [];
@@ -113,22 +111,22 @@ async function checkPrivileges(
     // An agent that finds a table missing creates them all.
     const target = `${identifier(server.name)}.${exists ? table : '*'}`;
     const grant = `GRANT ${lacking.join(', ')} ON ${target} TO ${account};`;
-    remarks.push(remark('error', `${account} lacks ${lacking.join(', ')} on ${table}`, grant));
+    findings.push(finding('error', `${account} lacks ${lacking.join(', ')} on ${table}`, grant));
   }
   if (isOn(server.isReadOnly)) {
-    const mend = ['-- point url at the primary, or else', 'SET GLOBAL read_only = OFF;'];
-    remarks.push(remark('error', 'the server is read-only', ...mend));
+    const fix = ['-- point url at the primary, or else', 'SET GLOBAL read_only = OFF;'];
+    findings.push(finding('error', 'the server is read-only', ...fix));
   }
-  remarks.push(...(await checkServerPrivileges(connection, server)));
-  return orElseWell(remarks, `${account} may use Mongrel's tables, XA RECOVER and lock reports`);
+  findings.push(...(await checkServerPrivileges(connection, server)));
+  return orElseOk(findings, `${account} may use Mongrel's tables, XA RECOVER and lock reports`);
 }
 
-async function checkServerPrivileges(connection: Connection, server: Server): Promise<Remark[]> {
+async function checkServerPrivileges(connection: Connection, server: Server): Promise<Finding[]> {
   const account = accountOf(server);
-  const remarks: Remark[] = [];
+  const findings: Finding[] = [];
   if (await isDenied(connection.query('XA RECOVER'))) {
     const grant = `GRANT XA_RECOVER_ADMIN ON *.* TO ${account};`;
-    remarks.push(remark('error', `${account} may not run XA RECOVER`, grant));
+    findings.push(finding('error', `${account} may not run XA RECOVER`, grant));
   }
   const [source, privilege] = server.version.includes('MariaDB')
     ? ['information_schema.innodb_lock_waits', 'PROCESS ON *.*']
@@ -139,49 +137,49 @@ async function checkServerPrivileges(connection: Connection, server: Server): Pr
   if (await isDenied(connection.query(`SELECT 1 FROM ${source} LIMIT 1`))) {
     const effect = 'so deadlocks that span databases are guessed at, with needless retries';
     const grant = `GRANT ${privilege} TO ${account};`;
-    remarks.push(remark('warning', `${account} gets no lock reports, ${effect}`, grant));
+    findings.push(finding('warning', `${account} gets no lock reports, ${effect}`, grant));
   }
-  return remarks;
+  return findings;
 }
 
-function checkConnections(server: Server, options: DiagnoseOptions): Remark[] {
+function checkConnections(server: Server, options: DiagnoseOptions): Finding[] {
   const [connections, accountLimit] = [Number(server.connections), Number(server.accountLimit)];
   const wanted = demandOf(options, extraConnections);
   const own = options.poolSize + extraConnections;
   const message = `max_connections is ${connections}, and agents may open ${wanted}`;
-  const remarks: Remark[] = [];
+  const findings: Finding[] = [];
   if (connections < wanted) {
-    remarks.push(remark('warning', message, ...setting('max_connections', connections + wanted)));
+    findings.push(finding('warning', message, ...setting('max_connections', connections + wanted)));
   }
   if (accountLimit > 0 && accountLimit < own) {
     const account = accountOf(server);
     const limited = `${account} is limited to ${accountLimit} connections, and its agent may open ${own}`;
-    const mend = `ALTER USER ${account} WITH MAX_USER_CONNECTIONS ${accountLimit + own};`;
-    remarks.push(remark('warning', limited, mend));
+    const fix = `ALTER USER ${account} WITH MAX_USER_CONNECTIONS ${accountLimit + own};`;
+    findings.push(finding('warning', limited, fix));
   }
-  return orElseWell(remarks, message);
+  return orElseOk(findings, message);
 }
 
-function checkDurability({ flush, hasBinlog, binlogSync, doublewrite }: Server): Remark[] {
+function checkDurability({ flush, hasBinlog, binlogSync, doublewrite }: Server): Finding[] {
   const risk = 'a power failure can lose commits and prepared branches';
-  const remarks: Remark[] = [];
+  const findings: Finding[] = [];
   if (![1, 3].includes(Number(flush))) {
     const name = 'innodb_flush_log_at_trx_commit';
-    remarks.push(remark('error', `${name} is ${flush}: ${risk}`, ...setting(name, 1)));
+    findings.push(finding('error', `${name} is ${flush}: ${risk}`, ...setting(name, 1)));
   }
   if (isOn(hasBinlog) && Number(binlogSync) !== 1) {
     const message = `sync_binlog is ${binlogSync}: ${risk}`;
-    remarks.push(remark('error', message, ...setting('sync_binlog', 1)));
+    findings.push(finding('error', message, ...setting('sync_binlog', 1)));
   }
   if (!isOn(doublewrite)) {
     const message = 'innodb_doublewrite is off: a power failure can corrupt pages';
-    const mend = "-- put innodb_doublewrite = ON in the server's option file, and restart it";
-    remarks.push(remark('error', message, mend));
+    const fix = "-- put innodb_doublewrite = ON in the server's option file, and restart it";
+    findings.push(finding('error', message, fix));
   }
-  return orElseWell(remarks, 'each commit is flushed to disk');
+  return orElseOk(findings, 'each commit is flushed to disk');
 }
 
-async function checkTables(connection: Connection): Promise<Remark[]> {
+async function checkTables(connection: Connection): Promise<Finding[]> {
   const rows = (await connection.query(`
     SELECT table_name AS name, engine AS kind FROM information_schema.tables
     JOIN information_schema.engines USING (engine)
@@ -189,20 +187,14 @@ async function checkTables(connection: Connection): Promise<Remark[]> {
     'name' | 'kind',
     string
   >[];
-  const remarks = rows.map(({ name, kind }) =>
-    remark(
+  const findings = rows.map(({ name, kind }) =>
+    finding(
       name.startsWith('mongrel_') ? 'error' : 'warning',
       `${name} is a ${kind} table, so a write to it cannot be rolled back`,
       `ALTER TABLE ${identifier(name)} ENGINE = InnoDB;`,
     ),
   );
-  return orElseWell(remarks, 'every table has transactions');
-}
-
-async function hasTable(connection: Connection, table: string): Promise<boolean> {
-  const sql = `SELECT 1 FROM information_schema.tables
-               WHERE table_schema = DATABASE() AND table_name = '${table}'`;
-  return (await connection.query(sql)).length > 0;
+  return orElseOk(findings, 'every table has transactions');
 }
 
 function contentsOf(connection: Connection, database: string): Contents {
@@ -225,11 +217,9 @@ function contentsOf(connection: Connection, database: string): Contents {
 
 /** XA RECOVER lists the whole server's, and only Mongrel's ids tell which database they are in. */
 function preparedOf(row: Row, qualifier: Buffer): FoundPrepared[] {
-  const data = Buffer.from(row['data'] as Uint8Array | string);
-  const length = Number(row['gtrid_length']);
-  const name = data.toString('latin1', 0, length);
+  const name = globalIdOf(row, qualifier) ?? '';
   const [, owner, branch] = /^mongrel:([0-9a-z.-]+):([0-9a-z.-]+)$/.exec(name) ?? [];
-  if (owner === undefined || !data.subarray(length).equals(qualifier)) return [];
+  if (owner === undefined) return [];
   const xid = `'${name}', X'${qualifier.toString('hex')}'`;
   const statements = { committed: `XA COMMIT ${xid};`, aborted: `XA ROLLBACK ${xid};` };
   return [{ name, owner, branch, statements }];
@@ -241,10 +231,6 @@ function setting(name: string, value: number): string[] {
 
 function isOn(value: number | string): boolean {
   return !['0', 'OFF'].includes(String(value));
-}
-
-function identifier(name: string): string {
-  return `\`${name.replaceAll('`', '``')}\``;
 }
 
 function accountOf({ account }: Server): string {

@@ -1,20 +1,13 @@
 import type { Logger } from 'pino';
-import { engineLimits } from '../../values/limits.js';
-import { BranchSessions } from '../sql/branch-sessions.js';
 import { endSessions } from '../sql/end-sessions.js';
 import type { Engine, EngineOptions, OpenEngine } from '../engine.js';
 import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
 import { ServerPools } from '../sql/server-pools.js';
-import { StatementReader } from '../sql/statement.js';
 import { EngineTransaction } from '../shared/transaction.js';
-import { dialect } from './binding.js';
-import { beginBranch, branchSettings, type BranchContext } from './branch.js';
+import { beginBranch, createBranchContext } from './branch.js';
 import { Connection } from './connection.js';
 import { LockWaits } from './lock-waits.js';
 import { outboxOf } from './outbox.js';
-import { PreparedTransactions } from './prepared.js';
-import { ReadOnlyCheck } from './read-only.js';
-import { RestartCheck } from './restart-check.js';
 import { Tables } from './tables.js';
 
 interface Server {
@@ -62,35 +55,21 @@ async function assemble(
   pools: ServerPools<Connection>,
 ): Promise<Engine> {
   const { host, poolSize } = options;
-  const prepared = new PreparedTransactions(pools.control, host.clock, server.name);
-  const tables = await Tables.open(pools.housekeeping, (name) =>
+  const context = createBranchContext(options, server, pools);
+  const { prepared } = context;
+  const housekeeping = housekeepingOf(await Tables.open(pools.housekeeping), (name) =>
     endSessions(options, () => prepared.killSessionOf(name)),
   );
-  const readers = pools.add(
-    engineLimits.controlConnections,
-    () => new Connection(options, 'READ ONLY'),
-  );
-  const context: BranchContext = {
-    pools,
-    prepared,
-    statements: new StatementReader(dialect),
-    readOnlyCheck: new ReadOnlyCheck(readers),
-    restartCheck: new RestartCheck(prepared),
-    sessions: new BranchSessions(),
-    isMariadb: server.version.includes('MariaDB'),
-    settings: branchSettings(server.version),
-    log: host.log,
-  };
   const waits = new LockWaits(pools.add(1), context.sessions, host.clock, context.isMariadb);
   return {
     traits: { name: 'mysql', family: 'locking', canPrepare: true, maxBranches: poolSize },
     outbox: outboxOf(pools.housekeeping),
-    ...housekeepingOf(tables),
+    ...housekeeping,
     begin: async (name) => new EngineTransaction(await beginBranch(context, name), host),
     listPrepared: (owner) => prepared.listBranches(owner),
     async finishPrepared(name, outcome) {
       await prepared.finish(name, outcome);
-      await confirmOutcome(tables, name, outcome);
+      await confirmOutcome(housekeeping, name, outcome);
     },
     lockWaits: (owner) => waits.read(owner),
     async ping() {

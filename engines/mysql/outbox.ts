@@ -2,10 +2,7 @@ import { limits } from '../../values/limits.js';
 import { OutboxTable } from '../shared/outbox.js';
 import type { Pool } from '../../drivers/pool.js';
 import { textLiteral, type Connection } from './connection.js';
-
-const findTable = `
-  SELECT 1 FROM information_schema.tables
-  WHERE table_schema = DATABASE() AND table_name = 'mongrel_outbox'`;
+import { hasTable } from './tables.js';
 
 // LONGTEXT, since a session that is not strict cuts longer text short without an error.
 const createTable = `
@@ -31,7 +28,7 @@ export function outboxOf(pool: Pool<Connection>): OutboxTable {
     literal: textLiteral,
     create: () =>
       pool.use(async (connection) => {
-        if ((await connection.query(findTable)).length === 0) await connection.script(createTable);
+        if (!(await hasTable(connection, 'mongrel_outbox'))) await connection.script(createTable);
       }),
     read: (sql) => pool.use((connection) => connection.query(sql)),
     transact: (work) =>

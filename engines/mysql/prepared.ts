@@ -5,6 +5,7 @@
 import { createHash } from 'node:crypto';
 import { sleep, type Clock } from '../../host/clock.js';
 import { MongrelError } from '../../values/errors.js';
+import type { Row } from '../../values/step-database.js';
 import type { BranchName, Outcome, PreparedBranch } from '../engine.js';
 import { checkedName } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
@@ -53,11 +54,8 @@ export class PreparedTransactions {
     const prefix = prefixOf(owner);
     const rows = await this.#pool.use((connection) => connection.query('XA RECOVER'));
     return rows.flatMap((row) => {
-      const data = Buffer.from(row['data'] as Uint8Array | string);
-      const length = Number(row['gtrid_length']);
-      const global = data.toString('latin1', 0, length);
-      if (!global.startsWith(prefix) || !data.subarray(length).equals(this.#qualifier)) return [];
-      return [{ id: global.slice(prefix.length), stamp: 0 }];
+      const global = globalIdOf(row, this.#qualifier);
+      return global?.startsWith(prefix) ? [{ id: global.slice(prefix.length), stamp: 0 }] : [];
     });
   }
 
@@ -87,6 +85,13 @@ export class PreparedTransactions {
 
 export function qualifierOf(database: string): Buffer {
   return Buffer.from(database).subarray(0, qualifierBytes);
+}
+
+/** The global part of the id in a row of XA RECOVER. Undefined if the row has another qualifier. */
+export function globalIdOf(row: Row, qualifier: Buffer): string | undefined {
+  const data = Buffer.from(row['data'] as Uint8Array | string);
+  const length = Number(row['gtrid_length']);
+  return data.subarray(length).equals(qualifier) ? data.toString('latin1', 0, length) : undefined;
 }
 
 function prefixOf(owner: string): string {

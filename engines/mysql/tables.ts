@@ -39,21 +39,17 @@ export function whereMarker({ owner, id }: BranchName): string {
   return `WHERE owner = '${checkedName(owner)}' AND id = '${checkedName(id)}'`;
 }
 
-type EndSession = (name: BranchName) => Promise<void>;
-
 /** All of this runs at READ COMMITTED, where a plain read takes no lock. */
 export class Tables implements Housekeeping {
-  readonly endSession: EndSession;
   readonly #pool: Pool<Connection>;
 
-  private constructor(pool: Pool<Connection>, endSession: EndSession) {
+  private constructor(pool: Pool<Connection>) {
     this.#pool = pool;
-    this.endSession = endSession;
   }
 
   /** Tables that exist are left alone: a prepared branch's locks would hold up even a no-op. */
-  static async open(pool: Pool<Connection>, endSession: EndSession): Promise<Tables> {
-    const tables = new Tables(pool, endSession);
+  static async open(pool: Pool<Connection>): Promise<Tables> {
+    const tables = new Tables(pool);
     if ((await tables.#query(findTables)).length < 2) await tables.#query(createTables);
     checkFormat(await tables.#query('SELECT * FROM mongrel_owners'));
     return tables;
@@ -121,4 +117,10 @@ export class Tables implements Housekeeping {
       }
     }
   }
+}
+
+export async function hasTable(connection: Connection, table: string): Promise<boolean> {
+  const sql = `SELECT 1 FROM information_schema.tables
+               WHERE table_schema = DATABASE() AND table_name = '${table}'`;
+  return (await connection.query(sql)).length > 0;
 }

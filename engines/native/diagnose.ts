@@ -5,7 +5,7 @@ import { pageFileName } from '../../logger/aries/page-file-header.js';
 import { checkLogIsPresent, missingPageFile } from '../../logger/aries/page-file.js';
 import { WalReader } from '../../logger/wal-reader.js';
 import { checkWritable } from '../shared/diagnose-files.js';
-import { notCreatedYet, remark, type Diagnose, type Remark } from '../shared/diagnostics.js';
+import { notCreatedYet, finding, type Diagnose, type Finding } from '../shared/diagnostics.js';
 import { parseNativeUrl } from './url.js';
 
 export const diagnose: Diagnose = (options) => {
@@ -23,7 +23,7 @@ export const diagnose: Diagnose = (options) => {
   });
 };
 
-function checkFiles(directory: string): Remark[] {
+function checkFiles(directory: string): Finding[] {
   const place = { directory, disk };
   checkLogIsPresent(place);
   if (!disk.list(directory).includes(pageFileName)) throw missingPageFile(place);
@@ -31,7 +31,7 @@ function checkFiles(directory: string): Remark[] {
   try {
     let bytes = 0;
     for (const { payload } of reader.scan()) bytes += payload.length;
-    return [remark('ok', `the ${bytes} bytes of records in its own log pass their checksums`)];
+    return [finding('ok', `the ${bytes} bytes of records in its own log pass their checksums`)];
   } finally {
     reader.close();
   }

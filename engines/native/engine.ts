@@ -11,7 +11,7 @@ import { pageBytes } from '../../logger/aries/page.js';
 import { MongrelError } from '../../values/errors.js';
 import type { Engine, EngineOptions, OpenEngine } from '../engine.js';
 import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
-import { promised } from '../shared/as-promise.js';
+import { asPromise } from '../shared/as-promise.js';
 import { EngineTransaction } from '../shared/transaction.js';
 import { NativeBranch } from './branch.js';
 import { PreparedBranches } from './prepared.js';
@@ -67,20 +67,20 @@ async function assemble(
   });
   const prepared = new PreparedBranches(storage, manager);
   for (const recovered of store.recovered) prepared.restore(recovered);
-  const tables = await Tables.open(storage, manager);
+  const housekeeping = housekeepingOf(await Tables.open(storage, manager));
   const context = { storage, manager, prepared, showsTimestamps: family === 'timestamp' };
   return {
     traits: { name: 'native', family, canPrepare: true, maxBranches: poolSize },
-    ...housekeepingOf(tables),
-    begin: (name) => promised(() => new EngineTransaction(new NativeBranch(context, name), host)),
-    listPrepared: (owner) => promised(() => prepared.list(owner)),
+    ...housekeeping,
+    begin: (name) => asPromise(() => new EngineTransaction(new NativeBranch(context, name), host)),
+    listPrepared: (owner) => asPromise(() => prepared.list(owner)),
     async finishPrepared(name, outcome) {
       const branch = prepared.find(name);
       if (branch !== undefined) await prepared.finish(branch, outcome);
-      await confirmOutcome(tables, name, outcome);
+      await confirmOutcome(housekeeping, name, outcome);
     },
-    lockWaits: (owner) => promised(() => manager.lockWaits(owner)),
-    ping: () => promised(() => storage.requireRunning()),
+    lockWaits: (owner) => asPromise(() => manager.lockWaits(owner)),
+    ping: () => asPromise(() => storage.requireRunning()),
     close: () => storage.close(),
   };
 }

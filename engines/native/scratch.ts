@@ -1,10 +1,32 @@
-import type { Engine, LocalTransaction } from '../engine.js';
+/** `mongrel verify`'s lists as JSON arrays, in a temporary database with the user's settings. */
+import { join } from 'node:path';
 import { invariant } from '../../values/errors.js';
-import { nativeLists, type Lists } from '../../admin/verify/scratch/lists.js';
-import type { Session } from '../shared/scratch.js';
+import type { KeyAccess } from '../../values/step-database.js';
+import type { Engine, LocalTransaction } from '../engine.js';
+import type { Lists, OutsideSession, Scratch, ScratchOptions } from '../shared/scratch.js';
+import { nativeUrl, splitNativeUrl } from './url.js';
+
+export function openScratch({ url, directory, host }: ScratchOptions): Scratch {
+  const [, query] = splitNativeUrl(url);
+  return {
+    url: nativeUrl(join(directory, 'data'), query),
+    hasIsolationLevels: false,
+    listsOf: nativeLists,
+    session: (engine) => new NativeSession(engine, host.uniqueId()),
+  };
+}
+
+function nativeLists(access: KeyAccess): Lists {
+  const read = async (key: number): Promise<number[]> =>
+    ((await access.get(String(key))) ?? []) as number[];
+  return {
+    read,
+    append: async (key, value) => access.put(String(key), [...(await read(key)), value]),
+  };
+}
 
 /** Only one process can open a native database, so this shares the agent's engine, as another owner. */
-export class NativeSession implements Session {
+class NativeSession implements OutsideSession {
   readonly lists: Lists = {
     read: (key) => this.#open().runStep(true, (access) => nativeLists(access).read(key)),
     append: (key, value) =>

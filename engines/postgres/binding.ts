@@ -96,7 +96,8 @@ function withoutListOpening(statement: Statement, index: number): string {
   return before.slice(0, opening.index) + (opening[1] === undefined ? ' = ANY (' : ' <> ALL (');
 }
 
-function arrayLiteral(items: readonly unknown[], index: number): string {
+/** The text of an array, for binding as one value. `index` is that value's, for errors. */
+export function arrayLiteral(items: readonly unknown[], index = 0): string {
   const literals = Array.from(items, (item) => {
     const encoded = encode(toParameter(item, index));
     if (encoded === null) return 'NULL';

@@ -3,17 +3,17 @@ import type { PipedStatement } from '../../drivers/postgres-pipeline.js';
 import type { SqlResult } from '../../values/step-database.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { engineLimits, limits } from '../../values/limits.js';
-import type { BranchSessions } from '../sql/branch-sessions.js';
-import type { BranchName, Footprint, Sentinel } from '../engine.js';
+import { BranchSessions } from '../sql/branch-sessions.js';
+import type { BranchName, EngineOptions, Footprint, Sentinel } from '../engine.js';
 import { fencedOut } from '../shared/markers.js';
 import type { ServerPools } from '../sql/server-pools.js';
-import { wroteInReadOnlyStep, type StatementReader } from '../sql/statement.js';
+import { StatementReader, wroteInReadOnlyStep } from '../sql/statement.js';
 import type { BranchDriver } from '../shared/transaction.js';
-import { bind } from './binding.js';
+import { bind, dialect } from './binding.js';
 import { lockKeysOf, takeBranchLock } from './branch-locks.js';
 import { sessionIdentity, type Connection, type ScriptResult } from './connection.js';
 import { hasState, serverError, sqlStates } from './errors.js';
-import type { TypeInference } from './inference.js';
+import { TypeInference } from './inference.js';
 import { finishStatement, requireTag, type PreparedTransactions } from './prepared.js';
 import { assertAlive, explainLostSentinel, type PostgresSentinels } from './sentinels.js';
 import { assertNoRewrite, currentSnapshot, endedCount, explainRewrite } from './snapshot.js';
@@ -21,21 +21,40 @@ import { parseSnapshot, requireNoTableChanged, type Snapshot } from './snapshot.
 import type { Tables } from './tables.js';
 import type { UntrackedReads } from './untracked-reads.js';
 
-export interface BranchContext {
+/** What an engine's branches share in order to run statements. A dry run needs no more. */
+interface StatementContext {
   readonly pools: ServerPools<Connection>;
-  readonly tables: Tables;
-  readonly prepared: PreparedTransactions;
-  readonly sentinels: PostgresSentinels;
   readonly statements: StatementReader;
   readonly inference: TypeInference;
   readonly sessions: BranchSessions;
   readonly clock: Clock;
-  /** When a branch last lost its connection. The idle ones may have gone with it. */
+  /** When a branch last lost its connection. The idle connections may have been lost with it. */
   lastLossMs: number;
-  /** Absent where nothing commits. */
-  readonly untrackedReads?: UntrackedReads;
   /** Counts the beginnings and the ends of statements that may write, for footprints. */
   events: number;
+}
+
+export interface BranchContext extends StatementContext {
+  readonly tables: Tables;
+  readonly prepared: PreparedTransactions;
+  readonly sentinels: PostgresSentinels;
+  /** Absent in a dry run, where nothing commits. */
+  readonly untrackedReads?: UntrackedReads;
+}
+
+export function statementContext(
+  { host }: EngineOptions,
+  pools: ServerPools<Connection>,
+): StatementContext {
+  return {
+    pools,
+    statements: new StatementReader(dialect),
+    inference: new TypeInference(),
+    sessions: new BranchSessions(),
+    clock: host.clock,
+    lastLossMs: -Infinity,
+    events: 0,
+  };
 }
 
 // Only leaving the savepoint makes the transaction writable again. A step cannot.

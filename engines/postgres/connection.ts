@@ -7,7 +7,7 @@ import { engineLimits, limits } from '../../values/limits.js';
 import { ServerConnection } from '../sql/connection.js';
 import type { EngineOptions } from '../engine.js';
 import { postgresTlsUrl, whyNoDriver } from '../../drivers/tls.js';
-import { placeOfUrl } from '../shared/url.js';
+import { shownServer } from '../shared/url.js';
 import { translateError } from './errors.js';
 import { readResult, textOnly } from './rows.js';
 
@@ -37,7 +37,7 @@ export class Connection extends ServerConnection {
   readonly #hasRun = new Set<string>();
 
   constructor(options: EngineOptions) {
-    super(options, `PostgreSQL at ${placeOfUrl(options.url)}`);
+    super(options, `PostgreSQL at ${shownServer(options.url)}`);
     this.#client = createClient(options.url);
     this.#client.on('error', (error) => this.destroy(messageOf(error)));
     this.#pipeline = new Pipeline(this.#client, engineLimits.statementsPerConnection);

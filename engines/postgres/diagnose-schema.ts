@@ -1,11 +1,9 @@
-/** What only a state store in PostgreSQL needs. */
-import { orElseWell, remark, type Remark } from '../shared/diagnostics.js';
+/** Doctor's checks of a schema that holds the coordinator's state. */
+import { openAlone } from '../../drivers/pool.js';
+import type { EngineOptions } from '../engine.js';
+import { orElseOk, finding, type Diagnostics, type Finding } from '../shared/diagnostics.js';
 import { Connection } from './connection.js';
 import { checkDurability } from './diagnose.js';
-import { readStateUrl } from '../../coordinator/state/postgres-session.js';
-import type { Host } from '../../host/host.js';
-import { limits } from '../../values/limits.js';
-import type { Findings } from '../../admin/doctor/findings.js';
 
 interface Rights {
   /** Both are fit to stand in a statement. */
@@ -33,35 +31,27 @@ const readRights = `
        AND NOT has_table_privilege(oid, privilege)) AS forbidden
   FROM (SELECT (SELECT oid FROM pg_namespace WHERE nspname = $1) AS schema) AS found`;
 
-export async function diagnosePostgresState(
-  findings: Findings,
-  stateUrl: string,
-  host: Host,
-): Promise<void> {
-  const { url, schema } = readStateUrl(stateUrl);
-  const lockTimeoutMs = limits.defaultLockTimeoutMs;
-  const connection = new Connection({ url, host, poolSize: 1, lockTimeoutMs });
-  try {
-    // If it cannot be reached, that has been reported.
-    const isOpen = await connection.open().then(
-      () => true,
-      () => false,
-    );
-    if (!isOpen) return;
-    await findings.run('privileges', () => checkPrivileges(connection, schema));
-    await findings.run('durability', () => checkDurability(connection));
-    await findings.run('tables', () => checkLogged(connection, schema));
-  } finally {
-    connection.destroy();
-  }
+export function diagnoseStateSchema(
+  options: EngineOptions,
+  schema: string,
+): Promise<Pick<Diagnostics, 'checks' | 'close'>> {
+  const connection = new Connection(options);
+  return openAlone(connection, () => ({
+    checks: {
+      privileges: () => checkPrivileges(connection, schema),
+      durability: () => checkDurability(connection),
+      tables: () => checkLogged(connection, schema),
+    },
+    close: () => void connection.destroy(),
+  }));
 }
 
-async function checkPrivileges(connection: Connection, schema: string): Promise<Remark[]> {
+async function checkPrivileges(connection: Connection, schema: string): Promise<Finding[]> {
   const [rights] = (await connection.query(readRights, [schema])) as [Rights];
   const { role, database, mayUse, mayCreate, forbidden } = rights;
-  const remarks: Remark[] = [];
-  const refuse = (what: string, mend: string): number =>
-    remarks.push(remark('error', `${role} may not ${what}`, mend));
+  const findings: Finding[] = [];
+  const refuse = (what: string, fix: string): number =>
+    findings.push(finding('error', `${role} may not ${what}`, fix));
   if (rights.isReadOnly) {
     refuse('write', '-- use the primary, with default_transaction_read_only off');
   }
@@ -76,20 +66,20 @@ async function checkPrivileges(connection: Connection, schema: string): Promise<
     const grant = `GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA "${schema}"`;
     refuse(`read and write ${forbidden}`, `${grant} TO ${role};`);
   }
-  return orElseWell(remarks, `${role} may use the schema ${schema}`);
+  return orElseOk(findings, `${role} may use the schema ${schema}`);
 }
 
-async function checkLogged(connection: Connection, schema: string): Promise<Remark[]> {
+async function checkLogged(connection: Connection, schema: string): Promise<Finding[]> {
   const sql = `SELECT format('%I.%I', nspname, relname) AS name
                FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
                WHERE nspname = $1 AND relkind = 'r' AND relpersistence = 'u' ORDER BY 1`;
   const names = (await connection.query(sql, [schema])).map(({ name }) => String(name));
-  const remarks = names.map((name) =>
-    remark(
+  const findings = names.map((name) =>
+    finding(
       'error',
       `${name} is unlogged, so a crash empties it`,
       `ALTER TABLE ${name} SET LOGGED;`,
     ),
   );
-  return orElseWell(remarks, 'no table is unlogged');
+  return orElseOk(findings, 'no table is unlogged');
 }

@@ -1,16 +1,19 @@
 import pg from 'pg';
+import { openAlone } from '../../drivers/pool.js';
 import { engineLimits } from '../../values/limits.js';
-import { demandOf, orElseWell, ownerRowsOf, remark } from '../shared/diagnostics.js';
+import { demandOf, orElseOk, ownerRowsOf, finding } from '../shared/diagnostics.js';
 import type {
   Contents,
   Diagnose,
   DiagnoseOptions,
   FoundPrepared,
-  Remark,
+  Finding,
 } from '../shared/diagnostics.js';
-import { placeOfUrl } from '../shared/url.js';
+import { shownServer } from '../shared/url.js';
+import { arrayLiteral } from './binding.js';
 import { Connection } from './connection.js';
 import { sentinelSlots } from './sentinels.js';
+import { hasTable } from './tables.js';
 
 interface Server {
   readonly version: string;
@@ -46,13 +49,12 @@ const extraConnections =
   engineLimits.sentinelConnections;
 const restart = '-- then restart PostgreSQL';
 
-export const diagnose: Diagnose = async (options) => {
+export const diagnose: Diagnose = (options) => {
   const connection = new Connection(options);
-  try {
-    await connection.open();
+  return openAlone(connection, async () => {
     const [server] = (await connection.query(describeServer)) as [Server];
     return {
-      description: `PostgreSQL ${server.version} at ${placeOfUrl(options.url)}`,
+      description: `PostgreSQL ${server.version} at ${shownServer(options.url)}`,
       checks: {
         privileges: () => checkPrivileges(connection, server, options),
         'prepared-transactions': () => Promise.resolve([checkSlots(server, options)]),
@@ -63,10 +65,7 @@ export const diagnose: Diagnose = async (options) => {
       contents: contentsOf(connection),
       close: () => void connection.destroy(),
     };
-  } catch (error) {
-    connection.destroy();
-    throw error;
-  }
+  });
 };
 
 function neededPrivileges({ ticket, outbox }: DiagnoseOptions): Record<string, string[]> {
@@ -82,9 +81,9 @@ async function checkPrivileges(
   connection: Connection,
   server: Server,
   options: DiagnoseOptions,
-): Promise<Remark[]> {
+): Promise<Finding[]> {
   const { role } = server;
-  const remarks = checkWritable(server);
+  const findings = checkWritable(server);
   const absent: string[] = [];
   for (const [table, needed] of Object.entries(neededPrivileges(options))) {
     if (!(await hasTable(connection, table))) {
@@ -93,33 +92,31 @@ async function checkPrivileges(
     }
     const sql = `SELECT string_agg(name, ', ') AS lacking FROM unnest($2::text[]) AS name
                  WHERE NOT has_table_privilege($1::text, name)`;
-    const [{ lacking }] = (await connection.query(sql, [table, `{${needed.join()}}`])) as [
+    const [{ lacking }] = (await connection.query(sql, [table, arrayLiteral(needed)])) as [
       { lacking: string | null },
     ];
     if (lacking === null) continue;
     const grant = `GRANT ${lacking} ON ${table} TO ${role};`;
-    remarks.push(remark('error', `${role} lacks ${lacking} on ${table}`, grant));
+    findings.push(finding('error', `${role} lacks ${lacking} on ${table}`, grant));
   }
-  if (absent.length > 0) remarks.push(...(await checkCreating(connection, role, absent)));
-  remarks.push(...(await checkPreparers(connection, role)));
-  return orElseWell(
-    remarks,
-    `${role} may ${absent.length > 0 ? 'create' : 'use'} Mongrel's tables`,
-  );
+  if (absent.length > 0) findings.push(...(await checkCreating(connection, role, absent)));
+  findings.push(...(await checkPreparers(connection, role)));
+  return orElseOk(findings, `${role} may ${absent.length > 0 ? 'create' : 'use'} Mongrel's tables`);
 }
 
-function checkWritable({ isStandby, isReadOnly, role, database }: Server): Remark[] {
-  if (isStandby) return [remark('error', 'the server is a standby', '-- point url at the primary')];
+function checkWritable({ isStandby, isReadOnly, role, database }: Server): Finding[] {
+  if (isStandby)
+    return [finding('error', 'the server is a standby', '-- point url at the primary')];
   if (!isReadOnly) return [];
-  const mend = `ALTER ROLE ${role} IN DATABASE ${database} SET default_transaction_read_only = off;`;
-  return [remark('error', 'default_transaction_read_only is on', mend)];
+  const fix = `ALTER ROLE ${role} IN DATABASE ${database} SET default_transaction_read_only = off;`;
+  return [finding('error', 'default_transaction_read_only is on', fix)];
 }
 
 async function checkCreating(
   connection: Connection,
   role: string,
   absent: string[],
-): Promise<Remark[]> {
+): Promise<Finding[]> {
   const [{ schema, mayCreate }] = (await connection.query(
     `SELECT quote_ident(current_schema()) AS schema,
        has_schema_privilege(current_schema(), 'CREATE') AS "mayCreate"`,
@@ -127,17 +124,17 @@ async function checkCreating(
   if (mayCreate === true) return [];
   const grant = schema === null ? 'USAGE, CREATE ON SCHEMA public' : `CREATE ON SCHEMA ${schema}`;
   const message = `${role} may not create ${absent.join(', ')}`;
-  return [remark('error', message, `GRANT ${grant} TO ${role};`)];
+  return [finding('error', message, `GRANT ${grant} TO ${role};`)];
 }
 
 /** Only the role that prepared a transaction, or a superuser, may end it. */
-async function checkPreparers(connection: Connection, role: string): Promise<Remark[]> {
+async function checkPreparers(connection: Connection, role: string): Promise<Finding[]> {
   const rows = await connection.query(`
     SELECT DISTINCT quote_ident(owner) AS preparer FROM pg_prepared_xacts
     WHERE database = current_database() AND starts_with(gid, 'mongrel:') AND owner <> current_user
       AND NOT current_setting('is_superuser')::bool`);
   return rows.map(({ preparer }) =>
-    remark(
+    finding(
       'warning',
       `${role} cannot end the branches that ${String(preparer)} has prepared`,
       `-- if they are this project's, connect as ${String(preparer)} until they are settled`,
@@ -145,27 +142,27 @@ async function checkPreparers(connection: Connection, role: string): Promise<Rem
   );
 }
 
-function checkSlots({ preparedSlots }: Server, options: DiagnoseOptions): Remark {
+function checkSlots({ preparedSlots }: Server, options: DiagnoseOptions): Finding {
   const wanted = demandOf(options, sentinelSlots);
   const setting = `max_prepared_transactions is ${preparedSlots}`;
-  if (preparedSlots >= wanted) return remark('ok', `${setting}, and ${wanted} may be used`);
+  if (preparedSlots >= wanted) return finding('ok', `${setting}, and ${wanted} may be used`);
   const effect =
     preparedSlots <= sentinelSlots
       ? 'so branches cannot prepare, and commit by the slower protocols'
       : `and this project's pools and sentinels can use ${wanted}, so branches queue or retry`;
-  const mend = `ALTER SYSTEM SET max_prepared_transactions = ${wanted};`;
-  return remark('warning', `${setting}, ${effect}`, mend, restart);
+  const fix = `ALTER SYSTEM SET max_prepared_transactions = ${wanted};`;
+  return finding('warning', `${setting}, ${effect}`, fix, restart);
 }
 
-function checkConnections(server: Server, options: DiagnoseOptions): Remark[] {
+function checkConnections(server: Server, options: DiagnoseOptions): Finding[] {
   const { connections, reserved, role, database } = server;
   const wanted = demandOf(options, extraConnections);
   const own = options.poolSize + extraConnections;
-  const remarks: Remark[] = [];
+  const findings: Finding[] = [];
   if (connections - reserved < wanted) {
     const message = `max_connections leaves ${connections - reserved}, and agents may open ${wanted}`;
-    const mend = `ALTER SYSTEM SET max_connections = ${connections + wanted};`;
-    remarks.push(remark('warning', message, mend, `${restart}; or else lower pool`));
+    const fix = `ALTER SYSTEM SET max_connections = ${connections + wanted};`;
+    findings.push(finding('warning', message, fix, `${restart}; or else lower pool`));
   }
   const ownLimits = [
     [`ROLE ${role}`, role, server.roleLimit],
@@ -174,9 +171,9 @@ function checkConnections(server: Server, options: DiagnoseOptions): Remark[] {
   for (const [target, name, limit] of ownLimits) {
     if (limit < 0 || limit >= own) continue;
     const message = `${name} is limited to ${limit} connections, and its agent may open ${own}`;
-    remarks.push(remark('warning', message, `ALTER ${target} CONNECTION LIMIT ${limit + own};`));
+    findings.push(finding('warning', message, `ALTER ${target} CONNECTION LIMIT ${limit + own};`));
   }
-  return orElseWell(remarks, `max_connections is ${connections}, and agents may open ${wanted}`);
+  return orElseOk(findings, `max_connections is ${connections}, and agents may open ${wanted}`);
 }
 
 const risks = {
@@ -189,30 +186,30 @@ const risks = {
 } as const;
 
 /** `reset_val` is what the session had before Mongrel set its own. */
-export async function checkDurability(connection: Connection): Promise<Remark[]> {
+export async function checkDurability(connection: Connection): Promise<Finding[]> {
   const rows = (await connection.query(
     `SELECT name, source, quote_ident(current_user) AS role,
        quote_ident(current_database()) AS database
      FROM pg_settings WHERE name = ANY ($1) AND reset_val = 'off' ORDER BY name`,
-    [`{${Object.keys(risks).join()}}`],
+    [arrayLiteral(Object.keys(risks))],
   )) as { name: keyof typeof risks; source: string; role: string; database: string }[];
-  const remarks = rows.map(({ name, source, role, database }) => {
+  const findings = rows.map(({ name, source, role, database }) => {
     const [level, risk] = risks[name];
     const message = `${name} is off: ${risk}`;
     // This one can be set at several levels, and a database's outranks the server's.
     if (name === 'synchronous_commit') {
       const targets = [`DATABASE ${database}`, `ROLE ${role} IN DATABASE ${database}`];
-      return remark(level, message, ...targets.map((each) => `ALTER ${each} SET ${name} = on;`));
+      return finding(level, message, ...targets.map((each) => `ALTER ${each} SET ${name} = on;`));
     }
     if (source === 'command line') {
-      return remark(level, message, `-- take ${name} off the server's command line`, restart);
+      return finding(level, message, `-- take ${name} off the server's command line`, restart);
     }
-    return remark(level, message, `ALTER SYSTEM SET ${name} = on;`, 'SELECT pg_reload_conf();');
+    return finding(level, message, `ALTER SYSTEM SET ${name} = on;`, 'SELECT pg_reload_conf();');
   });
-  return orElseWell(remarks, `${Object.keys(risks).join(', ')} are on`);
+  return orElseOk(findings, `${Object.keys(risks).join(', ')} are on`);
 }
 
-async function checkTables(connection: Connection): Promise<Remark[]> {
+async function checkTables(connection: Connection): Promise<Finding[]> {
   const rows = (await connection.query(`
     SELECT oid::regclass::text AS name, relkind = 'f' AS "isForeign",
       starts_with(relname, 'mongrel_') AS "isOurs"
@@ -221,19 +218,19 @@ async function checkTables(connection: Connection): Promise<Remark[]> {
     isForeign: boolean;
     isOurs: boolean;
   }[];
-  const remarks = rows.map(({ name, isForeign, isOurs }) => {
+  const findings = rows.map(({ name, isForeign, isOurs }) => {
     if (isForeign) {
       const message = `${name} is a foreign table, whose writes are not part of a global commit`;
-      return remark('warning', message, '-- add its own database to mongrel.yaml, and write there');
+      return finding(
+        'warning',
+        message,
+        '-- add its own database to mongrel.yaml, and write there',
+      );
     }
     const message = `${name} is unlogged, so a crash empties it`;
-    return remark(isOurs ? 'error' : 'warning', message, `ALTER TABLE ${name} SET LOGGED;`);
+    return finding(isOurs ? 'error' : 'warning', message, `ALTER TABLE ${name} SET LOGGED;`);
   });
-  return orElseWell(remarks, 'no table is unlogged or foreign');
-}
-
-async function hasTable(connection: Connection, table: string): Promise<boolean> {
-  return (await connection.query('SELECT 1 WHERE to_regclass($1) IS NOT NULL', [table])).length > 0;
+  return orElseOk(findings, 'no table is unlogged or foreign');
 }
 
 function contentsOf(connection: Connection): Contents {

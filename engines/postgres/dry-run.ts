@@ -1,23 +1,34 @@
-import { BranchSessions } from '../sql/branch-sessions.js';
-import { neverCommits, type OpenDryRun } from '../shared/dry-run.js';
+import {
+  neverCommits,
+  standardIdentifier,
+  type OpenDryRun,
+  type TableCatalog,
+} from '../shared/dry-run.js';
 import { ServerPools } from '../sql/server-pools.js';
-import { StatementReader } from '../sql/statement.js';
 import { EngineTransaction } from '../shared/transaction.js';
-import { dialect } from './binding.js';
-import { beginBranch, type BranchContext } from './branch.js';
+import { beginBranch, statementContext, type BranchContext } from './branch.js';
 import { Connection } from './connection.js';
-import { TypeInference } from './inference.js';
+
+const catalog: TableCatalog = {
+  listColumns: `
+    SELECT nspname::text AS schema_name, nspname = current_schema() AS is_default_schema,
+      relname::text AS relation, attname::text AS attribute,
+      EXISTS (SELECT 1 FROM pg_index
+              WHERE indrelid = t.oid AND indisprimary AND attnum = ANY (indkey)) AS is_key
+    FROM pg_class AS t JOIN pg_namespace AS n ON n.oid = relnamespace
+      JOIN pg_attribute ON attrelid = t.oid AND attnum > 0 AND NOT attisdropped
+    WHERE relkind IN ('r', 'p') AND NOT relispartition
+      AND nspname !~ '^(pg_|information_schema$|mongrel_state$)'
+      AND has_schema_privilege(n.oid, 'USAGE')
+      AND has_table_privilege(t.oid, 'SELECT, INSERT, UPDATE, DELETE')
+    ORDER BY nspname, relname, attnum`,
+  identifier: standardIdentifier,
+};
 
 export const openDryRun: OpenDryRun = (options) => {
   const pools = new ServerPools(options, () => new Connection(options));
   const context: BranchContext = {
-    pools,
-    statements: new StatementReader(dialect),
-    inference: new TypeInference(),
-    sessions: new BranchSessions(),
-    clock: options.host.clock,
-    lastLossMs: -Infinity,
-    events: 0,
+    ...statementContext(options, pools),
     get tables() {
       return neverCommits();
     },
@@ -29,6 +40,7 @@ export const openDryRun: OpenDryRun = (options) => {
     },
   };
   return {
+    catalog,
     begin: async (name) => new EngineTransaction(await beginBranch(context, name), options.host),
     close: () => pools.close(),
   };

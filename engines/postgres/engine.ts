@@ -1,16 +1,11 @@
 import { engineLimits } from '../../values/limits.js';
-import { BranchSessions } from '../sql/branch-sessions.js';
-import type { BranchName, Engine, EngineOptions, EngineTraits } from '../engine.js';
-import type { OpenEngine, Outcome } from '../engine.js';
+import type { Engine, EngineOptions, EngineTraits, OpenEngine } from '../engine.js';
 import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
 import { ServerPools } from '../sql/server-pools.js';
-import { StatementReader } from '../sql/statement.js';
 import { EngineTransaction } from '../shared/transaction.js';
-import { dialect } from './binding.js';
 import { endBranchSessions } from './branch-locks.js';
-import { beginBranch, type BranchContext } from './branch.js';
+import { beginBranch, statementContext } from './branch.js';
 import { Connection } from './connection.js';
-import { TypeInference } from './inference.js';
 import { outboxOf } from './outbox.js';
 import { PreparedTransactions } from './prepared.js';
 import { PostgresSentinels, sentinelSlots } from './sentinels.js';
@@ -41,10 +36,7 @@ export const openEngine: OpenEngine = async (options) => {
     const [row] = await pools.housekeeping.use((connection) => connection.query(describeServer));
     const server = row as Server;
     if (!server.syncs) options.host.log.warn('fsync is off: a power failure can lose commits');
-    const tables = await Tables.open(pools.housekeeping, (name) =>
-      endBranchSessions(options, pools.control, name),
-    );
-    return assemble(options, server, pools, tables);
+    return assemble(options, server, pools, await Tables.open(pools.housekeeping));
   } catch (error) {
     await pools.close();
     throw error;
@@ -73,29 +65,31 @@ function assemble(
     canPrepare: traits.canPrepare,
     hasTransactionTimeout: server.hasTransactionTimeout,
   });
-  const statements = new StatementReader(dialect);
+  const untrackedReads = new UntrackedReads(pools.control, options.host.clock);
   const context = {
-    pools,
+    ...statementContext(options, pools),
     tables,
     prepared,
     sentinels,
-    statements,
-    inference: new TypeInference(),
-    sessions: new BranchSessions(),
-    clock: options.host.clock,
-    lastLossMs: -Infinity,
-    untrackedReads: new UntrackedReads(pools.control, options.host.clock),
-    events: 0,
+    untrackedReads,
   };
+  const housekeeping = housekeepingOf(tables, (name) =>
+    endBranchSessions(options, pools.control, name),
+  );
   return {
     traits,
     sentinels,
     outbox: outboxOf(pools.housekeeping, tables.outbox),
-    ...housekeepingOf(tables),
+    ...housekeeping,
     begin: async (name) => new EngineTransaction(await beginBranch(context, name), options.host),
     endAllSessions: (owner) => endBranchSessions(options, pools.control, { owner }),
     listPrepared: (owner) => prepared.listBranches(owner),
-    finishPrepared: (name, outcome) => finishPrepared(context, name, outcome),
+    async finishPrepared(name, outcome) {
+      const branches = await prepared.list(name.owner, 'branch');
+      const found = branches.find(({ fields }) => fields[0] === name.id);
+      if (found !== undefined) await prepared.finish(found.gid, outcome);
+      await confirmOutcome(housekeeping, name, outcome);
+    },
     lockWaits: (owner) =>
       context.sessions.name(owner, () =>
         pools.control.use((connection) => connection.query(findWaits)),
@@ -105,16 +99,4 @@ function assemble(
     },
     close: () => pools.close(),
   };
-}
-
-async function finishPrepared(
-  { prepared, tables }: BranchContext,
-  name: BranchName,
-  outcome: Outcome,
-): Promise<void> {
-  const found = (await prepared.list(name.owner, 'branch')).find(
-    ({ fields }) => fields[0] === name.id,
-  );
-  if (found !== undefined) await prepared.finish(found.gid, outcome);
-  await confirmOutcome(tables, name, outcome);
 }

@@ -1,15 +1,11 @@
-import { engineLimits } from '../../values/limits.js';
 import { OutboxTable, standardLiteral } from '../shared/outbox.js';
 import type { Pool } from '../../drivers/pool.js';
 import type { Connection } from './connection.js';
-import { advisoryClass } from './tables.js';
+import { creationScript, hasTable } from './tables.js';
 
 /** Unlike a serial column, an identity asks for no privilege on its sequence. */
 function createTable(table: string): string {
-  return `
-    BEGIN;
-    SET LOCAL lock_timeout = ${engineLimits.createTablesLockMs};
-    SELECT pg_advisory_xact_lock(${advisoryClass}, 0);
+  return creationScript(`
     CREATE TABLE IF NOT EXISTS ${table} (
       id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
       interaction text NOT NULL,
@@ -19,8 +15,7 @@ function createTable(table: string): string {
       token uuid NOT NULL DEFAULT gen_random_uuid(),
       tries bigint NOT NULL DEFAULT 0,
       created_at timestamptz NOT NULL DEFAULT now());
-    CREATE INDEX IF NOT EXISTS mongrel_outbox_waiting ON ${table} (id) WHERE reason IS NULL;
-    COMMIT`;
+    CREATE INDEX IF NOT EXISTS mongrel_outbox_waiting ON ${table} (id) WHERE reason IS NULL`);
 }
 
 export function outboxOf(pool: Pool<Connection>, table: string): OutboxTable {
@@ -32,8 +27,7 @@ export function outboxOf(pool: Pool<Connection>, table: string): OutboxTable {
     literal: standardLiteral,
     create: () =>
       pool.use(async (connection) => {
-        const found = await connection.query('SELECT 1 WHERE to_regclass($1) IS NOT NULL', [table]);
-        if (found.length === 0) await connection.script(createTable(table));
+        if (!(await hasTable(connection, table))) await connection.script(createTable(table));
       }),
     read: (sql) => pool.use((connection) => connection.query(sql)),
     transact: (work) =>

@@ -1,6 +1,7 @@
 /** A branch's snapshot, and the tables that it cannot show. */
 import { MongrelError } from '../../values/errors.js';
 import { engineLimits } from '../../values/limits.js';
+import { arrayLiteral } from './binding.js';
 import type { Connection } from './connection.js';
 import { failIf, hasFailedFor } from './errors.js';
 
@@ -66,7 +67,7 @@ export async function requireNoTableChanged(other: Connection, snapshot: Snapsho
   const changed = await other.query(
     `SELECT 1 FROM pg_class WHERE relkind IN ('r', 'm') AND relpersistence <> 't'
      AND (xmin::text = ANY ($2::text[]) OR age(xmin) BETWEEN 1 AND age($1::xid)) LIMIT 1`,
-    [short(snapshot.xmax), `{${snapshot.running.map(short).join()}}`],
+    [short(snapshot.xmax), arrayLiteral(snapshot.running.map(short))],
   );
   if (changed.length > 0) throw rewriteConflict();
 }

@@ -10,6 +10,7 @@ import {
 } from '../shared/markers.js';
 import { markersIn, tableFormat, type Housekeeping, type Marker } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
+import { arrayLiteral } from './binding.js';
 import type { Connection } from './connection.js';
 
 /** The first key of Mongrel's advisory locks: "mong" in ASCII. The second is 0, or a sentinel's. */
@@ -19,24 +20,29 @@ const findSchema = `
   SELECT relnamespace::regnamespace::text AS schema FROM pg_class
   WHERE oid = to_regclass('mongrel_markers') AND to_regclass('mongrel_owners') IS NOT NULL`;
 
-// IF NOT EXISTS alone is not safe in a race: the loser fails on the catalog's unique index.
-const createTables = `
-  BEGIN;
-  SET LOCAL lock_timeout = ${engineLimits.createTablesLockMs};
-  SELECT pg_advisory_xact_lock(${advisoryClass}, 0);
+/**
+ * Wraps CREATE statements in a transaction that only one agent runs at a time. IF NOT EXISTS alone
+ * is not safe in a race: the loser fails on the catalog's unique index.
+ */
+export function creationScript(statements: string): string {
+  return `
+    BEGIN;
+    SET LOCAL lock_timeout = ${engineLimits.createTablesLockMs};
+    SELECT pg_advisory_xact_lock(${advisoryClass}, 0);
+    ${statements};
+    COMMIT`;
+}
+
+const createTables = creationScript(`
   CREATE TABLE IF NOT EXISTS mongrel_markers (
     owner text COLLATE "C", id text COLLATE "C", outcome text NOT NULL,
     PRIMARY KEY (owner, id));
   CREATE TABLE IF NOT EXISTS mongrel_owners (
     installation text, database_name text, owner text NOT NULL, format integer NOT NULL,
     PRIMARY KEY (installation, database_name));
-  CREATE TABLE IF NOT EXISTS mongrel_ticket (id integer PRIMARY KEY, taken bigint NOT NULL);
-  COMMIT`;
-
-type EndSession = (name: BranchName) => Promise<void>;
+  CREATE TABLE IF NOT EXISTS mongrel_ticket (id integer PRIMARY KEY, taken bigint NOT NULL)`);
 
 export class Tables implements Housekeeping {
-  readonly endSession: EndSession;
   /** With its schema, so that no change of search_path can send a marker elsewhere. */
   readonly markers: string;
   /** One statement. */
@@ -47,8 +53,7 @@ export class Tables implements Housekeeping {
   readonly #owners: string;
   readonly #pool: Pool<Connection>;
 
-  private constructor(pool: Pool<Connection>, schema: string, endSession: EndSession) {
-    this.endSession = endSession;
+  private constructor(pool: Pool<Connection>, schema: string) {
     this.markers = `${schema}.mongrel_markers`;
     this.outbox = `${schema}.mongrel_outbox`;
     this.#owners = `${schema}.mongrel_owners`;
@@ -59,14 +64,14 @@ export class Tables implements Housekeeping {
   }
 
   /** Tables that exist are left alone: the role may have no right to create any. */
-  static open(pool: Pool<Connection>, endSession: EndSession): Promise<Tables> {
+  static open(pool: Pool<Connection>): Promise<Tables> {
     return pool.use(async (connection) => {
       let [found] = await connection.query(findSchema);
       if (found === undefined) {
         await connection.script(createTables);
         [found] = await connection.query(findSchema);
       }
-      const tables = new Tables(pool, String(found?.['schema']), endSession);
+      const tables = new Tables(pool, String(found?.['schema']));
       checkFormat(await connection.query(`SELECT * FROM ${tables.#owners}`));
       return tables;
     });
@@ -90,7 +95,7 @@ export class Tables implements Housekeeping {
   }
 
   async deleteMarkers(owner: string, ids: readonly string[]): Promise<void> {
-    const values = [owner, `{${ids.map((id) => `"${checkedName(id)}"`).join()}}`];
+    const values = [owner, arrayLiteral(ids.map(checkedName))];
     const sql = `DELETE FROM ${this.markers} WHERE owner = $1 AND id = ANY ($2::text[])`;
     await this.#pool.use((connection) => connection.query(sql, values));
   }
@@ -115,4 +120,8 @@ export class Tables implements Housekeeping {
     const sql = `DELETE FROM ${this.#owners} WHERE (installation, database_name, owner) = ($1, $2, $3)`;
     await this.#pool.use((connection) => connection.query(sql, key));
   }
+}
+
+export async function hasTable(connection: Connection, table: string): Promise<boolean> {
+  return (await connection.query('SELECT 1 WHERE to_regclass($1) IS NOT NULL', [table])).length > 0;
 }

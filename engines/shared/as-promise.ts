@@ -1,4 +1,4 @@
 /** Runs it now, and turns a throw into a rejection. */
-export function promised<T>(work: () => T): Promise<T> {
+export function asPromise<T>(work: () => T): Promise<T> {
   return new Promise((resolve) => resolve(work()));
 }

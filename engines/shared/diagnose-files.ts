@@ -1,14 +1,14 @@
 /** What the examiners of embedded databases share. */
 import { accessSync, constants } from 'node:fs';
-import { orElseWell, remark, type Remark } from './diagnostics.js';
+import { orElseOk, finding, type Finding } from './diagnostics.js';
 
-export function checkWritable(...paths: string[]): Remark[] {
-  const remarks = paths.filter(isForbidden).map((path) => {
+export function checkWritable(...paths: string[]): Finding[] {
+  const findings = paths.filter(isForbidden).map((path) => {
     const word = `'${path.replaceAll("'", `'\\''`)}'`;
-    const mend = `sudo chown "$USER" ${word} && chmod u+rw ${word}`;
-    return remark('error', `this user may not read and write ${path}`, mend);
+    const fix = `sudo chown "$USER" ${word} && chmod u+rw ${word}`;
+    return finding('error', `this user may not read and write ${path}`, fix);
   });
-  return orElseWell(remarks, 'this user may read and write it');
+  return orElseOk(findings, 'this user may read and write it');
 }
 
 function isForbidden(path: string): boolean {

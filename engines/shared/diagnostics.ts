@@ -4,16 +4,16 @@ import { MongrelError } from '../../values/errors.js';
 import type { EngineOptions, Outcome } from '../engine.js';
 import { checkFormat } from './markers.js';
 
-export interface Remark {
+export interface Finding {
   /** A warning costs speed, or puts only some uses at risk. An error puts a guarantee at risk. */
   readonly level: 'ok' | 'note' | 'warning' | 'error';
   readonly message: string;
   /** Statements and commands, in order. Advice among them is written as a comment. */
-  readonly mend: readonly string[];
+  readonly fix: readonly string[];
 }
 
-export function remark(level: Remark['level'], message: string, ...mend: string[]): Remark {
-  return { level, message, mend };
+export function finding(level: Finding['level'], message: string, ...fix: string[]): Finding {
+  return { level, message, fix };
 }
 
 export interface DiagnoseOptions extends EngineOptions {
@@ -43,8 +43,8 @@ export interface FoundPrepared {
 export interface Diagnostics {
   /** Says what answered, and where. Holds no password. */
   readonly description: string;
-  /** By name. Each gives what is amiss, or else one remark that all is well. */
-  readonly checks: Readonly<Record<string, () => Promise<Remark[]>>>;
+  /** By name. Each gives what is amiss, or else one finding that all is well. */
+  readonly checks: Readonly<Record<string, () => Promise<Finding[]>>>;
   /** Absent if only the database's agent can read it. */
   readonly contents?: Contents;
   close(): void;
@@ -62,8 +62,8 @@ export interface Contents {
 /** Rejects with `not-found` if the database is a file or a folder that does not exist yet. */
 export type Diagnose = (options: DiagnoseOptions) => Promise<Diagnostics>;
 
-export function orElseWell(remarks: Remark[], message: string): Remark[] {
-  return remarks.length > 0 ? remarks : [remark('ok', message)];
+export function orElseOk(findings: Finding[], message: string): Finding[] {
+  return findings.length > 0 ? findings : [finding('ok', message)];
 }
 
 export function ownerRowsOf(rows: readonly Row[]): OwnerRow[] {

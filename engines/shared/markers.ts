@@ -13,8 +13,6 @@ export interface Marker {
 
 /** An engine's part: single statements on those tables. */
 export interface Housekeeping extends Pick<Engine, 'readOwner' | 'claimOwner'> {
-  /** Absent where no server can go on with a branch that its agent has given up. */
-  endSession?(name: BranchName): Promise<void>;
   /** Inserts the marker as aborted unless there is one, durably, and gives what it then says. */
   insertFence(name: BranchName): Promise<Outcome>;
   /** The first `pruneBatch` of the range, in order. */
@@ -31,12 +29,21 @@ type TableCalls = Pick<
 >;
 
 /** Sorts after every branch id, and is one itself, as the native engine requires of a bound. */
-const afterAllIds = 'z'.repeat(32);
+export const afterAllIds = 'z'.repeat(32);
 
-/** To be spread into an Engine. */
-export function housekeepingOf(tables: Housekeeping): TableCalls {
+/** Ends the branch's session at the server, and resolves once that session is gone. */
+export type EndSession = (name: BranchName) => Promise<void>;
+
+/**
+ * To be spread into an Engine. `endSession` is needed wherever a server could go on with a branch
+ * that its agent has given up.
+ */
+export function housekeepingOf(tables: Housekeeping, endSession?: EndSession): TableCalls {
   return {
-    fence: (name) => fence(tables, name),
+    async fence(name) {
+      await endSession?.(name);
+      return tables.insertFence(name);
+    },
     pruneMarkers: (...range) => pruneMarkers(tables, ...range),
     async deleteMarkers(owner, ids) {
       for (let from = 0; from < ids.length; from += engineLimits.pruneBatch) {
@@ -50,11 +57,6 @@ export function housekeepingOf(tables: Housekeeping): TableCalls {
       await tables.deleteOwner(installation, database, owner);
     },
   };
-}
-
-async function fence(tables: Housekeeping, name: BranchName): Promise<Outcome> {
-  await tables.endSession?.(name);
-  return tables.insertFence(name);
 }
 
 async function pruneMarkers(
@@ -129,11 +131,11 @@ export function fencedOut(): MongrelError {
  * outcome gives `mismatch`.
  */
 export async function confirmOutcome(
-  tables: Housekeeping,
+  engine: Pick<Engine, 'fence'>,
   name: BranchName,
   wanted: Outcome,
 ): Promise<void> {
-  const found = await fence(tables, name);
+  const found = await engine.fence(name);
   if (found === wanted) return;
   throw new MongrelError('mismatch', `branch ${name.id} was to be ${wanted}, but is ${found}`, {
     hint: 'something other than Mongrel ended its prepared transaction; check its data by hand',

@@ -1,66 +1,24 @@
-/** Database URLs may hold a password, so no message here repeats one. */
-import type { EngineName } from '../../values/step-database.js';
+/** What the engines share in reading URLs. A URL may hold a password, so no message repeats one. */
+import { resolve } from 'node:path';
+import { badUrl, mapTlsFiles } from '../../drivers/tls.js';
+import { readUserFile } from '../../host/user-file.js';
 import { MongrelError } from '../../values/errors.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
-import { parseNativeUrl } from '../native/url.js';
-import { tlsModeOf, tlsParameters } from '../../drivers/tls.js';
 
-const engineOfScheme = new Map<string, EngineName>([
-  ['postgres', 'postgres'],
-  ['postgresql', 'postgres'],
-  ['mysql', 'mysql'],
-  ['mariadb', 'mysql'],
-  ['sqlite', 'sqlite'],
-  ['native', 'native'],
-]);
-
-/** The driver's other options could change how values are read. */
-const mysqlOptions = [
-  'ssl',
-  ...tlsParameters,
-  'socketPath',
-  'allowPublicKeyRetrieval',
-  'serverPublicKey',
-  'enableCleartextPlugin',
-];
-
-const examples =
-  'postgres://user@host/database, mysql://user@host/database, sqlite:file.db or native:folder';
-
-/** Checks the URL, and says which engine it is for. */
-export function engineOfUrl(url: string): EngineName {
-  const scheme = /^([a-z][a-z\d+]*):/i.exec(url)?.[1];
-  if (scheme === undefined) throw badUrl('has no scheme', `write ${examples}`);
-  const engine = engineOfScheme.get(scheme);
-  if (engine === undefined) {
-    const hint = suggestName(scheme, engineOfScheme.keys());
-    throw badUrl(`has the unknown scheme ${quoted(scheme)}`, hint);
-  }
-  if (engine === 'sqlite') sqlitePath(url);
-  else if (engine === 'native') parseNativeUrl(url);
-  else if (engine === 'mysql') checkMysqlUrl(serverUrl(url));
-  else checkPostgresUrl(serverUrl(url));
-  return engine;
+export function isWellFormedServerUrl(url: string): boolean {
+  const parsed = URL.parse(withHost(url));
+  return parsed !== null && url.startsWith(`${parsed.protocol}//`) && !isMisread(parsed);
 }
 
-/** What follows `sqlite:` is a path as it stands, with no percent escapes. */
-export function sqlitePath(url: string): string {
-  const path = url.slice('sqlite:'.length).replace(/^\/\/(?=\/)/, '');
-  if (path === '' || path === ':memory:' || path.startsWith('//')) {
-    throw badUrl('names no file', 'write sqlite:file.db or sqlite:/folder/file.db');
-  }
-  return path;
-}
-
+/** Parses a well-formed URL of a server. */
 export function serverUrl(url: string): URL {
-  // A URL for a Unix socket may name a user and no host, which the URL standard does not allow.
-  const parsed = URL.parse(url.replace('@/', '@localhost/'));
-  if (parsed === null || !url.startsWith(`${parsed.protocol}//`) || isMisread(parsed)) {
-    const escapes = 'in a password, write / ? # and % as %2F %3F %23 and %25';
-    throw badUrl('is malformed', `write ${examples}; ${escapes}`);
-  }
-  return parsed;
+  return new URL(withHost(url));
+}
+
+/** A URL for a Unix socket may name a user and no host, which the URL standard does not allow. */
+function withHost(url: string): string {
+  return url.replace('@/', '@localhost/');
 }
 
 /** An unescaped character in a password makes the rest of it look like a port, path or query. */
@@ -75,33 +33,40 @@ function isMisread(url: URL): boolean {
   }
 }
 
-/** pg passes over what it does not know, so a misspelt `sslmode` would mean clear text. */
-function checkPostgresUrl(url: URL): void {
-  tlsModeOf(url.searchParams);
-  const known = ['ssl', ...tlsParameters, 'sslnegotiation'];
-  for (const option of url.searchParams.keys()) {
-    if (!/^(ssl|tls)/i.test(option) || known.includes(option)) continue;
-    throw badUrl(`has the unknown option ${quoted(option)}`, suggestName(option, known));
-  }
-}
-
-function checkMysqlUrl(url: URL): void {
-  tlsModeOf(url.searchParams);
-  if (url.pathname.length <= 1) {
-    throw badUrl('names no database', 'write mysql://user@host/database');
-  }
-  for (const option of url.searchParams.keys()) {
-    if (mysqlOptions.includes(option)) continue;
-    throw badUrl(`has the unknown option ${quoted(option)}`, suggestName(option, mysqlOptions));
-  }
-}
-
 /** The host, port and database, which are safe to show. */
-export function placeOfUrl(url: string): string {
+export function shownServer(url: string): string {
   const { host, pathname } = serverUrl(url);
   return `${host}${pathname}`;
 }
 
-function badUrl(fault: string, hint: string | undefined): MongrelError {
-  return new MongrelError('bad-input', `the database URL ${fault}`, { hint });
+export function serverAddress(url: string, defaultPort: number): string {
+  const { hostname, port } = serverUrl(url);
+  return `${hostname}:${port || defaultPort}`;
+}
+
+/** Makes the paths of the URL's TLS files absolute, and checks that each can be read. */
+export function resolveTlsFiles(url: string, baseDirectory: string): string {
+  return mapTlsFiles(url, (path) => {
+    if (path.includes('-----BEGIN')) {
+      throw new MongrelError('bad-input', 'a URL takes the path of a TLS file, not its contents');
+    }
+    const file = resolve(baseDirectory, path);
+    readUserFile(file);
+    return file;
+  });
+}
+
+export function requireKnownOptions(options: Iterable<string>, known: readonly string[]): void {
+  for (const option of options) {
+    if (known.includes(option)) continue;
+    throw badUrl(`has the unknown option ${quoted(option)}`, suggestName(option, known));
+  }
+}
+
+/**
+ * What follows the scheme of a file's or a folder's URL. Tools disagree about `sqlite://name`, so
+ * two slashes are dropped only ahead of an absolute path.
+ */
+export function afterScheme(url: string): string {
+  return url.slice(url.indexOf(':') + 1).replace(/^\/\/(?=\/)/, '');
 }

@@ -3,7 +3,7 @@ import { MongrelError } from '../../values/errors.js';
 import type { BranchName } from '../engine.js';
 import { fencedOut } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
-import { promised } from '../shared/as-promise.js';
+import { asPromise } from '../shared/as-promise.js';
 import { wroteInReadOnlyStep, type StatementReader } from '../sql/statement.js';
 import type { BranchDriver } from '../shared/transaction.js';
 import { bind } from './binding.js';
@@ -43,7 +43,7 @@ class SqliteBranch implements BranchDriver {
     values: readonly unknown[],
     readOnly: boolean,
   ): Promise<SqlResult> {
-    return promised(() => {
+    return asPromise(() => {
       const bound = bind(this.#context.statements.read(text, values.length), values);
       if (readOnly && !this.#connection.isReadOnly(bound.sql)) throw wroteInReadOnlyStep();
       return this.#connection.execute(bound.sql, bound.values);
@@ -56,11 +56,11 @@ class SqliteBranch implements BranchDriver {
   }
 
   seesMarker({ owner, id }: BranchName): Promise<boolean> {
-    return promised(() => this.#connection.execute(selectMarker, [owner, id]).count > 0);
+    return asPromise(() => this.#connection.execute(selectMarker, [owner, id]).count > 0);
   }
 
   writeMarker(): Promise<void> {
-    return promised(() => {
+    return asPromise(() => {
       const { owner, id } = this.#name;
       const { count } = this.#connection.execute(insertMarker, [owner, id, 'committed']);
       if (count === 0) throw fencedOut();
@@ -75,7 +75,7 @@ class SqliteBranch implements BranchDriver {
 
   /** Some errors, such as a trigger's RAISE(ROLLBACK), have ended the transaction already. */
   rollback(): Promise<void> {
-    return promised(() => {
+    return asPromise(() => {
       if (this.#connection.inTransaction) this.#connection.execute('ROLLBACK');
     });
   }
@@ -86,7 +86,7 @@ class SqliteBranch implements BranchDriver {
 
   /** Statements are synchronous. Only a COMMIT that waits for a lock can be under way. */
   interrupt(): Promise<void> {
-    return promised(() => this.#connection.destroy());
+    return asPromise(() => this.#connection.destroy());
   }
 
   release(clean: boolean): void {

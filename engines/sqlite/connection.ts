@@ -95,6 +95,17 @@ export class Connection implements Pooled {
     }
   }
 
+  /**
+   * Runs Mongrel's own writes in a transaction, whose waiting COMMIT keeps new outside readers from
+   * starving it. After a failure the connection must be destroyed, which rolls back.
+   */
+  async transact<T>(work: () => Promise<T> | T): Promise<T> {
+    await this.whenUnlocked(() => this.execute('BEGIN IMMEDIATE'));
+    const result = await work();
+    await this.whenUnlocked(() => this.execute('COMMIT'));
+    return result;
+  }
+
   #prepare(sql: string): Database.Statement {
     const known = this.#statements.get(sql);
     return known ?? this.#statements.set(sql, this.#file.prepare(sql).safeIntegers());

@@ -3,10 +3,10 @@ import { dirname } from 'node:path';
 import type { Row } from '../../values/step-database.js';
 import { MongrelError } from '../../values/errors.js';
 import { checkWritable } from '../shared/diagnose-files.js';
-import { notCreatedYet, ownerRowsOf, remark } from '../shared/diagnostics.js';
-import type { Contents, Diagnose, Remark } from '../shared/diagnostics.js';
-import { sqlitePath } from '../shared/url.js';
+import { notCreatedYet, ownerRowsOf, finding } from '../shared/diagnostics.js';
+import type { Contents, Diagnose, Finding } from '../shared/diagnostics.js';
 import { Connection } from './connection.js';
+import { sqlitePath } from './url.js';
 
 type Read = (sql: string, ...values: unknown[]) => Promise<Row[]>;
 
@@ -40,14 +40,14 @@ export const diagnose: Diagnose = async (options) => {
 };
 
 /** Only WAL mode is kept in the file. Any other is a setting of each connection, as is `synchronous`. */
-async function checkJournal(read: Read): Promise<Remark> {
+async function checkJournal(read: Read): Promise<Finding> {
   const [row] = await read('PRAGMA journal_mode');
   if (row?.['journal_mode'] === 'wal') {
     const others = 'other applications need PRAGMA synchronous = FULL';
-    return remark('ok', `journal_mode is wal, and Mongrel syncs each commit; ${others}`);
+    return finding('ok', `journal_mode is wal, and Mongrel syncs each commit; ${others}`);
   }
   const message = 'the rollback journal is durable, but outside readers hold up commits';
-  return remark('note', message, 'PRAGMA journal_mode = WAL;');
+  return finding('note', message, 'PRAGMA journal_mode = WAL;');
 }
 
 function contentsOf(read: Read): Contents {

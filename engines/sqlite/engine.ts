@@ -3,16 +3,16 @@ import { MongrelError } from '../../values/errors.js';
 import type { Engine, EngineOptions, OpenEngine } from '../engine.js';
 import { confirmOutcome, housekeepingOf } from '../shared/markers.js';
 import { Pool } from '../../drivers/pool.js';
-import { promised } from '../shared/as-promise.js';
+import { asPromise } from '../shared/as-promise.js';
 import { StatementReader } from '../sql/statement.js';
 import { EngineTransaction } from '../shared/transaction.js';
-import { sqlitePath } from '../shared/url.js';
 import { dialect } from './binding.js';
 import { beginBranch } from './branch.js';
 import { Connection } from './connection.js';
 import { DatabaseFile } from './file.js';
 import { outboxOf } from './outbox.js';
 import { Tables, type Pools } from './tables.js';
+import { sqlitePath } from './url.js';
 
 export const openEngine: OpenEngine = async (options) => {
   const path = sqlitePath(options.url);
@@ -48,16 +48,17 @@ function assemble(
   tables: Tables,
 ): Engine {
   const context = { writer: pools.writer, statements: new StatementReader(dialect) };
+  const housekeeping = housekeepingOf(tables);
   return {
     traits: { name: 'sqlite', family: 'locking', canPrepare: false, maxBranches: 1 },
     outbox: outboxOf(pools),
-    ...housekeepingOf(tables),
+    ...housekeeping,
     begin: async (name) => new EngineTransaction(await beginBranch(context, name), host),
     listPrepared: () => Promise.resolve([]),
-    finishPrepared: (name, outcome) => confirmOutcome(tables, name, outcome),
+    finishPrepared: (name, outcome) => confirmOutcome(housekeeping, name, outcome),
     // With one branch at a time, only outside transactions hold a branch up.
     lockWaits: () => Promise.resolve([]),
-    ping: () => pools.reader.use(() => promised(() => file.requireInPlace())),
+    ping: () => pools.reader.use(() => asPromise(() => file.requireInPlace())),
     close: () => close(file, pools),
   };
 }

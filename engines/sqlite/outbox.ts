@@ -1,3 +1,4 @@
+import { asPromise } from '../shared/as-promise.js';
 import { OutboxTable, standardLiteral, type OutboxTransaction } from '../shared/outbox.js';
 import type { Connection } from './connection.js';
 import type { Pools } from './tables.js';
@@ -29,25 +30,20 @@ export function outboxOf({ reader, writer }: Pools): OutboxTable {
     create: () => writer.use(createIfMissing),
     read: (sql) =>
       reader.use((connection) => connection.whenUnlocked(() => connection.execute(sql).rows)),
-    transact: (work) => writer.use((connection) => transact(connection, work)),
+    transact: (work) =>
+      writer.use((connection) => connection.transact(() => work(transactionOn(connection)))),
   });
 }
 
 async function createIfMissing(connection: Connection): Promise<void> {
   const find = (): number => connection.execute(findTable).count;
   if ((await connection.whenUnlocked(find, connection.openingTimeoutMs)) > 0) return;
-  await transact(connection, (transaction) => transaction.script(createTable));
+  await connection.transact(() => connection.script(createTable));
 }
 
-async function transact<T>(
-  connection: Connection,
-  work: (transaction: OutboxTransaction) => Promise<T>,
-): Promise<T> {
-  await connection.whenUnlocked(() => connection.execute('BEGIN IMMEDIATE'));
-  const result = await work({
-    query: (sql) => Promise.resolve().then(() => connection.execute(sql).rows),
-    script: (sql) => Promise.resolve().then(() => connection.script(sql)),
-  });
-  await connection.whenUnlocked(() => connection.execute('COMMIT'));
-  return result;
+function transactionOn(connection: Connection): OutboxTransaction {
+  return {
+    query: (sql) => asPromise(() => connection.execute(sql).rows),
+    script: (sql) => asPromise(() => connection.script(sql)),
+  };
 }

@@ -97,13 +97,9 @@ export class Tables implements Housekeeping {
     return rows;
   }
 
-  /** In a transaction, whose waiting COMMIT keeps new outside readers from starving it. */
   #write(sql: string, values: unknown[]): Promise<SqlResult> {
-    return this.#pools.writer.use(async (connection) => {
-      await connection.whenUnlocked(() => connection.execute('BEGIN IMMEDIATE'));
-      const result = connection.execute(sql, values);
-      await connection.whenUnlocked(() => connection.execute('COMMIT'));
-      return result;
-    });
+    return this.#pools.writer.use((connection) =>
+      connection.transact(() => connection.execute(sql, values)),
+    );
   }
 }

@@ -5,7 +5,8 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import type { OrderSettings } from '../../agent/enforcers/choose.js';
-import { checkDatabaseUrl } from '../../engines/registry.js';
+import type { EngineModule } from '../../engines/module.js';
+import { findModule, moduleOf, resolveUrl } from '../../engines/registry.js';
 import { localAddress } from '../../proto/address.js';
 import type { Credentials } from '../../proto/security.js';
 import { MongrelError } from '../../values/errors.js';
@@ -14,15 +15,15 @@ import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
 import { ConfigDocument, type KeyPath } from './document.js';
 import { readConsoleHosts, readTracing, type TracingSettings } from './monitoring.js';
-import { nativePlaceOf, refuseSharedFolder } from './storage.js';
-import { fileIdentity } from './paths.js';
 import { Reader, ifReadable } from './reader.js';
 import { SecuritySettings } from './security.js';
-import { absoluteServerUrl, isPostgresUrl, readState, readStateFile } from './state-url.js';
 import { readAddress, readChoice, readFlag, readRetention, readWholeNumber } from './settings.js';
-import { sqliteFileOf, substituteVariables } from './settings.js';
+import { substituteVariables } from './settings.js';
 import { readShape, type RawConfig, type RawDatabase, type RawSecurity } from './shape.js';
+import { isStateOnServer, readStateFile, resolveStateUrl } from './state-url.js';
 import { readStepsSource, type StepsSource } from './steps-source.js';
+import { localStorageOf, refuseSharedFile, refuseSharedFolder } from './storage.js';
+import type { LocalStorage, UsedPaths } from './storage.js';
 
 export interface CoordinatorSettings {
   /** `sqlite:` with an absolute path, or `postgres://...`, which may hold a password. */
@@ -99,7 +100,7 @@ export class Config {
       );
     return {
       state: this.#reader.read(['coordinator', 'state'], state, (text) =>
-        readState(text, this.directory),
+        resolveStateUrl(text, this.directory),
       ),
       leaseMs: whole('leaseMs', shortestLeaseMs, longestLeaseMs),
       retentionMs: this.#reader.optional(['coordinator', 'retention'], retention, readRetention),
@@ -115,9 +116,9 @@ export class Config {
   /** Undefined for a state in PostgreSQL, whose URL is not read, so its password need not be set. */
   stateFile(): string | undefined {
     const { state = defaultState } = this.#raw.coordinator;
-    if (isPostgresUrl(state)) return undefined;
+    if (isStateOnServer(state)) return undefined;
     return this.#reader.read(['coordinator', 'state'], state, (text) =>
-      isPostgresUrl(text) ? undefined : readStateFile(text, this.directory),
+      readStateFile(text, this.directory),
     );
   }
 
@@ -192,29 +193,28 @@ export class Config {
     return join(this.#agentsDirectory, name);
   }
 
-  /** Undefined on other engines, whose URLs are not read, so their passwords need not be set. */
-  nativeDirectory(name: string): string | undefined {
+  /**
+   * The folder of a database whose files are Mongrel's own, to lock and to back up. The URL of any
+   * other database is not resolved, so its password need not be set, nor its TLS files be there.
+   */
+  dataFolder(name: string): LocalStorage | undefined {
     const [path, { url }] = this.#entry(name);
-    if (/^\s*(postgres|postgresql|mysql|mariadb|sqlite):/i.test(url)) return undefined;
-    return this.#reader.read([...path, 'url'], url, (text) => {
-      // Nor are the TLS files of a server needed, where a variable holds its whole URL.
-      if (/^(postgres|postgresql|mysql|mariadb):/.test(text)) return undefined;
-      const absolute = this.#absoluteUrl(name, text);
-      // A misspelt `native:` must not pass for some other engine.
-      checkDatabaseUrl(absolute);
-      return nativePlaceOf(absolute, this.directory)?.directory;
-    });
+    // An unknown scheme is resolved, and so refused: it may be the misspelling of one with a folder.
+    const hasNoFolder = (text: string): boolean =>
+      (findModule(text)?.storage ?? 'folder') !== 'folder';
+    if (hasNoFolder(url.trim())) return undefined;
+    return this.#reader.read([...path, 'url'], url, (text) =>
+      hasNoFolder(text) ? undefined : localStorageOf(this.#resolveUrl(name, text), this.directory),
+    );
   }
 
   database(name: string): DatabaseSettings {
     const [path, raw] = this.#entry(name);
     const whole = (key: 'pool' | 'lockTimeoutMs', largest: number): number | undefined =>
       this.#reader.optional([...path, key], raw[key], (text) => readWholeNumber(text, largest));
-    const url = this.#reader.read([...path, 'url'], raw.url, (text) => {
-      const absolute = this.#absoluteUrl(name, text);
-      checkDatabaseUrl(absolute);
-      return absolute;
-    });
+    const url = this.#reader.read([...path, 'url'], raw.url, (text) =>
+      this.#resolveUrl(name, text),
+    );
     return {
       name,
       url,
@@ -248,7 +248,7 @@ export class Config {
 
   #orderSettings(name: string, url: string): OrderSettings {
     const [path, raw] = this.#entry(name);
-    const hasTimestamps = /^native:.*[?&]scheduler=to(&|$)/i.test(url);
+    const hasTimestamps = moduleOf(url).usesTimestamps?.(url) === true;
     const ticket = this.#reader.optional([...path, 'ticket'], raw.ticket, (text) => {
       if (hasTimestamps && readFlag(text))
         throw new MongrelError('bad-input', 'scheduler=to takes no ticket');
@@ -266,8 +266,9 @@ export class Config {
     const [path, { outbox }] = this.#entry(name);
     return this.#reader.optional([...path, 'outbox'], outbox, (text) => {
       const isWanted = readFlag(text);
-      if (!isWanted || !/^native:/i.test(url)) return isWanted;
-      throw new MongrelError('bad-input', 'a native: database cannot have an outbox', {
+      const engine = moduleOf(url);
+      if (!isWanted || engine.hasOutbox) return isWanted;
+      throw new MongrelError('bad-input', `a ${engine.name}: database cannot have an outbox`, {
         hint: 'no outside application can write to it; use a SQL database',
       });
     });
@@ -277,40 +278,31 @@ export class Config {
     return new SecuritySettings(this.#reader, path, raw, this.directory);
   }
 
-  #absoluteUrl(name: string, url: string): string {
-    const native = nativePlaceOf(url, this.directory);
-    if (native !== undefined) {
-      refuseSharedFolder(name, native.directory, this.#otherPaths(name));
-      return native.url;
-    }
-    const file = sqliteFileOf(url, this.directory);
-    if (file === undefined) return absoluteServerUrl(url, this.directory);
-    const identity = fileIdentity(file);
-    for (const [user, other] of this.#otherSqliteFiles(name)) {
-      if (other === undefined || fileIdentity(other) !== identity) continue;
-      // SQLite has one writer, so a transaction over both names would wait for itself.
-      throw new MongrelError('bad-input', `${name} and ${user} are the same SQLite file`, {
-        hint: 'give each a file of its own',
-      });
-    }
-    return `sqlite:${file}`;
+  /** Also refuses a file or a folder that something else in the project uses. */
+  #resolveUrl(name: string, text: string): string {
+    const url = resolveUrl(text, this.directory);
+    const local = localStorageOf(url, this.directory);
+    if (local?.engine.storage === 'file') refuseSharedFile(name, local, this.#otherFiles(name));
+    if (local?.engine.storage === 'folder') refuseSharedFolder(name, local, this.#otherPaths(name));
+    return url;
   }
 
-  *#otherSqliteFiles(name: string): Generator<[user: string, file: string | undefined]> {
+  *#otherFiles(name: string): UsedPaths {
     yield ["the coordinator's state", ifReadable(() => this.stateFile())];
-    for (const other of this.databaseNames.filter((each) => each !== name)) {
-      const [, { url }] = this.#entry(other);
-      yield [other, ifReadable(() => sqliteFileOf(substituteVariables(url), this.directory))];
-    }
+    yield* this.#otherDatabases(name, 'file');
   }
 
-  *#otherPaths(name: string): Generator<[user: string, path: string | undefined]> {
+  *#otherPaths(name: string): UsedPaths {
     yield ["the agents' logs", this.#agentsDirectory];
-    yield* this.#otherSqliteFiles(name);
+    yield* this.#otherFiles(name);
+    yield* this.#otherDatabases(name, 'folder');
+  }
+
+  *#otherDatabases(name: string, storage: EngineModule['storage']): UsedPaths {
     for (const other of this.databaseNames.filter((each) => each !== name)) {
       const [, { url }] = this.#entry(other);
-      const native = ifReadable(() => nativePlaceOf(substituteVariables(url), this.directory));
-      yield [other, native?.directory];
+      const local = ifReadable(() => localStorageOf(substituteVariables(url), this.directory));
+      if (local?.engine.storage === storage) yield [other, local.path];
     }
   }
 

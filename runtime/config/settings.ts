@@ -2,7 +2,6 @@
  * Reads one setting from its text. The caller adds the place. A message shows the text only if
  * it is a plain word, since a URL may have been put under the wrong key.
  */
-import { resolve } from 'node:path';
 import { parseAddress, type Address } from '../../proto/address.js';
 import { MongrelError } from '../../values/errors.js';
 import { suggestName } from '../../values/suggest.js';
@@ -74,17 +73,6 @@ export function readRetention(text: string): number {
     'expected a duration of at least 1s',
     'write one such as 7d, 12h, 30m or 10s, or forever',
   );
-}
-
-/** The absolute path in a `sqlite:` URL. Undefined for any other. */
-export function sqliteFileOf(url: string, directory: string): string | undefined {
-  if (!/^sqlite:/i.test(url)) return undefined;
-  // Tools disagree about sqlite://name, so two slashes are taken only ahead of an absolute path.
-  const path = url.slice('sqlite:'.length).replace(/^\/\/(?=\/)/, '');
-  if (path === '' || path === ':memory:' || path.startsWith('//')) {
-    throw bad('a sqlite: URL must name a file', 'write sqlite:east.db or sqlite:/folder/east.db');
-  }
-  return resolve(directory, path);
 }
 
 export function readWholeNumber(text: string, largest: number, smallest = 1): number {

@@ -1,40 +1,25 @@
-/** URLs of PostgreSQL and MySQL, whose TLS files are relative to the configuration. */
-import { resolve } from 'node:path';
-import { mapTlsFiles, postgresTlsUrl } from '../../drivers/tls.js';
-import { engineOfUrl } from '../../engines/shared/url.js';
-import { readUserFile } from '../../host/user-file.js';
+/**
+ * `coordinator.state`. The state store is not an engine, and has exactly two kinds of its own. Its
+ * URLs are written like those of databases, so the registry checks and resolves them.
+ */
+import { moduleOf, resolveUrl } from '../../engines/registry.js';
 import { MongrelError } from '../../values/errors.js';
-import { sqliteFileOf } from './settings.js';
 
-export function isPostgresUrl(text: string): boolean {
+export function isStateOnServer(text: string): boolean {
   return /^\s*postgres(ql)?:/i.test(text);
 }
 
-/** Checks the URL and its files. Gives it with absolute paths, ready for the driver. */
-export function absoluteServerUrl(url: string, directory: string): string {
-  const engine = engineOfUrl(url);
-  const absolute = mapTlsFiles(url, (path) => {
-    if (path.includes('-----BEGIN')) {
-      throw new MongrelError('bad-input', 'a URL takes the path of a TLS file, not its contents');
-    }
-    const file = resolve(directory, path);
-    readUserFile(file);
-    return file;
-  });
-  return engine === 'postgres' ? postgresTlsUrl(absolute) : absolute;
-}
-
-/** `sqlite:` with an absolute path, or `postgres://...`. */
-export function readState(text: string, directory: string): string {
-  return isPostgresUrl(text)
-    ? absoluteServerUrl(text, directory)
-    : `sqlite:${readStateFile(text, directory)}`;
-}
-
-export function readStateFile(text: string, directory: string): string {
-  const file = sqliteFileOf(text, directory);
-  if (file !== undefined) return file;
+/** Gives `sqlite:` with an absolute path, or `postgres://...`. */
+export function resolveStateUrl(text: string, directory: string): string {
+  if (isStateOnServer(text) || /^sqlite:/i.test(text)) return resolveUrl(text, directory);
   throw new MongrelError('bad-input', 'this is neither a sqlite: nor a postgres: URL', {
     hint: 'write sqlite:.mongrel/state.db, or postgres://user@host/database',
   });
+}
+
+/** The absolute path of the state's file. Undefined for a state on a server. */
+export function readStateFile(text: string, directory: string): string | undefined {
+  if (isStateOnServer(text)) return undefined;
+  const url = resolveStateUrl(text, directory);
+  return moduleOf(url).locationOf(url);
 }

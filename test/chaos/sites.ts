@@ -1,5 +1,8 @@
 /** The four databases, which between them give every commit protocol, and what they hold. */
+import { scratchDialect as mysql } from '../../engines/mysql/scratch.js';
+import { scratchDialect as postgres } from '../../engines/postgres/scratch.js';
 import { SqlSession } from '../../engines/sql/scratch.js';
+import { scratchDialect as sqlite } from '../../engines/sqlite/scratch.js';
 import type { CreatedDatabase } from '../support/databases-create.js';
 import { withSession } from '../support/databases-sessions.js';
 import { testHost } from '../support/host.js';
@@ -54,7 +57,7 @@ export function earlySites(spanned: readonly Site[]): Site[] {
 
 export function outsideSession(site: Site, { url }: CreatedDatabase): SqlSession {
   const options = { url, poolSize: 1, lockTimeoutMs: 1000, host: testHost() };
-  return new SqlSession(siteKinds[site].engine, options, 'lists');
+  return new SqlSession({ postgres, mysql, sqlite }[siteKinds[site].engine], options, 'lists');
 }
 
 export async function createTables(site: Site, database: CreatedDatabase): Promise<void> {

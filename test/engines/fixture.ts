@@ -1,4 +1,4 @@
-/** The moves that the conformance tests are made of. What differs by engine is abstract here. */
+/** The operations that the conformance tests use. What differs by engine is abstract here. */
 import { randomBytes } from 'node:crypto';
 import type { BranchName, DataAccess, Engine, EngineOptions } from '../../engines/engine.js';
 import type { LocalTransaction } from '../../engines/engine.js';

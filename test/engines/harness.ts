@@ -1,6 +1,8 @@
-/** An engine on a fresh database, and the few moves that most engine tests are made of. */
+/** An engine on a fresh database, and the helpers that most engine tests use. */
 import type { BranchName, DataAccess, EngineOptions } from '../../engines/engine.js';
 import type { LocalTransaction } from '../../engines/engine.js';
+import type { EngineModule } from '../../engines/module.js';
+import { engineModules } from '../../engines/registry.js';
 import type { SqlResult } from '../../values/step-database.js';
 import { allEngineKinds, createDatabase, describeOn } from '../support/databases.js';
 import type { EngineKind, TestDatabase } from '../support/databases.js';
@@ -13,12 +15,27 @@ export { afterThisTest, newOwner, open, type NamedBranch } from './fixture.js';
 
 export type Kind = EngineKind | NativeKind;
 
-export const serverKinds: EngineKind[] = ['postgres', 'postgres-unprepared', 'mysql'];
-export const postgresKinds: EngineKind[] = ['postgres', 'postgres-unprepared'];
+/** By engine: the set-ups in which the conformance suite runs it. Every registered engine needs one. */
+const kindsByEngine: Record<string, Kind[] | undefined> = {
+  postgres: ['postgres', 'postgres-unprepared'],
+  mysql: ['mysql'],
+  sqlite: ['sqlite'],
+  native: nativeKinds,
+};
+
+export function kindsOf({ name }: EngineModule): Kind[] {
+  return kindsByEngine[name] ?? [];
+}
+
+export const everyKind = engineModules.flatMap(kindsOf);
+export const serverKinds = engineModules
+  .filter(({ storage }) => storage === 'server')
+  .flatMap(kindsOf) as EngineKind[];
+export const postgresKinds = kindsByEngine.postgres as EngineKind[];
+/** The SQL engines that can prepare. */
 export const preparingKinds: EngineKind[] = ['postgres', 'mysql'];
-/** For what does not hang on whether the server can prepare. */
+/** For what does not depend on whether the server can prepare. */
 export const dialectKinds: EngineKind[] = ['postgres', 'mysql', 'sqlite'];
-export const everyKind: Kind[] = [...allEngineKinds, ...nativeKinds];
 /** Those that run several branches at once. */
 export const concurrentKinds: Kind[] = [...serverKinds, ...nativeKinds];
 

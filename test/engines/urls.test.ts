@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { checkDatabaseUrl } from '../../engines/registry.js';
+import { moduleOf } from '../../engines/registry.js';
 import { describeEach, emptyDatabase, open, serverKinds } from './harness.js';
 
 test.each([
@@ -12,7 +12,7 @@ test.each([
   'native:east',
   'native:/data/east?scheduler=2pl&deadlocks=wound-wait&cacheMb=8',
 ])('%s is accepted', (url) => {
-  expect(() => checkDatabaseUrl(url)).not.toThrow();
+  expect(() => moduleOf(url)).not.toThrow();
 });
 
 test.each([
@@ -46,7 +46,7 @@ test.each([
 ])('%s is refused with a hint, and without its password', (url, hint) => {
   expect.assertions(2);
   try {
-    checkDatabaseUrl(url);
+    moduleOf(url);
   } catch (error) {
     expect(error).toMatchObject({ code: 'bad-input', hint: expect.stringMatching(hint) });
     expect(inspect(error)).not.toContain('secret');

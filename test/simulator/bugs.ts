@@ -88,7 +88,7 @@ export const bugs: Record<string, Bug> = {
   },
   'short-fence': {
     edits: [
-      { file: 'engines/shared/markers.ts', sound: 'await tables.endSession?.(name);', broken: '' },
+      { file: 'engines/shared/markers.ts', sound: 'await endSession?.(name);', broken: '' },
       {
         file: 'agent/branches/marker-pruner.ts',
         sound: "else if (outcome === 'committed') return false;",

@@ -1,8 +1,8 @@
-import type { AnomalyKind, Finding } from './history.js';
+import type { AnomalyKind, Anomaly } from './history.js';
 
 /** Counts every anomaly, and keeps the shortest example of each kind. */
-export class Findings {
-  readonly #byKind = new Map<AnomalyKind, Finding>();
+export class Anomalies {
+  readonly #byKind = new Map<AnomalyKind, Anomaly>();
 
   add(kind: AnomalyKind, example: readonly string[]): void {
     const known = this.#byKind.get(kind);
@@ -11,7 +11,7 @@ export class Findings {
     this.#byKind.set(kind, { kind, count, example: keepsKnown ? known.example : example });
   }
 
-  all(): Finding[] {
+  all(): Anomaly[] {
     return [...this.#byKind.values()];
   }
 }

@@ -2,7 +2,7 @@
  * Rebuilds the order of each list's appends, and from it who must come before whom. Weak outside
  * transactions are passed over: the others depend on each other across their values.
  */
-import { showList, type Findings } from './anomalies.js';
+import { showList, type Anomalies } from './anomalies.js';
 import type { History, Read } from './history.js';
 import { describeSighting } from './lists.js';
 import type { Node, Write, Writes } from './writes.js';
@@ -32,14 +32,14 @@ interface VersionOrder extends FullestList {
 export function findDependencies(
   history: History,
   writes: Writes,
-  findings: Findings,
+  anomalies: Anomalies,
 ): Dependency[] {
   const orders = new Map<string, VersionOrder>();
   for (const list of fullestLists(history, writes)) orders.set(list.key, orderOf(list, writes));
   const found = [...orders.values()].flatMap(betweenWrites);
   for (const [reader, read] of writes.committedReads()) {
     const order = orders.get(read.key);
-    if (order !== undefined) found.push(...aroundRead(reader, read, order, findings));
+    if (order !== undefined) found.push(...aroundRead(reader, read, order, anomalies));
   }
   return found.filter(({ from, to }) => from !== to);
 }
@@ -84,19 +84,19 @@ function aroundRead(
   reader: Node,
   read: Read,
   order: VersionOrder,
-  findings: Findings,
+  anomalies: Anomalies,
 ): Dependency[] {
   const { key, values } = read;
   const count = order.counts[values.length];
   if (count === undefined || values.some((value, position) => value !== order.values[position])) {
     const both = `${describeSighting({ reader, key, values })}, but ${describeSighting(order)}`;
-    findings.add('incompatible-order', [`${both}, which does not begin that way.`]);
+    anomalies.add('incompatible-order', [`${both}, which does not begin that way.`]);
     return [];
   }
   const last = order.latest[values.length];
   if (last?.next !== undefined && last.writer !== reader) {
     const rest = `${last.writer.transaction.name} went on to append ${last.next.append.value}`;
-    findings.add('intermediate-read', [
+    anomalies.add('intermediate-read', [
       `${describeSighting({ reader, key, values })}: after ${last.append.value}, ${rest}.`,
     ]);
     return [];

@@ -32,7 +32,7 @@ export interface Transaction {
   readonly outcome: Outcome;
   readonly operations: readonly Operation[];
   /**
-   * An outside transaction that is promised no place in the serial order, since it or others beside
+   * An outside transaction that is promised no position in the serial order, since it or others beside
    * it run below SERIALIZABLE. Its appends are atomic, and what it reads is committed.
    */
   readonly isWeak?: boolean;
@@ -65,7 +65,7 @@ export type AnomalyKind =
   | 'own-appends'
   | 'empty-table';
 
-export interface Finding {
+export interface Anomaly {
   readonly kind: AnomalyKind;
   /** Cycles that share transactions count as one. */
   readonly count: number;

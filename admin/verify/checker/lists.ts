@@ -1,5 +1,5 @@
 /** The anomalies that show in a single list, with no need for the graph. */
-import { showList, type Findings } from './anomalies.js';
+import { showList, type Anomalies } from './anomalies.js';
 import type { AnomalyKind, History, Read } from './history.js';
 import type { Node, Write, Writes } from './writes.js';
 
@@ -12,18 +12,18 @@ interface Sighting {
 
 type Fault = readonly [kind: AnomalyKind, why: string];
 
-export function checkLists(history: History, writes: Writes, findings: Findings): void {
+export function checkLists(history: History, writes: Writes, anomalies: Anomalies): void {
   for (const [reader, { key, values }] of writes.committedReads()) {
-    checkValues({ reader, key, values }, writes, findings);
+    checkValues({ reader, key, values }, writes, anomalies);
   }
   for (const [key, values] of Object.entries(history.finalLists)) {
-    checkValues({ reader: undefined, key, values }, writes, findings);
+    checkValues({ reader: undefined, key, values }, writes, anomalies);
   }
   for (const node of writes.nodes) {
-    if (node.outcome === 'committed') checkOwnAppends(node, writes, findings);
-    checkRowsFound(node, findings);
+    if (node.outcome === 'committed') checkOwnAppends(node, writes, anomalies);
+    checkRowsFound(node, anomalies);
   }
-  checkNothingLost(history, writes, findings);
+  checkNothingLost(history, writes, anomalies);
 }
 
 export function describeSighting({ reader, key, values }: Sighting): string {
@@ -31,12 +31,12 @@ export function describeSighting({ reader, key, values }: Sighting): string {
   return `${reader.transaction.name} read ${key} as ${showList(values)}`;
 }
 
-function checkValues(sighting: Sighting, writes: Writes, findings: Findings): void {
+function checkValues(sighting: Sighting, writes: Writes, anomalies: Anomalies): void {
   const earlier = new Set<number>();
   for (const value of sighting.values) {
     const fault = faultOf(value, earlier, sighting, writes);
     if (fault !== undefined)
-      findings.add(fault[0], [`${describeSighting(sighting)}: ${fault[1]}.`]);
+      anomalies.add(fault[0], [`${describeSighting(sighting)}: ${fault[1]}.`]);
     earlier.add(value);
   }
 }
@@ -77,7 +77,7 @@ function faultOfUndo({ writer, append }: Write, earlier: ReadonlySet<number>): F
 }
 
 /** Each read ends with what its transaction has appended so far, and has none of its later appends. */
-function checkOwnAppends(node: Node, writes: Writes, findings: Findings): void {
+function checkOwnAppends(node: Node, writes: Writes, anomalies: Anomalies): void {
   const appended = new Map<string, number[]>();
   for (const operation of node.transaction.operations) {
     const { key } = operation;
@@ -87,7 +87,7 @@ function checkOwnAppends(node: Node, writes: Writes, findings: Findings): void {
       own.push(operation.value);
     } else if (!showsExactly(own, operation, node, writes)) {
       const sighting = describeSighting({ reader: node, key, values: operation.values });
-      findings.add('own-appends', [`${sighting}, when its own appends were ${showList(own)}.`]);
+      anomalies.add('own-appends', [`${sighting}, when its own appends were ${showList(own)}.`]);
     }
   }
 }
@@ -103,23 +103,23 @@ function showsExactly(own: readonly number[], read: Read, reader: Node, writes: 
 }
 
 /** An attempt may meet a rewritten table, so long as nothing comes of it. */
-function checkRowsFound({ transaction, outcome }: Node, findings: Findings): void {
+function checkRowsFound({ transaction, outcome }: Node, anomalies: Anomalies): void {
   const { name, origin, missingRows = [], isRefusalBelieved = false } = transaction;
   if (origin !== 'global' || missingRows.length === 0) return;
   if (outcome !== 'committed' && !isRefusalBelieved) return;
   const ending = isRefusalBelieved ? 'its refusal ended the run' : 'committed';
-  findings.add('empty-table', [
+  anomalies.add('empty-table', [
     `${name} found no row for ${missingRows.join(', ')}, and ${ending}.`,
   ]);
 }
 
-function checkNothingLost({ finalLists }: History, writes: Writes, findings: Findings): void {
+function checkNothingLost({ finalLists }: History, writes: Writes, anomalies: Anomalies): void {
   const kept = new Map(Object.entries(finalLists).map(([key, values]) => [key, new Set(values)]));
   for (const { writer, append } of writes.all()) {
     const { key, value } = append;
     if (writer.outcome !== 'committed' || kept.get(key)?.has(value) !== false) continue;
     const ending = describeSighting({ reader: undefined, key, values: finalLists[key] ?? [] });
-    findings.add('lost-append', [
+    anomalies.add('lost-append', [
       `${writer.transaction.name} appended ${value} to ${key} and committed, but ${ending}.`,
     ]);
   }

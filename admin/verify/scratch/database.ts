@@ -1,28 +1,23 @@
 /** One of the user's databases for the length of a run: a scratch table, and an agent of its own. */
 import { join } from 'node:path';
 import type { Engine, EngineOptions, OpenEngine } from '../../../engines/engine.js';
-import { splitNativeUrl } from '../../../engines/native/url.js';
-import { openEngine } from '../../../engines/registry.js';
-import { engineOfUrl } from '../../../engines/shared/url.js';
+import { moduleOf, openEngine } from '../../../engines/registry.js';
 import { createAgent, type Agent, type AgentOptions } from '../../../agent/open.js';
+import type { OutsideSession, Scratch, TableSession } from '../../../engines/shared/scratch.js';
 import type { Host } from '../../../host/host.js';
-import type { EngineName } from '../../../values/step-database.js';
 import type { Library } from '../../../step-libraries/library.js';
 import { invariant } from '../../../values/errors.js';
 import { limits } from '../../../values/limits.js';
 import type { OrderMode } from '../../../values/modes.js';
-import { NativeSession } from '../../../engines/native/scratch.js';
 import { removeTraces, type Claim } from './remove.js';
-import type { Session } from '../../../engines/shared/scratch.js';
-import { SqlSession } from '../../../engines/sql/scratch.js';
 
 export type Target = Omit<AgentOptions, 'library' | 'directory' | 'host' | 'mode'>;
 
-export interface ScratchOptions {
+export interface ScratchDatabaseOptions {
   readonly target: Target;
   readonly table: string;
-  readonly library: Library;
-  /** For the agent's log, and a native database's files. */
+  readonly createLibrary: (scratch: Scratch) => Library;
+  /** For the agent's log, and the files of a temporary database. */
   readonly directory: string;
   readonly mode: OrderMode;
   readonly host: Host;
@@ -30,31 +25,46 @@ export interface ScratchOptions {
 
 export class ScratchDatabase {
   readonly name: string;
-  readonly table: string;
-  readonly engineName: EngineName;
+  /** Undefined if the lists are in a temporary database, and the user's own is not touched. */
+  readonly table: string | undefined;
   readonly agent: Agent;
+  readonly #scratch: Scratch;
   readonly #engineOptions: EngineOptions;
-  readonly #sessions: Session[] = [];
+  readonly #sessions: OutsideSession[] = [];
   #engine: Engine | undefined;
   #claim: Claim | undefined;
 
   /** Touches nothing yet. */
-  constructor({ target, table, library, directory, mode, host }: ScratchOptions) {
+  static async create(options: ScratchDatabaseOptions): Promise<ScratchDatabase> {
+    const { target, table, directory, host } = options;
+    const { url, lockTimeoutMs = limits.defaultLockTimeoutMs } = target;
+    const engineOptions = { url, poolSize: 1, lockTimeoutMs, host };
+    const scratch = await moduleOf(url).openScratch({ ...engineOptions, table, directory });
+    return new ScratchDatabase(options, scratch, { ...engineOptions, url: scratch.url });
+  }
+
+  private constructor(
+    { target, table, createLibrary, directory, mode, host }: ScratchDatabaseOptions,
+    scratch: Scratch,
+    engineOptions: EngineOptions,
+  ) {
     this.name = target.name;
-    this.table = table;
-    this.engineName = engineOfUrl(target.url);
-    const url = this.engineName === 'native' ? scratchUrl(target.url, directory) : target.url;
-    const lockTimeoutMs = target.lockTimeoutMs ?? limits.defaultLockTimeoutMs;
-    this.#engineOptions = { url, poolSize: 1, lockTimeoutMs, host };
+    this.table = scratch.tableSession === undefined ? undefined : table;
+    this.#scratch = scratch;
+    this.#engineOptions = engineOptions;
     this.agent = createAgent({
       ...target,
-      url,
-      library,
+      url: scratch.url,
+      library: createLibrary(scratch),
       directory: join(directory, 'log'),
       mode,
       host,
       openEngine: (options) => this.#openWatched(target.openEngine ?? openEngine, options),
     });
+  }
+
+  get hasIsolationLevels(): boolean {
+    return this.#scratch.hasIsolationLevels;
   }
 
   get canPrepare(): boolean {
@@ -68,18 +78,21 @@ export class ScratchDatabase {
 
   async open(keys: number): Promise<void> {
     await this.agent.open();
-    const session = this.session();
-    if (session instanceof SqlSession) await session.createTable(keys);
-    session.close();
+    const session = this.tableSession();
+    await session?.createTable(keys);
+    session?.close();
   }
 
-  /** It connects when it is first used. */
-  session(): Session {
-    const session =
-      this.engineName === 'native'
-        ? new NativeSession(this.#openedEngine(), this.#engineOptions.host.uniqueId())
-        : new SqlSession(this.engineName, this.#engineOptions, this.table);
+  session(): OutsideSession {
+    const session = this.#scratch.session(this.#openedEngine());
     this.#sessions.push(session);
+    return session;
+  }
+
+  /** Undefined if there is no table. */
+  tableSession(): TableSession | undefined {
+    const session = this.#scratch.tableSession?.();
+    if (session !== undefined) this.#sessions.push(session);
     return session;
   }
 
@@ -88,9 +101,9 @@ export class ScratchDatabase {
     for (const session of this.#sessions) session.close();
     // The log is thrown away, so trouble in closing it is no reason to leave the rest.
     await this.agent.close().catch(() => undefined);
-    if (this.#engine === undefined || this.engineName === 'native') return;
-    const { engineName: engine, table } = this;
-    await removeTraces({ engine, options: this.#engineOptions, table, claim: this.#claim });
+    const { tableSession } = this.#scratch;
+    if (this.#engine === undefined || tableSession === undefined) return;
+    await removeTraces({ options: this.#engineOptions, tableSession, claim: this.#claim });
   }
 
   /** An agent shows neither its engine nor its owner id, and both are needed here. */
@@ -118,9 +131,4 @@ export function overriding(engine: Engine, changes: Partial<Engine>): Engine {
       return typeof member === 'function' ? (member.bind(original) as unknown) : member;
     },
   });
-}
-
-function scratchUrl(url: string, directory: string): string {
-  const [, query] = splitNativeUrl(url);
-  return `native:${join(directory, 'data')}?${query}`;
 }

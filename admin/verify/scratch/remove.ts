@@ -1,9 +1,8 @@
 /** Takes a run's traces out of a SQL database, however the run ended. Its agent is closed by now. */
 import type { Engine, EngineOptions } from '../../../engines/engine.js';
 import { openEngine } from '../../../engines/registry.js';
+import type { TableSession } from '../../../engines/shared/scratch.js';
 import { sleep } from '../../../host/clock.js';
-import type { SqlEngineName } from './sql-connection.js';
-import { SqlSession } from '../../../engines/sql/scratch.js';
 
 export interface Claim {
   readonly installation: string;
@@ -12,9 +11,8 @@ export interface Claim {
 }
 
 export interface Traces {
-  readonly engine: SqlEngineName;
   readonly options: EngineOptions;
-  readonly table: string;
+  readonly tableSession: () => TableSession;
   readonly claim: Claim | undefined;
 }
 
@@ -34,9 +32,9 @@ export async function removeTraces(traces: Traces): Promise<void> {
   }
 }
 
-async function removeOnce({ engine: name, options, table, claim }: Traces): Promise<void> {
+async function removeOnce({ options, tableSession, claim }: Traces): Promise<void> {
   const engine = await openEngine(options);
-  const session = new SqlSession(name, options, table);
+  const session = tableSession();
   try {
     if (claim !== undefined) await rollBackBranches(engine, claim.owner);
     // This waits for every branch's locks. Once it is through, none is left to write a marker.

@@ -1,11 +1,11 @@
 /** Rewrites one scratch table again and again, while transactions use it. */
+import type { TableSession } from '../../../engines/shared/scratch.js';
 import { hasCode, inContext } from '../../../values/errors.js';
-import type { SqlSession } from '../../../engines/sql/scratch.js';
 import type { Permits } from './permits.js';
 
 export interface Migrator {
   readonly database: string;
-  readonly session: SqlSession;
+  readonly session: TableSession;
   readonly permits: Permits;
   /** How many rewrites are done, and how many should be by now. */
   readonly progress: () => { readonly done: number; readonly due: number };

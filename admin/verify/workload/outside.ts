@@ -1,10 +1,13 @@
 /** The outside transactions at one database: what an application would run there directly. */
+import {
+  MissingRow,
+  type Isolation,
+  type OutsideSession,
+} from '../../../engines/shared/scratch.js';
 import type { Clock } from '../../../host/clock.js';
 import { hasCode, inContext } from '../../../values/errors.js';
 import type { Outcome } from '../checker/history.js';
-import type { Isolation, OutsideLevel } from '../scratch/levels.js';
-import { MissingRow } from '../scratch/lists.js';
-import type { Session } from '../../../engines/shared/scratch.js';
+import type { OutsideLevel } from '../scratch/levels.js';
 import type { Random } from './random.js';
 import type { HotKeys } from './hot-keys.js';
 import { sometimesPause } from './pause.js';
@@ -14,7 +17,7 @@ import type { Permit, Permits } from './permits.js';
 
 export interface OutsideClient {
   readonly database: string;
-  readonly session: Session;
+  readonly session: OutsideSession;
   readonly keys: HotKeys;
   readonly permits: Permits;
   readonly random: Random;
@@ -69,7 +72,7 @@ async function runTransaction(
 }
 
 /** A rewrite hides rows only from older snapshots. One that a new statement misses is really gone. */
-async function requireRow(session: Session, key: number): Promise<void> {
+async function requireRow(session: OutsideSession, key: number): Promise<void> {
   await session.lists.read(key).catch(async (error: unknown) => {
     if (!hasCode(error, 'conflict', 'lock-timeout', 'unreachable')) throw error;
     await session.rollback();

@@ -1,7 +1,7 @@
 /** Writes down what each transaction did, as it happens. */
+import { MissingRow, type Lists } from '../../../engines/shared/scratch.js';
 import { invariant } from '../../../values/errors.js';
 import type { Operation, Outcome, Transaction } from '../checker/history.js';
-import { MissingRow, type Lists } from '../scratch/lists.js';
 
 export function keyName(database: string, key: number): string {
   return `${database}/${key}`;

@@ -1,9 +1,9 @@
 /** The step library of one database. Its agent is in this process, so steps record what they do. */
+import { MissingRow, type Lists, type Scratch } from '../../../engines/shared/scratch.js';
 import type { Clock } from '../../../host/clock.js';
 import type { StepDatabase } from '../../../values/step-database.js';
 import { defineSteps } from '../../../step-libraries/define.js';
 import { readLibrary, type Library } from '../../../step-libraries/library.js';
-import { MissingRow, listsOfStep, type Lists } from '../scratch/lists.js';
 import { Random } from './random.js';
 import { sometimesPause } from './pause.js';
 import type { Recorder } from './recorder.js';
@@ -12,7 +12,7 @@ import { onPurpose } from './shapes.js';
 export interface StepOptions {
   readonly recorder: Recorder;
   readonly database: string;
-  readonly table: string;
+  readonly scratch: Scratch;
   readonly seed: number;
   readonly clock: Clock;
   readonly onRead: (key: number) => void;
@@ -31,9 +31,9 @@ function ignoreMissingRow(error: unknown): undefined {
 }
 
 export function createSteps(options: StepOptions): Library {
-  const { recorder, database, table, seed, clock, onRead } = options;
+  const { recorder, database, scratch, seed, clock, onRead } = options;
   const random = new Random(seed, `steps ${database}`);
-  const lists = (db: StepDatabase): Lists => listsOfStep(db, table);
+  const lists = (db: StepDatabase): Lists => scratch.listsOf(db);
   const args = { run: 'int', attempt: 'int?', key: 'int' } as const;
   const library = defineSteps({
     steps: {

@@ -5,8 +5,7 @@ import type { Clock } from '../../../host/clock.js';
 import { MongrelError, inContext, invariant } from '../../../values/errors.js';
 import type { History } from '../checker/history.js';
 import type { ScratchDatabase } from '../scratch/database.js';
-import { hasLevels, type OutsideLevel } from '../scratch/levels.js';
-import { SqlSession } from '../../../engines/sql/scratch.js';
+import type { OutsideLevel } from '../scratch/levels.js';
 import { onceAdmitted } from './admit.js';
 import { Random } from './random.js';
 import { HotKeys } from './hot-keys.js';
@@ -89,7 +88,7 @@ export class Workload {
       retries: 0,
       refusals: 0,
       outsideCommits: zeros(databases),
-      migrations: zeros(databases.filter(({ engineName }) => engineName !== 'native')),
+      migrations: zeros(databases.filter(({ table }) => table !== undefined)),
       levels: [],
     };
     const chase = new Random(load.seed, 'chase');
@@ -144,7 +143,7 @@ export class Workload {
   /** Stages share no key, so what weak transactions did in one cannot close a cycle in another. */
   async #runStage({ level, untilCommits, keys: keyCount }: Stage): Promise<void> {
     const { load, databases } = this.#options;
-    const isWeak = level !== 'serializable' && databases.some((each) => hasLevels(each.engineName));
+    const isWeak = level !== 'serializable' && databases.some((each) => each.hasIsolationLevels);
     const checked = isWeak ? 'global' : 'all';
     const counts: LevelTally = { level, checked, commits: 0, outsideCommits: 0 };
     this.tally.levels.push(counts);
@@ -190,8 +189,8 @@ export class Workload {
     const { tally } = this;
     const { migrations, commits } = this.#options.load;
     const { name } = database;
-    const session = database.session();
-    if (!(session instanceof SqlSession)) return;
+    const session = database.tableSession();
+    if (session === undefined) return;
     await runMigrator({
       database: name,
       session,

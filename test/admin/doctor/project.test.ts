@@ -1,6 +1,6 @@
 import { cpSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { exitCodeOf } from '../../../admin/doctor/findings.js';
+import { exitCodeOf } from '../../../cli/commands/doctor.js';
 import { freeAddresses, runCli, runCliJson, startServer, writeProject } from '../../support/cli.js';
 import { Cluster } from '../../support/cluster.js';
 import { createDatabase, testOn } from '../../support/databases.js';

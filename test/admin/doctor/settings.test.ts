@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { openEngine } from '../../../engines/registry.js';
-import { exitCodeOf } from '../../../admin/doctor/findings.js';
+import { exitCodeOf } from '../../../cli/commands/doctor.js';
 import { withSession } from '../../support/databases-sessions.js';
 import { createDatabase, describeOn, testOn, type TestDatabase } from '../../support/databases.js';
 import { temporaryFolder } from '../../support/folders.js';

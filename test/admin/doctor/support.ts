@@ -1,7 +1,7 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { diagnose } from '../../../cli/commands/doctor.js';
-import type { Finding } from '../../../admin/doctor/findings.js';
+import { diagnoseProject } from '../../../admin/doctor/doctor.js';
+import type { ReportedFinding } from '../../../admin/doctor/findings.js';
 import { systemClock, type Clock } from '../../../host/clock.js';
 import { limits } from '../../../values/limits.js';
 import { writeProject } from '../../support/cli.js';
@@ -27,17 +27,20 @@ export function projectOn(cluster: Cluster, databases: Record<string, any>) {
   return file;
 }
 
-export const examine = (file: string) => diagnose(file, testHost(), 0);
+export const examine = (file: string) => diagnoseProject(file, testHost(), 0);
 
 export async function findingsOf(file: string, check: string) {
   return (await examine(file)).filter((finding) => finding.check === check);
 }
 
-export const troubles = (findings: Finding[]) =>
+export const troubles = (findings: ReportedFinding[]) =>
   findings.filter(({ level }) => level === 'error' || level === 'warning');
 
 /** Runs the statements that the findings advise, as they stand. */
-export async function follow(findings: Finding[], query: (sql: string) => Promise<unknown>) {
+export async function follow(
+  findings: ReportedFinding[],
+  query: (sql: string) => Promise<unknown>,
+) {
   const statements = findings.flatMap(({ mend }) => mend).filter((line) => line.endsWith(';'));
   expect(statements).not.toEqual([]);
   for (const statement of statements) await query(statement);

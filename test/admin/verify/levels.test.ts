@@ -1,5 +1,7 @@
 /** An outside session really runs at the level that it is given. */
-import type { Isolation } from '../../../admin/verify/scratch/levels.js';
+import { scratchDialect as mysql } from '../../../engines/mysql/scratch.js';
+import { scratchDialect as postgres } from '../../../engines/postgres/scratch.js';
+import type { Isolation } from '../../../engines/shared/scratch.js';
 import { SqlSession } from '../../../engines/sql/scratch.js';
 import { hasCode } from '../../../values/errors.js';
 import { createDatabase, testOn } from '../../support/databases.js';
@@ -19,7 +21,9 @@ for (const engine of ['postgres', 'mysql'] as const) {
   testOn(engine)(`on ${engine} the level decides what is seen, and no append is lost`, async () => {
     const { url } = await createDatabase(engine);
     const options = { url, poolSize: 1, lockTimeoutMs: 2000, host: testHost() };
-    const [session, other] = [0, 1].map(() => new SqlSession(engine, options, 'lists'));
+    const [session, other] = [0, 1].map(
+      () => new SqlSession({ postgres, mysql }[engine], options, 'lists'),
+    );
     try {
       await other.createTable(10);
       for (const [key, [level, sees]] of Object.entries(seesLaterCommits[engine]).entries()) {

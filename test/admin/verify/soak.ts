@@ -1,5 +1,6 @@
 /** `npm run soak`: the history checker over modes, engines and outside levels, on private servers. */
-import { describeReport, type Report } from '../../../admin/verify/report.js';
+import type { Report } from '../../../admin/verify/report.js';
+import { describeReport } from '../../../cli/commands/verify-report.js';
 import { explain, messageOf } from '../../../values/errors.js';
 import { createOnServer, createSqliteFile } from '../../support/databases-create.js';
 import type { CreatedDatabase } from '../../support/databases-create.js';

@@ -1,4 +1,4 @@
-import { describeReport } from '../../../admin/verify/report.js';
+import { describeReport } from '../../../cli/commands/verify-report.js';
 import type { Target } from '../../../admin/verify/scratch/database.js';
 import { defaultLoad, verifyDatabases } from '../../../admin/verify/verify.js';
 import type { Verification, VerifyOptions } from '../../../admin/verify/verify.js';

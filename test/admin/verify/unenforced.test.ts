@@ -1,7 +1,7 @@
 /** A checker that finds nothing proves something only if it does find what is there. */
 import type { OpenEngine } from '../../../engines/engine.js';
 import { openEngine } from '../../../engines/registry.js';
-import type { Finding } from '../../../admin/verify/checker/history.js';
+import type { Anomaly } from '../../../admin/verify/checker/history.js';
 import { overriding } from '../../../admin/verify/scratch/database.js';
 import type { OutsideLevel } from '../../../admin/verify/scratch/levels.js';
 import { createDatabase, testOn } from '../../support/databases.js';
@@ -22,7 +22,7 @@ const posingAsLocking: OpenEngine = async (options) => {
 
 const mostRounds = 20;
 
-async function firstFindings(members: Member[], level: OutsideLevel): Promise<readonly Finding[]> {
+async function firstFindings(members: Member[], level: OutsideLevel): Promise<readonly Anomaly[]> {
   const targets = await createTargets(members, createDatabase);
   for (let round = 0; round < mostRounds; round++) {
     const { report } = await verifyBriefly(targets, { seed: seed + round, levels: [level] });

@@ -24,10 +24,10 @@ export function serverEngine(options: EngineOptions, wire: Wire, client: Process
   const pools = new ServerPools(options, () => new Connection(options, wire, client));
   const control = askingOn(pools.control);
   const end = (branches: Branches) => endSessionsOf(server, branches, options, control);
-  const tables = tablesOf(server, askingOn(pools.housekeeping), end);
+  const housekeeping = housekeepingOf(tablesOf(server, askingOn(pools.housekeeping)), end);
   return {
     traits: { name: 'native', family, canPrepare, maxBranches: options.poolSize },
-    ...housekeepingOf(tables),
+    ...housekeeping,
     ...(hasSentinels && { sentinels: sentinelsOf(server, control) }),
     ...(family === 'graph' && { endAllSessions: (owner: string) => end({ owner }) }),
     begin: async (name) =>
@@ -36,7 +36,7 @@ export function serverEngine(options: EngineOptions, wire: Wire, client: Process
     async finishPrepared(name, outcome) {
       const what = `${outcome === 'committed' ? 'commit' : 'rollback'} prepared ${name.id}`;
       await control(what, () => server.finishPrepared(name.id, outcome));
-      await confirmOutcome(tables, name, outcome);
+      await confirmOutcome(housekeeping, name, outcome);
     },
     lockWaits: (owner) => control('list waits', () => server.engine!.lockWaits(owner)),
     ping: () => control('ping', () => undefined),
@@ -63,10 +63,9 @@ async function endSessionsOf(
   server.network.simulation.require(left === undefined, 'fencing', describe);
 }
 
-function tablesOf(server: Server, ask: Ask, endSession: Housekeeping['endSession']): Housekeeping {
+function tablesOf(server: Server, ask: Ask): Housekeeping {
   const stored = () => server.engine!;
   return {
-    endSession,
     insertFence: (name) => ask(`fence ${name.id}`, () => stored().fence(name)),
     listMarkers: (...range) => ask('list markers', () => server.listMarkers(...range)),
     deleteMarkers: (owner, ids) =>
