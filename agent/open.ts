@@ -14,9 +14,10 @@ import { createEnforcer, type OrderSettings } from './enforcers/choose.js';
 import type { Engine, OpenEngine } from '../engines/engine.js';
 import { openEngine } from '../engines/registry.js';
 import { Recovery } from './branches/recovery.js';
-import { verifyLogBinding, type LogBinding } from './identity.js';
+import { verifyLogBinding } from './identity.js';
 import { AgentManager } from './branches/manager.js';
 import { observeCalls } from './sessions/observed-calls.js';
+import type { OpenAgent } from './sessions/open-agent.js';
 import { Outbox } from './outbox.js';
 import { Sessions } from './sessions/sessions.js';
 import { Stamps } from './branches/stamps.js';
@@ -50,14 +51,6 @@ export interface Agent {
   /** Refuses new branches, and gives those that are open some time to end. */
   drain(timeMs?: number): Promise<void>;
   close(): Promise<void>;
-}
-
-export interface OpenAgent {
-  readonly binding: LogBinding;
-  readonly manager: AgentManager;
-  readonly recovery: Recovery;
-  readonly pollMs: number;
-  readonly outbox: Outbox;
 }
 
 /** Touches neither the database nor the disk yet. */

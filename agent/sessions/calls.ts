@@ -3,7 +3,7 @@ import type { CancelSource } from '../../host/cancellation.js';
 import type { AgentCalls } from '../../proto/services.js';
 import type { Activator } from '../activator.js';
 import type { AgentManager } from '../branches/manager.js';
-import type { OpenAgent } from '../open.js';
+import type { OpenAgent } from './open-agent.js';
 import { waitsAt } from '../branches/waits.js';
 
 /** What the agent keeps for one coordinator's session. */

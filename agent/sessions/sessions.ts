@@ -8,7 +8,7 @@ import type { OrderMode } from '../../values/modes.js';
 import { Activator } from '../activator.js';
 import { databaseCalls, type CoordinatorSessionState } from './calls.js';
 import { bindLog } from '../identity.js';
-import type { OpenAgent } from '../open.js';
+import type { OpenAgent } from './open-agent.js';
 
 type Session = Connection<AgentCalls>;
 
