@@ -4,6 +4,7 @@
  */
 import { sleep } from '../host/clock.js';
 import { CancelSource, type CancelToken } from '../host/cancellation.js';
+import { SerialQueue } from '../host/serial-queue.js';
 import { toFailure } from '../proto/failure.js';
 import type { Observation, Query } from '../proto/services.js';
 import { MongrelError, hasCode, messageOf } from '../values/errors.js';
@@ -17,7 +18,7 @@ interface Polled {
   readonly query: Query;
   last?: Observation;
   /** Polls of one query run one after another, so that versions follow what was seen. */
-  running: Promise<unknown>;
+  readonly polls: SerialQueue;
   /** The poll that has been asked for and has not begun. */
   next?: Promise<Observation> | undefined;
 }
@@ -25,19 +26,21 @@ interface Polled {
 export class Activator {
   readonly #context: AgentContext;
   readonly #pollMs: number;
+  readonly #sessionEnded: CancelToken;
   readonly #polled = new Map<string, Polled>();
   readonly #untold = new Map<string, Observation>();
-  readonly #ended = new CancelSource();
   #listeners: (() => void)[] = [];
-  #polling: CancelSource | undefined;
+  #isPolling = false;
   #count = 0;
   /** Tells its polls from those of other sessions. */
   readonly #name: string;
 
-  constructor(context: AgentContext, pollMs: number) {
+  constructor(context: AgentContext, pollMs: number, sessionEnded: CancelToken) {
     this.#context = context;
     this.#pollMs = pollMs;
+    this.#sessionEnded = sessionEnded;
     this.#name = `poll-${context.host.uniqueId().slice(-12)}`;
+    sessionEnded.addEventListener('abort', () => this.#close());
   }
 
   /** The answer comes from a poll that began after this call. Callers share it where they can. */
@@ -68,31 +71,28 @@ export class Activator {
     return changes;
   }
 
-  /** The session has ended. The next one says again what it wants polled. */
-  reset(): void {
-    this.#ended.abort(new MongrelError('unreachable', 'the agent lost its coordinator'));
-    this.#polling?.abort();
-    this.#polling = undefined;
+  /** The coordinator's next session gets a new activator, and sends its queries again. */
+  #close(): void {
     this.#polled.clear();
     this.#untold.clear();
     this.#tell();
   }
 
   #start(query: Query): Polled {
-    const polled = this.#polled.get(query.key) ?? { query, running: Promise.resolve() };
+    const polled = this.#polled.get(query.key) ?? { query, polls: new SerialQueue() };
     this.#polled.set(query.key, polled);
-    if (this.#polling === undefined) {
-      this.#polling = new CancelSource();
-      void this.#pollAtIntervals(this.#polling.signal);
+    if (!this.#isPolling) {
+      this.#isPolling = true;
+      void this.#pollAtIntervals();
     }
     return polled;
   }
 
   /** A round that outlasts the interval is followed by the next at once. */
-  async #pollAtIntervals(stopped: CancelToken): Promise<void> {
+  async #pollAtIntervals(): Promise<void> {
     const { clock, log } = this.#context.host;
-    while (!stopped.aborted) {
-      const pause = sleep(clock, this.#pollMs, stopped);
+    while (!this.#sessionEnded.aborted) {
+      const pause = sleep(clock, this.#pollMs, this.#sessionEnded);
       const round = [...this.#polled.values()].values();
       const poller = async (): Promise<void> => {
         for (const polled of round) {
@@ -108,12 +108,11 @@ export class Activator {
 
   #pollSoon(polled: Polled): Promise<Observation> {
     if (polled.next !== undefined) return polled.next;
-    const next = polled.running.then(async () => {
+    polled.next = polled.polls.run(async () => {
       polled.next = undefined;
       return this.#note(polled, await this.#poll(polled.query));
     });
-    polled.running = next.catch(() => undefined);
-    return (polled.next = next);
+    return polled.next;
   }
 
   #note(polled: Polled, seen: Pick<Observation, 'resultJson' | 'failure'>): Observation {
@@ -146,7 +145,7 @@ export class Activator {
     };
     const claim = { age: Number.MAX_SAFE_INTEGER, exclusive: false, wound };
     // A branch in doubt holds the gate past the agent's end, and the reader must still be answered.
-    const leave = await admission.enter(claim, this.#ended.signal);
+    const leave = await admission.enter(claim, this.#sessionEnded);
     const work = new StepExecutor(
       this.#context,
       `${this.#name}-${(++this.#count).toString(36)}`,

@@ -1,13 +1,19 @@
-/** The agent's end of its sessions. Each living coordinator has one that may touch the database. */
+/**
+ * The agent's end of its sessions with coordinators. Only an attached session may use the database,
+ * and each living coordinator, known by its epoch, has at most one of those. When a session closes,
+ * its coordinator's branches are rolled back, except those in doubt.
+ */
 import { CancelSource } from '../../host/cancellation.js';
+import { SerialQueue } from '../../host/serial-queue.js';
 import type { AgentCalls, AgentReply, AgentRequest } from '../../proto/services.js';
-import type { Bulletin, Connection } from '../../proto/services.js';
+import type { Bulletin as RecoveryWatermarks, Connection } from '../../proto/services.js';
 import { catalogOf, type Library } from '../../step-libraries/library.js';
 import { MongrelError } from '../../values/errors.js';
 import type { OrderMode } from '../../values/modes.js';
 import { Activator } from '../activator.js';
 import { databaseCalls, type CoordinatorSessionState } from './calls.js';
 import { bindLog } from '../identity.js';
+import { localConnection } from './local-connection.js';
 import type { OpenAgent } from './open-agent.js';
 
 type Session = Connection<AgentCalls>;
@@ -20,7 +26,7 @@ export class Sessions {
   readonly #openAgent: () => Promise<OpenAgent>;
   readonly #sessions = new Set<Session>();
   readonly #attached = new Map<Session, CoordinatorSessionState>();
-  #attaching: Promise<unknown> = Promise.resolve();
+  readonly #attaches = new SerialQueue();
   /** An epoch up to the highest that is not among the living is dead. */
   #highestEpoch = 0;
   #livingEpochs: readonly number[] = [];
@@ -44,25 +50,20 @@ export class Sessions {
   }
 
   connect(): Session {
-    let announceClosed = (): void => undefined;
-    const session: Session = {
-      calls: {
-        describe: (request) => Promise.resolve(request).then((sent) => this.#describe(sent)),
-        attach: (request) => this.#attachSerially(session, request),
-        sweep: async (bulletin) => {
-          const { agent } = this.#sessionStateOf(session);
-          this.#hear(agent, bulletin);
-          return agent.recovery.sweep();
-        },
-        ...databaseCalls(() => this.#sessionStateOf(session)),
+    const handlers: AgentCalls = {
+      describe: (request) => Promise.resolve(request).then((sent) => this.#describe(sent)),
+      attach: (request) => this.#attaches.run(() => this.#attach(session, request)),
+      sweep: async (watermarks) => {
+        const { agent } = this.#sessionStateOf(session);
+        this.#applyWatermarks(agent, watermarks);
+        return agent.recovery.sweep();
       },
-      closed: new Promise((resolve) => (announceClosed = resolve)),
-      close: () => {
-        this.#sessions.delete(session);
-        this.#detach(session);
-        announceClosed();
-      },
+      ...databaseCalls(() => this.#sessionStateOf(session)),
     };
+    const session = localConnection(handlers, () => {
+      this.#sessions.delete(session);
+      this.#detach(session);
+    });
     this.#sessions.add(session);
     return session;
   }
@@ -78,15 +79,6 @@ export class Sessions {
     return { catalogJson: JSON.stringify(catalogOf(this.#library)), hasOutbox: this.#hasOutbox };
   }
 
-  #attachSerially(
-    session: Session,
-    request: AgentRequest<'attach'>,
-  ): Promise<AgentReply<'attach'>> {
-    const attached = this.#attaching.then(() => this.#attach(session, request));
-    this.#attaching = attached.catch(() => undefined);
-    return attached;
-  }
-
   async #attach(session: Session, request: AgentRequest<'attach'>): Promise<AgentReply<'attach'>> {
     if (request.mode !== this.#mode) {
       const cause = `its agent is in the mode ${this.#mode}, and the coordinator in ${request.mode}`;
@@ -96,21 +88,22 @@ export class Sessions {
     }
     const agent = await this.#openAgent();
     await bindLog(agent.binding, request.installation);
-    const { epoch, bulletin } = request;
-    if (bulletin !== null) this.#hear(agent, bulletin);
+    const { epoch, bulletin: watermarks } = request;
+    if (watermarks !== null) this.#applyWatermarks(agent, watermarks);
     if (this.#isDead(epoch)) {
       throw new MongrelError('unreachable', 'a newer coordinator has taken over from this one');
     }
-    if (!this.#sessions.has(session)) throw lostSession();
-    // Its old session may still have calls on their way. They must not land after this reply.
+    if (!this.#sessions.has(session)) throw notAttached();
+    // This coordinator's previous session may have calls in transit. None may run after this reply.
     for (const [other, sessionState] of this.#attached) {
       if (other !== session && sessionState.epoch === epoch) other.close();
     }
     const { context } = agent.manager;
     context.stamps.comeFromSeveral = request.isShared;
     if (!this.#attached.has(session)) {
-      const activator = new Activator(context, agent.pollMs);
-      this.#attached.set(session, { agent, epoch, activator, ended: new CancelSource() });
+      const ended = new CancelSource();
+      const activator = new Activator(context, agent.pollMs, ended.signal);
+      this.#attached.set(session, { agent, epoch, activator, ended });
     }
     const { name, canPrepare, family } = context.engine.traits;
     return {
@@ -123,7 +116,9 @@ export class Sessions {
     };
   }
 
-  #hear({ manager }: OpenAgent, { livingEpochs, highestEpoch, settled }: Bulletin): void {
+  /** Watermarks may arrive out of order, so an old one never revives an epoch or ends a newer one. */
+  #applyWatermarks({ manager }: OpenAgent, watermarks: RecoveryWatermarks): void {
+    const { livingEpochs, highestEpoch, settled } = watermarks;
     const unmentioned = this.#livingEpochs.filter((epoch) => epoch > highestEpoch);
     this.#livingEpochs = [...livingEpochs.filter((epoch) => !this.#isDead(epoch)), ...unmentioned];
     this.#highestEpoch = Math.max(this.#highestEpoch, highestEpoch);
@@ -140,17 +135,16 @@ export class Sessions {
     if (sessionState === undefined) return;
     this.#attached.delete(session);
     sessionState.agent.manager.abandonAllOf(sessionState.epoch);
-    sessionState.activator.reset();
     sessionState.ended.abort(new MongrelError('unreachable', 'the agent lost its coordinator'));
   }
 
   #sessionStateOf(session: Session): CoordinatorSessionState {
     const sessionState = this.#attached.get(session);
-    if (sessionState === undefined) throw lostSession();
+    if (sessionState === undefined) throw notAttached();
     return sessionState;
   }
 }
 
-function lostSession(): MongrelError {
+function notAttached(): MongrelError {
   return new MongrelError('unreachable', 'this session is not attached to the agent');
 }
