@@ -137,7 +137,7 @@ export class Activator {
     fingerprint,
     argsJson,
   }: Query): Promise<Pick<Observation, 'resultJson' | 'failure'>> {
-    const { admission, engine, daemon, library } = this.#context;
+    const { admission, engine, compensationLog, library } = this.#context;
     const wounded = new CancelSource();
     const wound = (): boolean => {
       wounded.abort(new MongrelError('conflict', 'a poll gave way to a transaction'));
@@ -157,7 +157,7 @@ export class Activator {
       if (library.get(step)?.signature.effect !== 'read') {
         throw new MongrelError('step-changed', `${step} is no longer a readOnly step`);
       }
-      local = await engine.begin({ owner: daemon.id, id: work.id });
+      local = await engine.begin({ owner: compensationLog.id, id: work.id });
       const call = { step, args: decodeJson(argsJson) };
       return { resultJson: await executeAndCheck(work, local, call, fingerprint), failure: null };
     } catch (error) {

@@ -130,7 +130,7 @@ async function openAgent(options: AgentOptions): Promise<OpenAgent> {
       host,
       library,
       engine,
-      daemon,
+      compensationLog: daemon,
       enforcer,
       stamps,
       admission,

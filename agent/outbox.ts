@@ -62,8 +62,8 @@ export class Outbox {
 
   /** Only a state store knows which rows have their runs, so a second one would start them again. */
   async #requireClaim(): Promise<void> {
-    const { engine, daemon } = this.#context;
-    const installation = daemon.identity?.installation;
+    const { engine, compensationLog } = this.#context;
+    const installation = compensationLog.identity?.installation;
     invariant(installation !== undefined, 'an agent that is attached knows its installation');
     const holder =
       (await engine.readOwner(...claimKey)) ?? (await engine.claimOwner(...claimKey, installation));

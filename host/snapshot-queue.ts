@@ -10,11 +10,11 @@ export interface QueueEntry {
   /** Records the branch's snapshot. Higher is later. */
   noteSnapshot(snapshot: number): void;
   /**
-   * Resolves once every earlier branch has left, has given way, or has used up its grace period.
+   * Resolves once every earlier branch has left, allows overtaking, or has used up its grace.
    */
   awaitEarlier(): Promise<void>;
   /** Later branches stop waiting for this one, until it calls `awaitEarlier` itself. */
-  giveWay(): void;
+  allowOvertaking(): void;
   leave(): void;
 }
 
@@ -67,7 +67,7 @@ export class SnapshotQueue {
           member.release = resolve;
           this.#review();
         }),
-      giveWay: () => {
+      allowOvertaking: () => {
         member.holdsBackUntilMs = -Infinity;
         this.#review();
       },

@@ -1,41 +1,29 @@
 /**
- * The agent's side of the commit protocols, for one branch.
+ * One branch: the part of a global transaction's attempt that runs at this agent's database.
  *
- *     working ── vote ──► prepared ─────────────────────────────── finish ──► ended
- *        │                holding ── decide ──► (unsure) ───────────────────► ended
- *        │                   └──── commitEarly ──► interim ─────── finish ──► ended
- *        └── a lost conflict, a wound, a lost session, or finish ───────────► ended
+ * Each method looks its event up in the tables of states.ts, and then makes the calls to the enforcer,
+ * the compensation log and the engine. outcome.ts has those that commit or roll back. Calls on a
+ * branch run one after another. Only a request to vote and an interruption take effect on arrival.
  *
- * Until it has made a promise a branch may be abandoned at any moment. From `prepared` or
- * `interim` on, only the coordinator's word ends it.
+ * A branch enters a state that is in doubt before it sends the prepare or the commit, because a
+ * request that goes unanswered may still have taken effect.
  */
+import type { LocalTransaction, Outcome } from '../../engines/engine.js';
 import type { Release } from '../../host/admission-queue.js';
 import { CancelSource } from '../../host/cancellation.js';
+import { SerialQueue } from '../../host/serial-queue.js';
 import type { AgentRequest, BranchRole, BranchStart } from '../../proto/services.js';
-import { MongrelError, asMongrelError, hasCode, invariant } from '../../values/errors.js';
-import { undoLocally } from './local-undo.js';
+import { MongrelError, asMongrelError, invariant } from '../../values/errors.js';
 import type { BranchOrdering } from '../enforcers/branch-ordering.js';
-import type { BranchName, LocalTransaction, Outcome } from '../../engines/engine.js';
 import type { AgentContext } from './context.js';
+import { commitInOnePhase, finishPrepared, learnLocalOutcome, rollBack } from './outcome.js';
+import { rulesOutCommit, settleInterim, type LocalBranch } from './outcome.js';
+import { endAction, isInDoubt, stateAfter, voteEvent } from './states.js';
+import type { BranchState, ProgressEvent } from './states.js';
 import { StepExecutor, leavesBranchReadable } from './step-executor.js';
 
-type State =
-  /** Running steps, or waiting for the next. */
-  | 'working'
-  /** A step refused or failed. It can be validated, and never committed. */
-  | 'rollbackOnly'
-  /** Has asked to vote or has voted without preparing. No longer a victim. */
-  | 'voted'
-  /** Prepared in the database, or possibly so. */
-  | 'prepared'
-  /** Keeps every other global transaction out until its outcome has taken effect. */
-  | 'interim'
-  /** A one-phase commit went unanswered. */
-  | 'outcomeUnknown'
-  | 'ended';
-
 export interface Ending {
-  /** What late calls are answered with. */
+  /** The error that answers calls which arrive afterwards. */
   readonly cause: MongrelError;
   /** In its database, if that is known for certain. */
   readonly outcome?: Outcome | undefined;
@@ -44,8 +32,9 @@ export interface Ending {
 type OnEnd = (ending: Ending) => void;
 
 const unknownStart = { run: '', age: 0, waitDie: false, snapshotAtOnce: false, graceMs: 0 };
-const over = new MongrelError('conflict', 'the branch has already ended');
-const gaveWay = new MongrelError('conflict', 'gave way to an older transaction');
+const alreadyEnded = new MongrelError('conflict', 'the branch has already ended');
+/** The branch is rolled back: it was wounded, or under wait-die it may not wait. */
+const abortedForOlder = new MongrelError('conflict', 'gave way to an older transaction');
 
 export class Branch {
   readonly id: string;
@@ -54,17 +43,15 @@ export class Branch {
   readonly #context: AgentContext;
   readonly #start: BranchStart;
   readonly #ordering: BranchOrdering;
-  readonly #name: BranchName;
-  readonly #work: StepExecutor;
+  readonly #local: LocalBranch;
+  readonly #executor: StepExecutor;
   readonly #onEnd: OnEnd;
-  readonly #abandoned = new CancelSource();
-  #state: State = 'working';
-  #outcome: Outcome | undefined;
+  readonly #calls = new SerialQueue();
+  readonly #interrupted = new CancelSource();
+  #state: BranchState = 'working';
   #role: BranchRole | undefined;
   #vote: Promise<number> | undefined;
-  #local: LocalTransaction | undefined;
   #releaseSlot: Release | undefined;
-  #previousCall: Promise<unknown> = Promise.resolve();
 
   private constructor(
     context: AgentContext,
@@ -78,8 +65,9 @@ export class Branch {
     this.#start = start;
     this.#ordering = ordering;
     this.#context = context;
-    this.#name = { owner: context.daemon.id, id };
-    this.#work = new StepExecutor(context, id, start.run, this.#abandoned.signal);
+    const name = { owner: context.compensationLog.id, id };
+    this.#local = { context, name, ordering, transaction: undefined, outcome: undefined };
+    this.#executor = new StepExecutor(context, id, start.run, this.#interrupted.signal);
     this.#onEnd = onEnd;
   }
 
@@ -90,13 +78,8 @@ export class Branch {
     epoch: number,
     onEnd: OnEnd,
   ): Branch {
-    return new Branch(
-      context,
-      id,
-      start,
-      context.enforcer.join({ branch: id, start, epoch }),
-      onEnd,
-    );
+    const ordering = context.enforcer.join({ branch: id, start, epoch });
+    return new Branch(context, id, start, ordering, onEnd);
   }
 
   /** A branch that an earlier process prepared with this stamp, or left interim. */
@@ -117,31 +100,29 @@ export class Branch {
 
   /** The branch that this one compensates. */
   get undoes(): string | undefined {
-    return this.#work.compensated?.branch ?? this.#context.daemon.branch(this.id)?.undoes;
+    const { compensationLog } = this.#context;
+    return this.#executor.compensated?.branch ?? compensationLog.branch(this.id)?.undoes;
   }
 
   get age(): number {
     return this.#start.age;
   }
 
-  /** Whether it may have been waiting inside the engine since then: in a step, or for the ticket. */
-  mayWaitSince(thenMs: number): boolean {
-    return (this.activity.busy || this.#state === 'voted') && this.activity.sinceMs <= thenMs;
-  }
-
-  /** 0 while it has none, or where snapshots play no part in the order. */
+  /** 0 while it has none, or where the order does not depend on snapshots. */
   get snapshot(): number {
-    return this.#local?.footprint?.snapshot ?? 0;
+    return this.#local.transaction?.footprint?.snapshot ?? 0;
   }
 
   get isAdmitted(): boolean {
     return this.#releaseSlot !== undefined;
   }
 
+  get state(): BranchState {
+    return this.#state;
+  }
+
   get inDoubt(): boolean {
-    return (
-      this.#state === 'prepared' || this.#state === 'interim' || this.#state === 'outcomeUnknown'
-    );
+    return isInDoubt(this.#state);
   }
 
   /** Begins the local transaction ahead of the first step. Should this fail, that step is told why. */
@@ -149,23 +130,25 @@ export class Branch {
     this.#whileBusy(() => Promise.resolve()).catch(() => undefined);
   }
 
-  work<T>(steps: (work: StepExecutor, local: LocalTransaction) => Promise<T>): Promise<T> {
-    return this.#whileBusy(async (local) => {
-      const result = await steps(this.#work, local);
-      this.#ordering.afterStep(local);
+  step<T>(run: (executor: StepExecutor, transaction: LocalTransaction) => Promise<T>): Promise<T> {
+    return this.#whileBusy(async (transaction) => {
+      const result = await run(this.#executor, transaction);
+      this.#ordering.afterStep(transaction);
       await this.#context.host.reach('agent.step-done');
-      this.#expect('working');
+      this.#check('step');
       return result;
     });
   }
 
+  /** Checks that what the branch has read is serializable, so that its refusal can be trusted. */
   validate(): Promise<void> {
-    return this.#serially(async () => {
-      const local = this.#expect('working', 'rollbackOnly') ?? this.#neverOpened();
-      this.#state = 'rollbackOnly';
-      await this.#ordering.beforeValidate(local);
-      await local.validate(this.#ordering.sentinel);
-      this.#expect('rollbackOnly');
+    return this.#calls.run(async () => {
+      const next = this.#check('validate');
+      const transaction = this.#requireTransaction();
+      this.#state = next;
+      await this.#ordering.beforeValidate(transaction);
+      await transaction.validate(this.#ordering.sentinel);
+      this.#check('validate');
     });
   }
 
@@ -173,35 +156,33 @@ export class Branch {
     return this.#ordering.awaitEarlier();
   }
 
-  giveWay(): void {
-    this.#ordering.giveWay();
+  /** Later branches need not wait for this one. It stays open, and goes on waiting for its lock. */
+  allowOvertaking(): void {
+    this.#ordering.allowOvertaking();
   }
 
-  /** Resolves for yes, with its position in the local order. That place is taken at once. */
+  /** Resolves for yes, with the branch's position in the local order, which it takes on arrival. */
   vote(request: AgentRequest<'vote'>): Promise<number> {
     return (this.#vote ??= this.#castVote(request));
   }
 
   async #castVote(request: AgentRequest<'vote'>): Promise<number> {
     const { role, stamp, isFinal } = request;
-    const local = this.#expect('working') ?? this.#neverOpened();
+    const next = this.#check('askToVote');
+    const transaction = this.#requireTransaction();
     const isAlone = this.#start.exclusive || this.#context.admission.capacity === 1;
     invariant(role !== 'EARLY' || isAlone, 'a branch that commits early is alone');
-    const position = this.#ordering.askToVote(request, local);
-    this.#state = 'voted';
+    const position = this.#ordering.askToVote(request, transaction);
+    this.#state = next;
     this.#role = role;
-    return this.#serially(async () => {
+    return this.#calls.run(async () => {
       await Promise.all([
-        this.#ordering.beforeVote(local, this.#abandoned.signal),
+        this.#ordering.beforeVote(transaction, this.#interrupted.signal),
         this.#logVote(isFinal),
         this.#context.stamps.note(stamp),
       ]);
-      this.#expect('voted');
-      if (role === 'PREPARED') {
-        // Set first: a prepare that goes unanswered may still have happened.
-        this.#state = 'prepared';
-        await local.prepare(position, this.#ordering.sentinel);
-      }
+      this.#advance(voteEvent(role));
+      if (this.#state === 'prepared') await transaction.prepare(position, this.#ordering.sentinel);
       this.#ordering.afterVote();
       await this.#context.host.reach('agent.voted');
       return position;
@@ -213,24 +194,27 @@ export class Branch {
    * has no undo of its own, so it goes the other way: it stays open, and is redone if it is lost.
    */
   commitEarly(): Promise<void> {
-    return this.#serially(async () => {
+    return this.#calls.run(async () => {
       invariant(this.#role === 'EARLY', 'only a branch that voted as early commits early');
-      this.#expect('voted');
-      this.#state = 'interim';
-      if (this.#work.compensated === undefined) await this.#commitInOnePhase();
+      this.#advance('commitEarly');
+      if (this.#executor.compensated !== undefined) return;
+      await commitInOnePhase(this.#local, this.#requireTransaction());
     });
   }
 
-  /** Commits as the decision. After an error, only the marker tells whether it did. */
+  /**
+   * Commits in one phase, which decides the global transaction. A `lone` branch has not voted. After
+   * an error, only the marker tells whether it committed.
+   */
   decide(lone: boolean, isFinal: boolean): Promise<void> {
-    return this.#serially(async () => {
-      this.#expect(lone ? 'working' : 'voted');
-      this.#state = 'voted';
-      if (lone) await this.#logVote(isFinal);
-      this.#expect('voted');
-      this.#state = 'outcomeUnknown';
+    return this.#calls.run(async () => {
+      if (lone) {
+        this.#advance('askToVote');
+        await this.#logVote(isFinal);
+      }
+      this.#advance('decide');
       try {
-        await this.#commitInOnePhase();
+        await commitInOnePhase(this.#local, this.#requireTransaction());
       } catch (error) {
         if (rulesOutCommit(error)) await this.#end();
         throw error;
@@ -241,42 +225,62 @@ export class Branch {
 
   /** Makes the outcome take effect. If this rejects the branch is still there: call it again. */
   finish(outcome: Outcome, byHand = false): Promise<void> {
-    if (outcome === 'aborted') this.#interrupt(over);
-    return this.#serially(async () => {
-      if (this.#state === 'ended') return;
-      if (this.#state === 'prepared') await this.#finishPrepared(outcome);
-      else if (this.#state === 'interim') await this.#settleInterim(outcome, byHand);
-      else if (this.#state === 'outcomeUnknown') await this.#learnLocalOutcome();
-      else await this.#rollBack(outcome);
+    if (outcome === 'aborted') this.#interrupt(alreadyEnded);
+    return this.#calls.run(async () => {
+      const action = endAction(this.#state, outcome);
+      invariant(action !== 'illegal', 'only a branch in doubt is told to commit');
+      switch (action) {
+        case 'ignore':
+          return;
+        case 'rollBack':
+          await this.#rollBack();
+          break;
+        case 'finishPrepared':
+          await finishPrepared(this.#local, outcome);
+          break;
+        case 'settleInterim':
+          await settleInterim(this.#local, outcome, byHand);
+          break;
+        case 'learnLocalOutcome':
+          await learnLocalOutcome(this.#local);
+      }
       await this.#end();
     });
   }
 
-  /** Gives way to an older transaction, unless it has asked to vote. True if it does. */
-  #wound(): boolean {
-    if (this.#state !== 'working' && this.#state !== 'rollbackOnly') return false;
-    this.abandon(gaveWay);
-    return true;
-  }
-
-  /** Rolls back, unless it has made a promise by the time that its running call is over. */
+  /** Rolls back, unless the branch is in doubt by the time that its running call is over. */
   abandon(cause: MongrelError): void {
     this.#interrupt(cause);
-    const ended = this.#serially(async () => {
-      if (this.inDoubt || this.#state === 'ended') return;
-      await this.#rollBack('aborted');
+    const ended = this.#calls.run(async () => {
+      if (endAction(this.#state, 'abandon') !== 'rollBack') return;
+      await this.#rollBack();
       await this.#end();
     });
     ended.catch((error: unknown) => this.#logError(error, 'could not abandon a branch'));
   }
 
-  /** The first call waits at the gate, and begins the local transaction. */
-  #whileBusy<T>(call: (local: LocalTransaction) => Promise<T>): Promise<T> {
-    return this.#serially(async () => {
-      this.#expect('working');
+  /** True if the branch is going to roll back, and so free its slot for the older transaction. */
+  #wound(): boolean {
+    if (endAction(this.#state, 'wound') !== 'rollBack') return false;
+    this.abandon(abortedForOlder);
+    return true;
+  }
+
+  /** Makes the running call, or the wait for admission, fail soon. A rollback is queued behind it. */
+  #interrupt(cause: MongrelError): void {
+    if (endAction(this.#state, 'abandon') !== 'rollBack' || this.#interrupted.aborted) return;
+    this.#interrupted.abort(cause);
+    // Rolling back now cancels a running statement. A branch that is voting waits for the queued one.
+    if (this.#state !== 'voted') this.#local.transaction?.rollback().catch(() => undefined);
+  }
+
+  /** The first call waits for admission, and begins the local transaction. */
+  #whileBusy<T>(call: (transaction: LocalTransaction) => Promise<T>): Promise<T> {
+    return this.#calls.run(async () => {
+      this.#advance('step');
       this.activity = { busy: true, sinceMs: this.#context.host.clock.now() };
       try {
-        return await call(this.#local ?? (await this.#open()));
+        return await call(this.#local.transaction ?? (await this.#beginTransaction()));
       } catch (error) {
         throw await this.#afterFailedStep(error);
       } finally {
@@ -285,169 +289,79 @@ export class Branch {
     });
   }
 
-  async #open(): Promise<LocalTransaction> {
+  async #beginTransaction(): Promise<LocalTransaction> {
     const { admission, engine } = this.#context;
     const { age, exclusive, waitDie } = this.#start;
-    const { signal } = this.#abandoned;
+    const { signal } = this.#interrupted;
     await this.#ordering.beforeAdmission(signal);
-    const claim = {
-      age,
-      exclusive,
-      wound: () => this.#wound(),
-      waitDieError: waitDie ? gaveWay : undefined,
-    };
-    this.#releaseSlot = await admission.enter(claim, signal);
+    const waitDieError = waitDie ? abortedForOlder : undefined;
+    const wound = (): boolean => this.#wound();
+    this.#releaseSlot = await admission.enter({ age, exclusive, wound, waitDieError }, signal);
     this.#ordering.beforeBegin();
-    this.#local = await engine.begin(this.#name);
-    this.#expect('working');
-    await this.#ordering.afterBegin(this.#local);
-    return this.#local;
+    const transaction = await engine.begin(this.#local.name);
+    this.#local.transaction = transaction;
+    this.#check('step');
+    await this.#ordering.afterBegin(transaction);
+    return transaction;
   }
 
+  /** Gives the error with which the step's call is answered. */
   async #afterFailedStep(error: unknown): Promise<MongrelError> {
-    const { signal } = this.#abandoned;
+    const { signal } = this.#interrupted;
     // A statement that was cancelled from here fails with an error that says nothing useful.
     if (signal.aborted) return signal.reason as MongrelError;
     const cause = asMongrelError(error);
-    if (this.#local !== undefined && leavesBranchReadable(this.#work, error)) {
-      this.#state = 'rollbackOnly';
+    if (this.#local.transaction !== undefined && leavesBranchReadable(this.#executor, error)) {
+      this.#advance('stepRefused');
     } else {
-      this.#abandoned.abort(cause);
-      await this.#rollBack('aborted');
+      this.#interrupted.abort(cause);
+      await this.#rollBack();
       await this.#end();
     }
     return cause;
   }
 
-  /** A final branch is never compensated, unless it commits ahead of the decision. */
+  /** A final branch is never compensated, so it logs nothing, unless it commits early. */
   async #logVote(isFinal: boolean): Promise<void> {
     const isEarly = this.#role === 'EARLY';
-    if (isEarly || !isFinal) await this.#context.daemon.logVote(this.#work, isEarly);
+    if (isEarly || !isFinal) await this.#context.compensationLog.logVote(this.#executor, isEarly);
     await this.#context.host.reach('agent.log-forced');
   }
 
-  async #commitInOnePhase(): Promise<void> {
-    const { host } = this.#context;
-    const local = this.#local ?? this.#neverOpened();
-    try {
-      await this.#ordering.beforeCommit();
-      await host.reach('agent.before-commit');
-      await local.commit(this.#ordering.sentinel);
-    } catch (error) {
-      await local.rollback();
-      if (rulesOutCommit(error)) this.#noteOutcome('aborted');
-      throw error;
-    } finally {
-      this.#local = undefined;
-    }
-    await host.reach('agent.committed');
-    this.#noteOutcome('committed');
-  }
-
-  async #finishPrepared(outcome: Outcome): Promise<void> {
-    const { daemon, engine, host } = this.#context;
-    if (outcome === 'committed') {
-      await this.#ordering.beforeCommit();
-      await host.reach('agent.before-commit');
-    }
-    const local = this.#local;
-    this.#local = undefined;
-    const byName = (): Promise<void> => engine.finishPrepared(this.#name, outcome);
-    try {
-      if (local === undefined) await byName();
-      else await (outcome === 'committed' ? local.commit() : local.rollback()).catch(byName);
-      this.#outcome = outcome;
-    } catch (error) {
-      if (outcome === 'aborted' || !hasCode(error, 'mismatch')) throw error;
-      // It ends all the same, or it would hold back every later branch. The log gets the global
-      // outcome, and so keeps the undo steps for the work that a person is going to redo.
-      this.#outcome = 'aborted';
-    }
-    if (outcome === 'committed') await host.reach('agent.committed');
-    daemon.logOutcome(this.id, outcome);
-  }
-
-  /** Brings the database into line with the global outcome, before anyone else is let in. */
-  async #settleInterim(outcome: Outcome, byHand: boolean): Promise<void> {
-    const { daemon, host } = this.#context;
-    await host.reach('agent.before-settle');
-    if (this.#local !== undefined && outcome === 'committed') {
-      // If this fails, the compensation is redone below.
-      await this.#commitInOnePhase().catch(() => undefined);
-    }
-    await this.#learnLocalOutcome();
-    const undoes = daemon.branch(this.id)?.undoes;
-    const isOwed = outcome === (undoes === undefined ? 'aborted' : 'committed');
-    if (isOwed && !byHand) await undoLocally(this.#context, this.id, undoes ?? this.id);
-    await daemon.logSettled(this.id);
-  }
-
-  async #learnLocalOutcome(): Promise<void> {
-    const { daemon, engine } = this.#context;
-    await this.#local?.rollback();
-    this.#local = undefined;
-    if (daemon.branch(this.id)?.outcome !== undefined) return;
-    this.#noteOutcome(await engine.fence(this.#name));
-  }
-
-  #noteOutcome(outcome: Outcome): void {
-    this.#outcome = outcome;
-    this.#context.daemon.logOutcome(this.id, outcome);
-  }
-
-  async #rollBack(outcome: Outcome): Promise<void> {
-    invariant(outcome === 'aborted', 'only a branch that has made a promise is told to commit');
-    const { daemon } = this.#context;
-    await this.#local?.rollback();
-    try {
-      this.#noteOutcome('aborted');
-      if (this.#role === 'EARLY') await daemon.logSettled(this.id);
-    } catch (error) {
-      // A restart would reach the same outcome from the marker.
-      this.#logError(error, 'could not log a rollback');
-    }
+  #rollBack(): Promise<void> {
+    return rollBack(this.#local, this.#role === 'EARLY', (error) =>
+      this.#logError(error, 'could not log a rollback'),
+    );
   }
 
   async #end(): Promise<void> {
     this.#state = 'ended';
     const leaving = this.#ordering.leave();
     this.#releaseSlot?.();
-    const cause = (this.#abandoned.signal.reason as MongrelError | undefined) ?? over;
-    this.#onEnd({ cause, outcome: this.#outcome });
+    const cause = (this.#interrupted.reason as MongrelError | undefined) ?? alreadyEnded;
+    this.#onEnd({ cause, outcome: this.#local.outcome });
     await leaving;
   }
 
-  /** Makes the running step, or the wait at the gate, end soon. */
-  #interrupt(cause: MongrelError): void {
-    if (this.inDoubt || this.#state === 'ended' || this.#abandoned.signal.aborted) return;
-    this.#abandoned.abort(cause);
-    if (this.#state !== 'voted') this.#local?.rollback().catch(() => undefined);
+  /** Gives the state after the event. Throws if the branch was interrupted, or the table refuses it. */
+  #check(event: ProgressEvent): BranchState {
+    this.#interrupted.throwIfAborted();
+    const next = stateAfter(this.#state, event);
+    if (next === undefined) throw new MongrelError('conflict', `the branch is ${this.#state}`);
+    return next;
   }
 
-  #expect(...states: State[]): LocalTransaction | undefined {
-    this.#abandoned.signal.throwIfAborted();
-    if (states.includes(this.#state)) return this.#local;
+  #advance(event: ProgressEvent): void {
+    this.#state = this.#check(event);
+  }
 
-    throw new MongrelError('conflict', `the branch is ${this.#state}`);
+  #requireTransaction(): LocalTransaction {
+    const { transaction } = this.#local;
+    if (transaction === undefined) throw new MongrelError('conflict', 'the branch has run no step');
+    return transaction;
   }
 
   #logError(err: unknown, message: string): void {
     this.#context.host.log.error({ run: this.#start.run, branch: this.id, err }, message);
   }
-
-  #neverOpened(): never {
-    throw new MongrelError('conflict', 'the branch has run no step');
-  }
-
-  /** Calls on one branch run one after another. */
-  #serially<T>(call: () => Promise<T> | T): Promise<T> {
-    const result = this.#previousCall.then(call);
-    this.#previousCall = result.catch(() => undefined);
-    return result;
-  }
-}
-
-/** After any other error from a commit, the marker is asked. */
-function rulesOutCommit(error: unknown): boolean {
-  return hasCode(error, 'conflict', 'lock-timeout');
 }

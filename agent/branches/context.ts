@@ -1,7 +1,7 @@
 import type { AdmissionQueue } from '../../host/admission-queue.js';
 import type { Host } from '../../host/host.js';
 import type { Library } from '../../step-libraries/library.js';
-import type { CompensationDaemon } from '../compensation/daemon.js';
+import type { CompensationLog } from '../compensation/compensation-log.js';
 import type { Enforcer } from '../enforcers/enforcer.js';
 import type { Engine } from '../../engines/engine.js';
 import type { Stamps } from './stamps.js';
@@ -11,7 +11,7 @@ export interface AgentContext {
   readonly host: Host;
   readonly library: Library;
   readonly engine: Engine;
-  readonly daemon: CompensationDaemon;
+  readonly compensationLog: CompensationLog;
   readonly enforcer: Enforcer;
   readonly stamps: Stamps;
   /** Every branch is inside from its beginning to its end. */

@@ -14,16 +14,16 @@ export async function undoLocally(
   interim: string,
   branch: string,
 ): Promise<void> {
-  const { daemon, engine, host } = context;
+  const { compensationLog, engine, host } = context;
   await resolveEarlierTries(context, branch);
-  const logged = daemon.branch(branch);
+  const logged = compensationLog.branch(branch);
   if (logged?.outcome !== 'committed' || logged.undoNext === noLsn) return;
 
-  const work = new StepExecutor(context, daemon.localBranchId(interim), logged.run);
-  const local = await engine.begin({ owner: daemon.id, id: work.id });
+  const work = new StepExecutor(context, compensationLog.localBranchId(interim), logged.run);
+  const local = await engine.begin({ owner: compensationLog.id, id: work.id });
   try {
     await work.compensate(local, branch);
-    await daemon.logVote(work, false);
+    await compensationLog.logVote(work, false);
     await host.reach('agent.undo-logged');
     await local.commit();
   } catch (error) {
@@ -31,16 +31,16 @@ export async function undoLocally(
     throw error;
   }
   await host.reach('agent.undo-committed');
-  daemon.logOutcome(work.id, 'committed');
+  compensationLog.logOutcome(work.id, 'committed');
 }
 
 /** A try whose commit went unanswered may have landed. Only its marker can tell. */
 async function resolveEarlierTries(
-  { daemon, engine }: AgentContext,
+  { compensationLog, engine }: AgentContext,
   branch: string,
 ): Promise<void> {
-  for (const { id, undoes, outcome } of daemon.unsettled()) {
+  for (const { id, undoes, outcome } of compensationLog.unfinished()) {
     if (undoes !== branch || outcome !== undefined) continue;
-    daemon.logOutcome(id, await engine.fence({ owner: daemon.id, id }));
+    compensationLog.logOutcome(id, await engine.fence({ owner: compensationLog.id, id }));
   }
 }

@@ -57,7 +57,9 @@ export class AgentManager {
     if (entry.last?.ordinal !== ordinal) {
       if (ordinal !== (entry.last?.ordinal ?? -1) + 1) throw tooLate;
       const call = { step, args: decodeJson(argsJson) };
-      const reply = entry.branch.work((work, local) => work.execute(local, call, fingerprint));
+      const reply = entry.branch.step((executor, local) =>
+        executor.execute(local, call, fingerprint),
+      );
       entry.last = { ordinal, reply };
     }
     return { resultJson: await entry.last.reply, ...this.#orderOf(entry.branch) };
@@ -70,9 +72,9 @@ export class AgentManager {
     const entry = this.#entryFor(id, start, epoch);
     const reply =
       entry.last?.reply ??
-      entry.branch.work(async (work, local) => {
+      entry.branch.step(async (executor, local) => {
         this.#requireSoleCompensation(id, undoes);
-        await work.compensate(local, undoes);
+        await executor.compensate(local, undoes);
         return '';
       });
     entry.last = { ordinal: 0, reply };
@@ -82,7 +84,7 @@ export class AgentManager {
 
   /** Refuses to compensate a branch of which the log knows nothing, unless it never committed. */
   async checkCompensable(undoes: string): Promise<void> {
-    const logged = this.context.daemon.branch(undoes);
+    const logged = this.context.compensationLog.branch(undoes);
     if (logged?.outcome === 'committed' && !logged.interim) return;
     if (this.#entries.get(undoes)?.branch.inDoubt === true) {
       throw new MongrelError('conflict', 'the branch to compensate still waits for its outcome');
@@ -140,8 +142,8 @@ export class AgentManager {
   }
 
   async #outcomeOfEnded(id: string): Promise<Outcome> {
-    const { engine, daemon } = this.context;
-    return this.#ended.get(id)?.outcome ?? engine.fence({ owner: daemon.id, id });
+    const { engine, compensationLog } = this.context;
+    return this.#ended.get(id)?.outcome ?? engine.fence({ owner: compensationLog.id, id });
   }
 
   #entryFor(id: string, start: BranchStart | null, epoch: number): Entry {

@@ -27,7 +27,7 @@ export class MarkerPruner {
   /** The log has dropped the undo records of these branches, if it could. */
   release(ids: readonly string[]): void {
     for (const id of ids) {
-      if (this.#context.daemon.branch(id) !== undefined) continue;
+      if (this.#context.compensationLog.branch(id) !== undefined) continue;
       if (this.#evidence.delete(id)) this.#released.add(id);
     }
   }
@@ -37,7 +37,7 @@ export class MarkerPruner {
    * each range, those from the first id that is `inUse` on are left for a later time.
    */
   async prune(settled: readonly IdRange[], inUse: readonly string[]): Promise<void> {
-    const { daemon, engine, host } = this.#context;
+    const { compensationLog, engine, host } = this.#context;
     // A fence that the network delayed can land in a range that has been pruned.
     if (host.clock.now() >= this.#rescanAtMs) {
       this.#pruned = new IdRanges();
@@ -50,20 +50,20 @@ export class MarkerPruner {
         below: sorted.find((id) => from <= id && id < below) ?? below,
       }),
     );
-    if (ranges.length > 0) await daemon.force();
+    if (ranges.length > 0) await compensationLog.force();
     for (const range of ranges) {
-      await engine.pruneMarkers(daemon.id, range.below, range.from, this.#keeps);
+      await engine.pruneMarkers(compensationLog.id, range.below, range.from, this.#keeps);
       this.#pruned.add(range);
     }
     this.#releaseOldFences();
     const released = [...this.#released];
-    await engine.deleteMarkers(daemon.id, released);
+    await engine.deleteMarkers(compensationLog.id, released);
     for (const id of released) this.#released.delete(id);
   }
 
   readonly #keeps = (id: string, outcome: Outcome): boolean => {
-    const { daemon, host } = this.#context;
-    if (daemon.branch(id) !== undefined) this.#evidence.add(id);
+    const { compensationLog, host } = this.#context;
+    if (compensationLog.branch(id) !== undefined) this.#evidence.add(id);
     else if (outcome === 'committed') return false;
     else if (!this.#fences.has(id)) this.#fences.set(id, host.clock.now() + limits.fenceLifeMs);
     return true;

@@ -24,14 +24,15 @@ export class Recovery {
    */
   async restart(): Promise<void> {
     const manager = this.#manager;
-    const { daemon, engine, enforcer } = manager.context;
+    const { compensationLog, engine, enforcer } = manager.context;
     // A commit that the last process sent must not land behind this one's branches.
-    await engine.endAllSessions?.(daemon.id);
-    for (const { id, stamp } of await engine.listPrepared(daemon.id)) manager.recover(id, stamp);
-    for (const { id, outcome, interim } of daemon.unsettled()) {
+    await engine.endAllSessions?.(compensationLog.id);
+    for (const { id, stamp } of await engine.listPrepared(compensationLog.id))
+      manager.recover(id, stamp);
+    for (const { id, outcome, interim } of compensationLog.unfinished()) {
       if (manager.has(id)) continue;
       if (outcome === undefined)
-        daemon.logOutcome(id, await engine.fence({ owner: daemon.id, id }));
+        compensationLog.logOutcome(id, await engine.fence({ owner: compensationLog.id, id }));
       if (interim) manager.recover(id, 'interim');
     }
     await enforcer.sweep();
@@ -40,7 +41,7 @@ export class Recovery {
   /** These runs have ended, so nothing is kept to undo them. */
   forget(runs: AgentRequest<'forget'>['runs']): void {
     for (const { run, branches } of runs) {
-      this.#manager.context.daemon.logEnd(run, branches);
+      this.#manager.context.compensationLog.logEnd(run, branches);
       this.#pruner.release(branches);
     }
   }
@@ -54,7 +55,7 @@ export class Recovery {
 
   async #sweep(): Promise<AgentReply<'sweep'>> {
     const manager = this.#manager;
-    const { daemon } = manager.context;
+    const { compensationLog } = manager.context;
     this.#abandonForgotten();
     await this.#adoptLatePrepares();
     await manager.context.enforcer.sweep();
@@ -67,7 +68,9 @@ export class Recovery {
       );
     });
     const inDoubt = manager.branches().filter((branch) => branch.inDoubt);
-    const runs = daemon.nextRuns().map((run) => ({ run, branches: daemon.settledOf(run) }));
+    const runs = compensationLog
+      .nextRuns()
+      .map((run) => ({ run, branches: compensationLog.committedOf(run) }));
     return {
       inDoubt: inDoubt.map(({ id }) => id),
       runs: runs.filter(({ branches }) => branches.length > 0),
@@ -93,7 +96,7 @@ export class Recovery {
    */
   async #adoptLatePrepares(): Promise<void> {
     const manager = this.#manager;
-    const prepared = await manager.context.engine.listPrepared(manager.context.daemon.id);
+    const prepared = await manager.context.engine.listPrepared(manager.context.compensationLog.id);
     const unknown = prepared.filter(({ id }) => !manager.has(id));
     for (const { id, stamp } of unknown) {
       if (this.#orphanedPrepares.has(id)) manager.recover(id, stamp);
@@ -103,7 +106,7 @@ export class Recovery {
 
   #pruneMarkers(): Promise<void> {
     const { context, settled } = this.#manager;
-    const branches = [...this.#manager.branches(), ...context.daemon.unsettled()];
+    const branches = [...this.#manager.branches(), ...context.compensationLog.unfinished()];
     return this.#pruner.prune(settled.all, [
       ...branches.map(({ id }) => id),
       ...this.#orphanedPrepares,

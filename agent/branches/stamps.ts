@@ -6,26 +6,26 @@
  * That must outlive a restart. The log holds a ceiling, which is raised well before it is reached.
  */
 import { limits } from '../../values/limits.js';
-import type { CompensationDaemon } from '../compensation/daemon.js';
+import type { CompensationLog } from '../compensation/compensation-log.js';
 
 export class Stamps {
   highest: number;
   /** One coordinator alone keeps its stamps rising by itself. */
   comeFromSeveral = false;
-  readonly #daemon: CompensationDaemon;
+  readonly #compensationLog: CompensationLog;
   #durableCeiling: number;
   #raising: Promise<void> | undefined;
 
-  constructor(daemon: CompensationDaemon) {
-    this.#daemon = daemon;
-    this.highest = this.#durableCeiling = daemon.stampCeiling;
+  constructor(compensationLog: CompensationLog) {
+    this.#compensationLog = compensationLog;
+    this.highest = this.#durableCeiling = compensationLog.stampCeiling;
   }
 
   /** Resolves once a restart would begin at this stamp or above it. */
   note(stamp: number): Promise<void> | undefined {
     this.highest = Math.max(this.highest, stamp);
     if (!this.comeFromSeveral) return undefined;
-    if (stamp + limits.stampHeadroom / 2 > this.#daemon.stampCeiling) {
+    if (stamp + limits.stampHeadroom / 2 > this.#compensationLog.stampCeiling) {
       this.#raising = this.#raise(stamp + limits.stampHeadroom);
       this.#raising.catch(() => undefined);
     }
@@ -33,7 +33,7 @@ export class Stamps {
   }
 
   async #raise(ceiling: number): Promise<void> {
-    await this.#daemon.logStampCeiling(ceiling);
+    await this.#compensationLog.logStampCeiling(ceiling);
     this.#durableCeiling = Math.max(this.#durableCeiling, ceiling);
   }
 }

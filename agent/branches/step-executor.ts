@@ -6,16 +6,16 @@ import { findStep, readArgs, readOutput, runStep } from '../../step-libraries/in
 import type { StepCall } from '../../step-libraries/invoke.js';
 import { MongrelError, hasCode, inContext } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import type { BranchWork } from '../compensation/daemon.js';
+import type { BranchEffects } from '../compensation/compensation-log.js';
 import { refuseLostUndo } from '../compensation/lost.js';
 import type { DataAccess, LocalTransaction } from '../../engines/engine.js';
 import type { AgentContext } from './context.js';
 
-export class StepExecutor implements BranchWork {
+export class StepExecutor implements BranchEffects {
   readonly id: string;
   readonly run: string;
   readonly undo: StepCall[] = [];
-  compensated: BranchWork['compensated'];
+  compensated: BranchEffects['compensated'];
   /** A step is past its time limit, and may still be using the transaction. */
   overdue = false;
   readonly #context: AgentContext;
@@ -41,7 +41,7 @@ export class StepExecutor implements BranchWork {
 
   /** Runs whatever is left of a branch's undo steps, newest first. */
   async compensate(local: LocalTransaction, branch: string): Promise<void> {
-    const records = this.#context.daemon.undoRecords(branch);
+    const records = this.#context.compensationLog.undoRecords(branch);
     refuseLostUndo(records);
     if (records.length > 0) await this.#requireEvidence(local, branch);
     this.compensated = { branch, records };
@@ -54,9 +54,9 @@ export class StepExecutor implements BranchWork {
 
   /** The marker committed with the work, so a database that went back in time has lost both. */
   async #requireEvidence(local: LocalTransaction, id: string): Promise<void> {
-    const { daemon } = this.#context;
-    if (daemon.branch(id)?.keepsMarker !== true) return;
-    if (await local.seesMarker({ owner: daemon.id, id })) return;
+    const { compensationLog } = this.#context;
+    if (compensationLog.branch(id)?.keepsMarker !== true) return;
+    if (await local.seesMarker({ owner: compensationLog.id, id })) return;
     const cause = `the work to undo is not there: branch ${id} committed, and its marker is gone`;
     throw new MongrelError('mismatch', cause, {
       hint: 'the database may have been restored or failed over; undo by hand what is left of the transaction, and resolve the run as done',

@@ -6,11 +6,11 @@ import type { LockWait } from '../../engines/engine.js';
 import type { AgentManager } from './manager.js';
 
 export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'>['waits']> {
-  const { engine, daemon, enforcer, host } = manager.context;
+  const { engine, compensationLog, enforcer, host } = manager.context;
   // A lock report is costly, and under load the coordinator's calls are slow with nobody blocked.
   const slowBeforeMs = host.clock.now() - limits.deadlockSuspicionMs / 2;
-  const mayWait = manager.branches().some((branch) => branch.mayWaitSince(slowBeforeMs));
-  const reported = mayWait ? await engine.lockWaits(daemon.id) : [];
+  const mayWait = manager.branches().some((branch) => mayWaitSince(branch, slowBeforeMs));
+  const reported = mayWait ? await engine.lockWaits(compensationLog.id) : [];
   const branches = manager.branches();
   const inside = branches.filter((branch) => branch.isAdmitted);
   const awaitingAdmission = branches.filter((branch) => branch.activity.busy && !branch.isAdmitted);
@@ -23,6 +23,11 @@ export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'
     ...described(reported ?? assumedWaits(inside, host.clock.now()), reported === undefined),
     ...described([...enforcer.waits(), ...eachForEach(awaitingAdmission, inside)], false),
   ];
+}
+
+/** Whether it may have been waiting inside the engine since then: in a step, or for the ticket. */
+function mayWaitSince({ activity, state }: Branch, thenMs: number): boolean {
+  return (activity.busy || state === 'voted') && activity.sinceMs <= thenMs;
 }
 
 /**

@@ -24,16 +24,16 @@ export class BranchTable {
   readonly #branches = new Map<string, LoggedBranch>();
   readonly #byRun = new Map<string, Set<LoggedBranch>>();
   /** Interim, or with no outcome yet. These few are the ones that a restart has to look at. */
-  readonly #unsettled = new Set<LoggedBranch>();
+  readonly #unfinished = new Set<LoggedBranch>();
 
   get(id: string): LoggedBranch | undefined {
     return this.#branches.get(id);
   }
 
   /** Those that have committed, and wait only for their run's end. */
-  settledOf(run: string): string[] {
+  committedOf(run: string): string[] {
     const branches = [...(this.#byRun.get(run) ?? [])];
-    return branches.filter((branch) => !this.#unsettled.has(branch)).map(({ id }) => id);
+    return branches.filter((branch) => !this.#unfinished.has(branch)).map(({ id }) => id);
   }
 
   runs(): IterableIterator<string> {
@@ -44,8 +44,8 @@ export class BranchTable {
     return [...this.#branches.values()];
   }
 
-  unsettled(): LoggedBranch[] {
-    return [...this.#unsettled];
+  unfinished(): LoggedBranch[] {
+    return [...this.#unfinished];
   }
 
   apply(record: AgentRecord): void {
@@ -87,7 +87,7 @@ export class BranchTable {
     const undoNext = undoes === undefined ? previous : noLsn;
     const branch = { id, run, undoes, keepsMarker, interim, undoNext, outcome: undefined };
     this.#branches.set(id, branch);
-    this.#unsettled.add(branch);
+    this.#unfinished.add(branch);
     this.#byRun.set(run, (this.#byRun.get(run) ?? new Set<LoggedBranch>()).add(branch));
     return branch;
   }
@@ -121,19 +121,19 @@ export class BranchTable {
   #applyEnd(ids: readonly string[]): void {
     for (const id of ids) {
       const branch = this.#branches.get(id);
-      if (branch !== undefined && !this.#unsettled.has(branch)) this.#remove(branch);
+      if (branch !== undefined && !this.#unfinished.has(branch)) this.#remove(branch);
     }
   }
 
   #tidy(branch: LoggedBranch): void {
     if (branch.interim || branch.outcome === undefined) return;
-    this.#unsettled.delete(branch);
+    this.#unfinished.delete(branch);
     if (branch.outcome === 'aborted' || branch.undoes !== undefined) this.#remove(branch);
   }
 
   #remove(branch: LoggedBranch): void {
     this.#branches.delete(branch.id);
-    this.#unsettled.delete(branch);
+    this.#unfinished.delete(branch);
     const siblings = this.#byRun.get(branch.run);
     siblings?.delete(branch);
     if (siblings?.size === 0) this.#byRun.delete(branch.run);

@@ -37,8 +37,8 @@ export async function writeCheckpoint(log: OpenLog, sliceBytes: number): Promise
 
   // These cannot wait for a later slice. A compensation that committed meanwhile would leave the
   // table uncarried, a restart would pass over its outcome, and its branch would be undone twice.
-  const unsettled = new Set(table.unsettled());
-  for (const branch of unsettled) carry(log, branch);
+  const unfinished = new Set(table.unfinished());
+  for (const branch of unfinished) carry(log, branch);
 
   let sliceLsn = analysisLsn;
   for (const branch of live) {
@@ -47,7 +47,7 @@ export async function writeCheckpoint(log: OpenLog, sliceBytes: number): Promise
       await wal.force();
       sliceLsn = wal.nextLsn;
     }
-    if (table.get(branch.id) === branch && !unsettled.has(branch)) carry(log, branch);
+    if (table.get(branch.id) === branch && !unfinished.has(branch)) carry(log, branch);
   }
   return { analysisLsn, keepLsn: analysisLsn };
 }

@@ -22,12 +22,12 @@ import type { Disk } from '../../host/disk.js';
 import type { Host } from '../../host/host.js';
 import { Checkpoints } from '../../logger/checkpoints.js';
 import { noLsn, type Lsn, type Wal } from '../../logger/wal.js';
-import type { StepCall } from '../../step-libraries/invoke.js';
 import { limits } from '../../values/limits.js';
 import type { Outcome } from '../../engines/engine.js';
 import { analyse, undoChain } from './analysis.js';
 import type { BranchTable, LoggedBranch } from './branch-table.js';
 import { writeCheckpoint } from './checkpoint.js';
+import type { BranchEffects, CompensationLog } from './compensation-log.js';
 import { encodeRecord, recordsVersion } from './records.js';
 import type { AgentRecord, IdentityRecord, UndoRecord } from './records.js';
 
@@ -42,16 +42,7 @@ export interface DaemonOptions {
   readonly sliceBytes?: number | undefined;
 }
 
-/** What a branch has done that the log must know before it votes. */
-export interface BranchWork {
-  readonly id: string;
-  readonly run: string;
-  /** In the order in which the steps ran. */
-  readonly undo: readonly StepCall[];
-  readonly compensated: { readonly branch: string; readonly records: UndoRecord[] } | undefined;
-}
-
-export class CompensationDaemon {
+export class CompensationDaemon implements CompensationLog {
   readonly #wal: Wal;
   readonly #options: DaemonOptions;
   readonly #checkpoints: Checkpoints;
@@ -68,7 +59,6 @@ export class CompensationDaemon {
     this.#table = analyse(wal, this.#checkpoints.analysisLsn);
   }
 
-  /** Names this log in markers and in prepared transactions. */
   get id(): string {
     return this.#wal.id;
   }
@@ -86,20 +76,18 @@ export class CompensationDaemon {
     return this.#table.get(id);
   }
 
-  unsettled(): Readonly<LoggedBranch>[] {
-    return this.#table.unsettled();
+  unfinished(): Readonly<LoggedBranch>[] {
+    return this.#table.unfinished();
   }
 
-  /** What is left to undo of a branch, newest first. Nothing, unless it committed. */
   undoRecords(id: string): UndoRecord[] {
     const branch = this.#table.get(id);
     if (branch?.outcome !== 'committed') return [];
     return Array.from(undoChain(this.#wal, branch), ({ record }) => record);
   }
 
-  /** Resolves once the branch may prepare or commit. One with nothing to log costs nothing. */
-  async logVote(work: BranchWork, interim: boolean): Promise<void> {
-    const { id: branch, run, undo, compensated } = work;
+  async logVote(effects: BranchEffects, interim: boolean): Promise<void> {
+    const { id: branch, run, undo, compensated } = effects;
     if (undo.length === 0 && compensated === undefined && !interim) return;
     let previous = noLsn;
     for (const call of undo) previous = this.#append({ type: 'undo', branch, previous, ...call });
@@ -111,28 +99,24 @@ export class CompensationDaemon {
     await this.force();
   }
 
-  /** Not forced: until `force` has run, the marker must stay, and answers instead. */
   logOutcome(branch: string, outcome: Outcome): void {
     const logged = this.#table.get(branch);
     if (logged === undefined || logged.outcome !== undefined) return;
     this.#append({ type: 'outcome', branch, outcome });
   }
 
-  /** Forced, since after the reply the coordinator is free to forget the outcome. */
   async logSettled(branch: string): Promise<void> {
     if (this.#table.get(branch)?.interim === true) this.#append({ type: 'settled', branch });
     await this.force();
   }
 
-  /** Not forced: if it is lost, a sweep names the run again. */
-  logEnd(run: string, named = this.settledOf(run)): void {
+  logEnd(run: string, named: readonly string[] = this.committedOf(run)): void {
     const branches = named.filter((id) => this.#table.get(id) !== undefined);
     if (branches.length > 0) this.#append({ type: 'end', run, branches });
   }
 
-  /** The run's branches that have committed, and could still be compensated. */
-  settledOf(run: string): string[] {
-    return this.#table.settledOf(run);
+  committedOf(run: string): string[] {
+    return this.#table.committedOf(run);
   }
 
   get stampCeiling(): number {
@@ -144,7 +128,6 @@ export class CompensationDaemon {
     return this.force();
   }
 
-  /** The next few runs that have records here, going round all of them in time. */
   nextRuns(): string[] {
     const cursor = (this.#runCursor ??= this.#table.runs());
     const runs: string[] = [];
@@ -159,7 +142,6 @@ export class CompensationDaemon {
     return runs;
   }
 
-  /** An id for a local compensation, which sorts beside its branch and has never been logged. */
   localBranchId(of: string): string {
     return `${of}.${this.#wal.nextLsn.toString(36)}`;
   }
@@ -174,7 +156,7 @@ export class CompensationDaemon {
   }
 
   /** A checkpoint may have moved the records while they ran. CLRs point at where they are now. */
-  #asLoggedNow(compensated: BranchWork['compensated']): readonly UndoRecord[] {
+  #asLoggedNow(compensated: BranchEffects['compensated']): readonly UndoRecord[] {
     if (compensated === undefined) return [];
     const current = this.undoRecords(compensated.branch);
     return current.length === compensated.records.length ? current : compensated.records;

@@ -26,7 +26,7 @@ export interface Hooks {
   afterBegin?(local: LocalTransaction): Promise<void>;
   afterStep?(local: LocalTransaction): void;
   /** Its transaction waits for a lock, here or elsewhere. */
-  giveWay?(): void;
+  allowOvertaking?(): void;
   /** Instead of a vote, where a refusal is to be believed. */
   beforeValidate?(local: LocalTransaction): Promise<void> | void;
   /** Only beside other coordinators. The branch is about to get its stamp. */
@@ -75,8 +75,8 @@ export class BranchOrdering {
     for (const hooks of this.#hooks) hooks.afterStep?.(local);
   }
 
-  giveWay(): void {
-    for (const hooks of this.#hooks) hooks.giveWay?.();
+  allowOvertaking(): void {
+    for (const hooks of this.#hooks) hooks.allowOvertaking?.();
   }
 
   async beforeValidate(local: LocalTransaction): Promise<void> {

@@ -20,7 +20,7 @@ function waiting(wait: Wait, entry: () => ListEntry | undefined): Hooks {
 export function listedFromBegin(list: OrderList, wait: Wait): Interceptor {
   return ({ branch, stamp }) => {
     const entry = list.join({ branch, position: stamp });
-    return { ...waiting(wait, () => entry), giveWay: () => entry.giveWay() };
+    return { ...waiting(wait, () => entry), allowOvertaking: () => entry.allowOvertaking() };
   };
 }
 

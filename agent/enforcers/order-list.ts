@@ -9,7 +9,7 @@ export interface ListEntry {
   /** From now on it may have been decided. */
   noteVote(): void;
   /** Later ones need not wait for it, until it asks for its turn. By then one may have gone ahead. */
-  giveWay(): void;
+  allowOvertaking(): void;
   leave(): void;
 }
 
@@ -30,7 +30,7 @@ interface Member extends Joiner {
   readonly wakers: (() => void)[];
   hasVoted: boolean;
   hasAsked?: boolean;
-  givesWay: boolean;
+  mayBeOvertaken: boolean;
   /** Those that had voted when it joined, if it follows just these. */
   readonly voters: ReadonlySet<Member> | undefined;
 }
@@ -83,7 +83,7 @@ export class OrderList {
         ? new Set(this.#members.filter((other) => other.hasVoted))
         : undefined;
     const joinedAtMs = this.#clock.now();
-    return { ...joiner, joinedAtMs, wakers: [], hasVoted, givesWay: false, voters };
+    return { ...joiner, joinedAtMs, wakers: [], hasVoted, mayBeOvertaken: false, voters };
   }
 
   /** Two coordinators may give the same stamp. Every list then puts the two in the same order. */
@@ -100,8 +100,8 @@ export class OrderList {
         member.hasVoted = true;
         this.#wake();
       },
-      giveWay: () => {
-        member.givesWay = !member.hasAsked;
+      allowOvertaking: () => {
+        member.mayBeOvertaken = !member.hasAsked;
         this.#wake();
       },
       leave: () => {
@@ -117,8 +117,8 @@ export class OrderList {
   }
 
   async #turn(member: Member, signal: CancelToken | undefined): Promise<void> {
-    if (member.givesWay && member.position <= this.#highestTurn) throw overtaken();
-    member.givesWay = false;
+    if (member.mayBeOvertaken && member.position <= this.#highestTurn) throw overtaken();
+    member.mayBeOvertaken = false;
     member.hasAsked = true;
     // A loop, since an earlier branch may join between the waking and the running.
     while (!this.#hasTurn(member)) {
@@ -137,7 +137,7 @@ export class OrderList {
 }
 
 function holdsBack(earlier: Member, later: Member): boolean {
-  if (earlier.givesWay) return false;
+  if (earlier.mayBeOvertaken) return false;
   const { follows = 'all', voters } = later;
   if (follows === 'all' || voters?.has(earlier) === true) return true;
   return !(earlier.hasVoted && earlier.prepares === true);

@@ -90,7 +90,7 @@ export function queuedBehindOthers(clock: Clock): Interceptor {
         if (footprint !== undefined) entry?.noteSnapshot(footprint.snapshot);
       },
       awaitEarlier: async () => entry?.awaitEarlier(),
-      giveWay: () => entry?.giveWay(),
+      allowOvertaking: () => entry?.allowOvertaking(),
       askToVote: leave,
       leave,
     };

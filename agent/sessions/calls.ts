@@ -41,7 +41,7 @@ export function databaseCalls(
       await manager().branch(branch).awaitEarlier();
       return { highestStamp: context.stamps.highest };
     },
-    giveWay: acknowledged(({ branch }) => manager().branch(branch).giveWay()),
+    giveWay: acknowledged(({ branch }) => manager().branch(branch).allowOvertaking()),
     validate: acknowledged(({ branch }) => manager().branch(branch).validate()),
     vote: async (request) => ({ position: await manager().branch(request.branch).vote(request) }),
     commitEarly: acknowledged(({ branch }) => manager().branch(branch).commitEarly()),

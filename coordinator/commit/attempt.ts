@@ -198,7 +198,7 @@ export class Attempt {
   allowOvertaking(isBehindOutsider: boolean): void {
     const { members } = this.#context;
     this.waitedForLock = true;
-    for (const entry of this.#queued.values()) entry.giveWay();
+    for (const entry of this.#queued.values()) entry.allowOvertaking();
     const matters = this.stamp > 0 || members.view.living.length > 1;
     if (!isBehindOutsider || !matters || this.#hasToldAgents) return;
     this.#hasToldAgents = true;

@@ -1,6 +1,6 @@
 /** What the compensation log daemon must know, kept in plain objects, and a workload for both. */
-import { CompensationDaemon, type BranchWork } from '../../agent/compensation/daemon.js';
-import type { DaemonOptions } from '../../agent/compensation/daemon.js';
+import type { BranchEffects } from '../../agent/compensation/compensation-log.js';
+import { CompensationDaemon, type DaemonOptions } from '../../agent/compensation/daemon.js';
 import type { Disk } from '../../host/disk.js';
 import { Wal } from '../../logger/wal.js';
 import type { StepCall } from '../../step-libraries/invoke.js';
@@ -29,7 +29,7 @@ interface ModelBranch {
 
 export type State = Record<string, ModelBranch>;
 
-const isSettled = (branch: ModelBranch) => !branch.interim && branch.outcome !== undefined;
+const isFinished = (branch: ModelBranch) => !branch.interim && branch.outcome !== undefined;
 
 /** Drives a daemon at random. A crash may lose only changes made since the last force. */
 export class Workload {
@@ -39,7 +39,7 @@ export class Workload {
   #history: State[] = [{}];
   #state: State = {};
   /** Compensations that have read their records, and not yet voted. */
-  #compensating: BranchWork[] = [];
+  #compensating: BranchEffects[] = [];
 
   constructor(random: Random) {
     this.#random = random;
@@ -59,8 +59,8 @@ export class Workload {
     this.#state = this.#history.find((state) => JSON.stringify(visible(state)) === text)!;
     this.#history = [copyOf(this.#state)];
     this.#compensating = [];
-    const unsettled = Object.keys(found).filter((id) => !isSettled(found[id]));
-    expect(new Set(daemon.unsettled().map(({ id }) => id))).toEqual(new Set(unsettled));
+    const unfinished = Object.keys(found).filter((id) => !isFinished(found[id]));
+    expect(new Set(daemon.unfinished().map(({ id }) => id))).toEqual(new Set(unfinished));
     const runs = Object.values(found).map(({ run }) => run);
     expect(new Set(daemon.nextRuns())).toEqual(new Set(runs));
     if (runs.length > 0) expect(daemon.identity).toMatchObject({ database: 'east' });
@@ -80,11 +80,11 @@ export class Workload {
 
   async #step(daemon: CompensationDaemon) {
     const entries = Object.entries(this.#state);
-    const unsettled = entries.filter(([, branch]) => !isSettled(branch));
-    const undoable = entries.filter(([, branch]) => isSettled(branch) && branch.undo.length > 0);
+    const unfinished = entries.filter(([, branch]) => !isFinished(branch));
+    const undoable = entries.filter(([, branch]) => isFinished(branch) && branch.undo.length > 0);
     const dice = this.#random.below(12);
-    if (dice < 5 && unsettled.length > 0)
-      return this.#advance(daemon, this.#random.pick(unsettled));
+    if (dice < 5 && unfinished.length > 0)
+      return this.#advance(daemon, this.#random.pick(unfinished));
     if (dice < 8 && this.#compensating.length > 0)
       return this.#vote(daemon, this.#compensating.pop()!);
     if (dice < 7 && undoable.length > 0)
@@ -105,7 +105,7 @@ export class Workload {
     this.#compensating.push({ id: this.#newId(), run, undo: [], compensated });
   }
 
-  async #vote(daemon: CompensationDaemon, work: BranchWork) {
+  async #vote(daemon: CompensationDaemon, work: BranchEffects) {
     const interim = this.#random.below(4) === 0;
     const undoes = work.compensated?.branch;
     const undo = work.undo.toReversed();
@@ -122,7 +122,7 @@ export class Workload {
     else branch.outcome = outcome;
     const undone = this.#state[branch.undoes ?? ''];
     if (!settles && outcome === 'committed' && undone) undone.undo = [];
-    if (isSettled(branch) && (branch.outcome === 'aborted' || branch.undoes))
+    if (isFinished(branch) && (branch.outcome === 'aborted' || branch.undoes))
       delete this.#state[id];
     this.#changed();
     if (!settles) return daemon.logOutcome(id, outcome);
@@ -132,7 +132,7 @@ export class Workload {
 
   #end(daemon: CompensationDaemon, run: string) {
     for (const [id, branch] of Object.entries(this.#state)) {
-      if (branch.run === run && isSettled(branch)) delete this.#state[id];
+      if (branch.run === run && isFinished(branch)) delete this.#state[id];
     }
     this.#changed();
     daemon.logEnd(run);

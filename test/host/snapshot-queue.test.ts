@@ -65,7 +65,7 @@ test('one that is slow is overtaken after its grace, and one that gives way at o
   const waits = waiting(queueOf([1, 2]).entries[1]);
   expect([await waits(99), await waits(1)]).toEqual([true, false]);
   const { entries } = queueOf([1, 2]);
-  entries[0].giveWay();
+  entries[0].allowOvertaking();
   expect(await waiting(entries[1])()).toBe(false);
 });
 
