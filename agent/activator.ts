@@ -28,11 +28,11 @@ export class Activator {
   readonly #pollMs: number;
   readonly #sessionEnded: CancelToken;
   readonly #polled = new Map<string, Polled>();
-  readonly #untold = new Map<string, Observation>();
+  readonly #unreported = new Map<string, Observation>();
   #listeners: (() => void)[] = [];
   #isPolling = false;
   #count = 0;
-  /** Tells its polls from those of other sessions. */
+  /** Begins the id of each of its polls, and differs from that of other sessions. */
   readonly #name: string;
 
   constructor(context: AgentContext, pollMs: number, sessionEnded: CancelToken) {
@@ -52,21 +52,21 @@ export class Activator {
     for (const query of start) this.#start(query);
     for (const key of stop) {
       this.#polled.delete(key);
-      this.#untold.delete(key);
+      this.#unreported.delete(key);
     }
   }
 
   /** Empty if the session ends first. */
   async changes(): Promise<Observation[]> {
-    if (this.#untold.size === 0) await new Promise<void>((wake) => this.#listeners.push(wake));
+    if (this.#unreported.size === 0) await new Promise<void>((wake) => this.#listeners.push(wake));
     const changes: Observation[] = [];
     let bytes = 0;
-    for (const [key, observation] of this.#untold) {
+    for (const [key, observation] of this.#unreported) {
       if (bytes > limits.batchBytes) break;
       bytes +=
         key.length + observation.resultJson.length + (observation.failure?.message.length ?? 0);
       changes.push(observation);
-      this.#untold.delete(key);
+      this.#unreported.delete(key);
     }
     return changes;
   }
@@ -74,8 +74,8 @@ export class Activator {
   /** The coordinator's next session gets a new activator, and sends its queries again. */
   #close(): void {
     this.#polled.clear();
-    this.#untold.clear();
-    this.#tell();
+    this.#unreported.clear();
+    this.#wakeListeners();
   }
 
   #start(query: Query): Polled {
@@ -120,18 +120,18 @@ export class Activator {
     if (last?.resultJson === seen.resultJson && last.failure?.message === seen.failure?.message)
       return last;
     polled.last = { key: query.key, version: ++this.#count, ...seen };
-    if (this.#polled.get(query.key) === polled) this.#untold.set(query.key, polled.last);
-    this.#tell();
+    if (this.#polled.get(query.key) === polled) this.#unreported.set(query.key, polled.last);
+    this.#wakeListeners();
     return polled.last;
   }
 
-  #tell(): void {
+  #wakeListeners(): void {
     const listeners = this.#listeners;
     this.#listeners = [];
     for (const wake of listeners) wake();
   }
 
-  /** It passes the gate like a branch, so it sees no interim state, and gives way to every branch. */
+  /** A poll is admitted like a branch, so it sees no interim state. Any branch may wound it. */
   async #poll({
     step,
     fingerprint,
@@ -143,10 +143,10 @@ export class Activator {
       wounded.abort(new MongrelError('conflict', 'a poll gave way to a transaction'));
       return true;
     };
-    const claim = { age: Number.MAX_SAFE_INTEGER, exclusive: false, wound };
-    // A branch in doubt holds the gate past the agent's end, and the reader must still be answered.
-    const leave = await admission.enter(claim, this.#sessionEnded);
-    const work = new StepExecutor(
+    const request = { age: Number.MAX_SAFE_INTEGER, exclusive: false, wound };
+    // A branch in doubt keeps its slot even when the agent closes, so this wait ends with the session.
+    const releaseSlot = await admission.enter(request, this.#sessionEnded);
+    const executor = new StepExecutor(
       this.#context,
       `${this.#name}-${(++this.#count).toString(36)}`,
       '',
@@ -157,27 +157,30 @@ export class Activator {
       if (library.get(step)?.signature.effect !== 'read') {
         throw new MongrelError('step-changed', `${step} is no longer a readOnly step`);
       }
-      local = await engine.begin({ owner: compensationLog.id, id: work.id });
+      local = await engine.begin({ owner: compensationLog.id, id: executor.id });
       const call = { step, args: decodeJson(argsJson) };
-      return { resultJson: await executeAndCheck(work, local, call, fingerprint), failure: null };
+      return {
+        resultJson: await executeAndCheck(executor, local, call, fingerprint),
+        failure: null,
+      };
     } catch (error) {
       if (!hasCode(error, 'refused', 'failed', 'step-changed')) throw error;
       return { resultJson: '', failure: toFailure(error) };
     } finally {
       await local?.rollback().catch(() => undefined);
-      leave();
+      releaseSlot();
     }
   }
 }
 
-/** Neither a result nor a refusal counts if a table may only have looked empty. */
+/** Neither a result nor a refusal is valid if a table was rewritten meanwhile, and so looked empty. */
 async function executeAndCheck(
-  work: StepExecutor,
+  executor: StepExecutor,
   ...args: Parameters<StepExecutor['execute']>
 ): Promise<string> {
   const [local] = args;
-  const resultJson = await work.execute(...args).catch(async (error: unknown) => {
-    if (leavesBranchReadable(work, error)) await local.checkTables();
+  const resultJson = await executor.execute(...args).catch(async (error: unknown) => {
+    if (leavesBranchReadable(executor, error)) await local.checkTables();
     throw error;
   });
   await local.checkTables();

@@ -102,7 +102,7 @@ export function createAgent(options: AgentOptions): Agent {
       const manager = await managerIfOpen();
       if (manager === undefined) return;
       manager.isDraining = true;
-      // With no coordinator attached, nothing would end the branches that have made a promise.
+      // With no coordinator attached, nothing would end the branches in doubt.
       for (let leftMs = timeMs; leftMs > 0 && sessions.isAttached; leftMs -= limits.drainPollMs) {
         if (manager.branches().length === 0) return;
         await sleep(host.clock, limits.drainPollMs);

@@ -1,4 +1,4 @@
-/** The agent's end of the outbox: it hands over the rows that are there to stay. */
+/** The agent's end of the outbox: it gives the coordinator the rows that can no longer be undone. */
 import type { CancelToken } from '../host/cancellation.js';
 import { toFailure } from '../proto/failure.js';
 import type { AgentReply } from '../proto/services.js';
@@ -11,7 +11,7 @@ import type { AgentContext } from './branches/context.js';
 type OutboxRow = AgentReply<'takeOutbox'>['rows'][number];
 
 /** The key of the row in `mongrel_owners` that names the installation that drains the outbox. */
-const claimKey = ['mongrel_outbox', ''] as const;
+const ownerKey = ['mongrel_outbox', ''] as const;
 
 export class Outbox {
   readonly #context: AgentContext;
@@ -37,20 +37,20 @@ export class Outbox {
 
   async peek(): Promise<AgentReply<'peekOutbox'>> {
     if (this.#table === undefined) return { waiting: false, pollMs: 0 };
-    await this.#requireClaim();
+    await this.#requireOwnership();
     return { waiting: await this.#table.hasWaiting(), pollMs: this.#pollMs };
   }
 
   /**
-   * It passes the gate like a branch. A branch that has committed early holds the gate until its
+   * It is admitted like a branch. A branch that has committed early keeps all others out until its
    * outcome, so a row that its undo may yet delete is never seen.
    */
   async take(sessionEnded: CancelToken): Promise<OutboxRow[]> {
     const table = this.#table;
     if (table === undefined) return [];
-    const claim = { age: Number.MAX_SAFE_INTEGER, exclusive: false };
-    const leave = await this.#context.admission.enter(claim, sessionEnded);
-    const rows = await table.take().finally(leave);
+    const request = { age: Number.MAX_SAFE_INTEGER, exclusive: false };
+    const releaseSlot = await this.#context.admission.enter(request, sessionEnded);
+    const rows = await table.take().finally(releaseSlot);
     if (rows.length > 0) await this.#context.host.reach('agent.outbox-taken');
     return rows.map(toWire);
   }
@@ -61,20 +61,20 @@ export class Outbox {
   }
 
   /** Only a state store knows which rows have their runs, so a second one would start them again. */
-  async #requireClaim(): Promise<void> {
+  async #requireOwnership(): Promise<void> {
     const { engine, compensationLog } = this.#context;
     const installation = compensationLog.identity?.installation;
     invariant(installation !== undefined, 'an agent that is attached knows its installation');
-    const holder =
-      (await engine.readOwner(...claimKey)) ?? (await engine.claimOwner(...claimKey, installation));
-    if (holder === installation) return;
+    const owner =
+      (await engine.readOwner(...ownerKey)) ?? (await engine.claimOwner(...ownerKey, installation));
+    if (owner === installation) return;
     throw new MongrelError('mismatch', 'its outbox belongs to a project with another state store', {
-      hint: `if that one is gone for good: DELETE FROM mongrel_owners WHERE installation = '${claimKey[0]}'`,
+      hint: `if that one is gone for good: DELETE FROM mongrel_owners WHERE installation = '${ownerKey[0]}'`,
     });
   }
 }
 
-/** The run's id hangs on nothing but the row, so a row that is taken twice starts one run. */
+/** The run's id depends only on the row, so a row that is taken twice starts one run. */
 function toWire({ id, token, bytes, request }: TakenRow): OutboxRow {
   const malformed = (cause: string): OutboxRow => {
     const failure = toFailure(new MongrelError('bad-input', cause));
@@ -85,7 +85,7 @@ function toWire({ id, token, bytes, request }: TakenRow): OutboxRow {
       `a row of ${bytes} bytes is too large: the limit is ${limits.valueBytes} bytes`,
     );
   }
-  // To the intake an empty id asks for a new one, each time.
+  // The coordinator would make a new id for an empty one each time, and so start the run twice.
   if (request.runId === '') return malformed('run_id is empty: give an id, or NULL');
   return {
     id,

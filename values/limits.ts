@@ -82,8 +82,14 @@ export const limits = {
   sentinelLifeMs: 50,
   /** After this many votes in quick succession, a sentinel is kept for the next. */
   steadyVotes: 8,
+  /** Votes this close together are in quick succession: a kept sentinel would live to see the next. */
+  steadyVoteGapMs: 50,
+  /** A branch waits this long for an earlier one to take its snapshot, whose connection may hang. */
+  snapshotTurnTimeoutMs: 1000,
   /** A marker that shuts out a late commit stays this long. TCP can deliver minutes late. */
   fenceLifeMs: 6 * 60 * 60 * 1000,
+  /** How often pruned ranges of markers are scanned again for late fences, which are rare and small. */
+  markerRescanIntervalMs: 6 * 60 * 60 * 1000,
   /**
    * How long a transaction may take over its steps before those with later snapshots overtake it:
    * a multiple of what it usually takes, within these bounds. Past the longest, it runs alone.

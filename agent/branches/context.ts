@@ -6,7 +6,7 @@ import type { Enforcer } from '../enforcers/enforcer.js';
 import type { Engine } from '../../engines/engine.js';
 import type { Stamps } from './stamps.js';
 
-/** One open database, with the parts that all its branches share. */
+/** One open database, with everything that its branches share. */
 export interface AgentContext {
   readonly host: Host;
   readonly library: Library;
@@ -14,6 +14,6 @@ export interface AgentContext {
   readonly compensationLog: CompensationLog;
   readonly enforcer: Enforcer;
   readonly stamps: Stamps;
-  /** Every branch is inside from its beginning to its end. */
+  /** Every branch holds a slot from before its local transaction begins until it ends. */
   readonly admission: AdmissionQueue;
 }

@@ -5,7 +5,7 @@ export interface IdRange {
 
 /** A set of attempt ids that only grows. */
 export class IdRanges {
-  /** In order, and apart from each other. */
+  /** Sorted, and no two overlap or touch. */
   #ranges: IdRange[] = [];
 
   get all(): readonly IdRange[] {

@@ -4,10 +4,11 @@ import { StepExecutor } from './step-executor.js';
 
 /**
  * Compensates a branch in a local transaction of its own, with no coordinator. The caller is an
- * interim branch, which holds the gate exclusively, and repeats this until it resolves.
+ * interim branch, which has the database to itself, and repeats this until it resolves.
  *
- * The transaction is named after the interim branch, from whose id on no marker is pruned. Named
- * after an older one, its marker could go before its outcome is logged, and it would run twice.
+ * The transaction's id is made from the interim branch's, because no marker from that id upward is
+ * pruned. With an older id, its marker could be pruned before its outcome is logged, and the
+ * compensation would run twice.
  */
 export async function undoLocally(
   context: AgentContext,
@@ -19,11 +20,11 @@ export async function undoLocally(
   const logged = compensationLog.branch(branch);
   if (logged?.outcome !== 'committed' || logged.undoNext === noLsn) return;
 
-  const work = new StepExecutor(context, compensationLog.localBranchId(interim), logged.run);
-  const local = await engine.begin({ owner: compensationLog.id, id: work.id });
+  const executor = new StepExecutor(context, compensationLog.localBranchId(interim), logged.run);
+  const local = await engine.begin({ owner: compensationLog.id, id: executor.id });
   try {
-    await work.compensate(local, branch);
-    await compensationLog.logVote(work, false);
+    await executor.compensate(local, branch);
+    await compensationLog.logVote(executor, false);
     await host.reach('agent.undo-logged');
     await local.commit();
   } catch (error) {
@@ -31,10 +32,10 @@ export async function undoLocally(
     throw error;
   }
   await host.reach('agent.undo-committed');
-  compensationLog.logOutcome(work.id, 'committed');
+  compensationLog.logOutcome(executor.id, 'committed');
 }
 
-/** A try whose commit went unanswered may have landed. Only its marker can tell. */
+/** A try whose commit went unanswered may have committed. Only its marker can tell. */
 async function resolveEarlierTries(
   { compensationLog, engine }: AgentContext,
   branch: string,

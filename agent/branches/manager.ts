@@ -1,4 +1,7 @@
-/** The agent manager: it knows every branch at its database, and routes each call to its branch. */
+/**
+ * The agent manager knows every branch at its database, and routes each call to its branch. It also
+ * remembers the branches that have ended, so that a late or repeated call cannot begin one again.
+ */
 import type { AgentReply, AgentRequest, BranchStart } from '../../proto/services.js';
 import { MongrelError } from '../../values/errors.js';
 import { decodeJson } from '../../values/json.js';
@@ -10,7 +13,7 @@ import type { AgentContext } from './context.js';
 
 interface Entry {
   readonly branch: Branch;
-  /** Of the coordinator that began it. Unknown for one from before a restart. */
+  /** The epoch of the coordinator that began it. Unknown for a branch from before a restart. */
   readonly epoch?: number;
   /** Its newest step, so that a call that arrives twice runs once. */
   last?: { readonly ordinal: number; readonly reply: Promise<string> };
@@ -40,9 +43,11 @@ export class AgentManager {
     return this.#entries.has(id);
   }
 
-  /** Takes on a branch that an earlier process prepared with this stamp, or left interim. */
+  /** Adopts a branch that an earlier process prepared with this stamp, or left interim. */
   recover(id: string, found: number | 'interim'): void {
-    const branch = Branch.recover(this.context, id, found, (ending) => this.#bury(id, ending));
+    const branch = Branch.recover(this.context, id, found, (ending) =>
+      this.#recordEnding(id, ending),
+    );
     this.#entries.set(id, { branch });
   }
 
@@ -62,7 +67,7 @@ export class AgentManager {
       );
       entry.last = { ordinal, reply };
     }
-    return { resultJson: await entry.last.reply, ...this.#orderOf(entry.branch) };
+    return { resultJson: await entry.last.reply, ...this.#orderInfoOf(entry.branch) };
   }
 
   async compensate(
@@ -79,7 +84,7 @@ export class AgentManager {
       });
     entry.last = { ordinal: 0, reply };
     await reply;
-    return this.#orderOf(entry.branch);
+    return this.#orderInfoOf(entry.branch);
   }
 
   /** Refuses to compensate a branch of which the log knows nothing, unless it never committed. */
@@ -111,10 +116,10 @@ export class AgentManager {
   async finish(id: string, outcome: Outcome, byHand = false): Promise<void> {
     const entry = this.#entries.get(id);
     if (entry !== undefined) await entry.branch.finish(outcome, byHand);
-    else if (!this.#ended.has(id)) this.#bury(id, { cause: tooLate });
+    else if (!this.#ended.has(id)) this.#recordEnding(id, { cause: tooLate });
   }
 
-  /** Delivers an outcome. That a branch is not there never shows that it has committed. */
+  /** Delivers an outcome. An unknown branch is never taken for committed: its marker must prove that. */
   async deliver(request: AgentRequest<'finish'>): Promise<AgentReply<'finish'>> {
     const { branch: id, committed, byHand, needsProof } = request;
     await this.finish(id, committed ? 'committed' : 'aborted', byHand);
@@ -122,7 +127,7 @@ export class AgentManager {
     return { isMissing: mustShow && (await this.#outcomeOfEnded(id)) === 'aborted' };
   }
 
-  /** That coordinator is gone, and will not come back for what it has no promise of. */
+  /** Rolls back a lost coordinator's branches, except those in doubt. */
   abandonAllOf(epoch: number): void {
     const cause = new MongrelError('conflict', 'the agent lost its coordinator');
     for (const entry of [...this.#entries.values()]) {
@@ -137,7 +142,7 @@ export class AgentManager {
     }
   }
 
-  #orderOf({ snapshot }: Branch): AgentReply<'compensate'> {
+  #orderInfoOf({ snapshot }: Branch): AgentReply<'compensate'> {
     return { highestStamp: this.context.stamps.highest, snapshot };
   }
 
@@ -153,20 +158,22 @@ export class AgentManager {
       throw this.#ended.get(id)?.cause ?? tooLate;
     }
     if (this.isDraining) throw new MongrelError('unreachable', 'its agent is stopping');
-    const branch = Branch.begin(this.context, id, start, epoch, (ending) => this.#bury(id, ending));
+    const branch = Branch.begin(this.context, id, start, epoch, (ending) =>
+      this.#recordEnding(id, ending),
+    );
     const entry = { branch, epoch };
     this.#entries.set(id, entry);
     return entry;
   }
 
   #requireSoleCompensation(id: string, undoes: string): void {
-    for (const rival of this.branches()) {
-      if (rival.id === id || rival.undoes !== undoes) continue;
+    for (const other of this.branches()) {
+      if (other.id === id || other.undoes !== undoes) continue;
       throw new MongrelError('conflict', 'an earlier try at this compensation has not ended');
     }
   }
 
-  #bury(id: string, ending: Ending): void {
+  #recordEnding(id: string, ending: Ending): void {
     this.#entries.delete(id);
     this.#ended.set(id, ending);
     if (this.#ended.size <= limits.endedBranches) return;

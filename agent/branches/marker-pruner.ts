@@ -4,7 +4,10 @@
  *     evidence   of a branch that could still be compensated, until its run ends
  *     fences     of a branch that was found not to have committed, for `fenceLifeMs`
  *
- * A restart looks at all markers again, and starts the fences' time anew.
+ * A range of ids is pruned once, and then skipped. But a fence that the network delayed can be
+ * inserted into a range that has been pruned, so all settled ranges are scanned again every
+ * `markerRescanIntervalMs` (six hours). A restart scans them all too, and gives each fence a full
+ * `fenceLifeMs` again.
  */
 import { limits } from '../../values/limits.js';
 import type { Outcome } from '../../engines/engine.js';
@@ -16,7 +19,7 @@ export class MarkerPruner {
   #pruned = new IdRanges();
   #rescanAtMs = 0;
   readonly #evidence = new Set<string>();
-  /** When each may go. Earliest first. */
+  /** When each fence may be deleted. Earliest first. */
   readonly #fences = new Map<string, number>();
   readonly #released = new Set<string>();
 
@@ -24,7 +27,7 @@ export class MarkerPruner {
     this.#context = context;
   }
 
-  /** The log has dropped the undo records of these branches, if it could. */
+  /** Their run has ended. Each marker may be deleted if the log has dropped its branch's records. */
   release(ids: readonly string[]): void {
     for (const id of ids) {
       if (this.#context.compensationLog.branch(id) !== undefined) continue;
@@ -38,10 +41,9 @@ export class MarkerPruner {
    */
   async prune(settled: readonly IdRange[], inUse: readonly string[]): Promise<void> {
     const { compensationLog, engine, host } = this.#context;
-    // A fence that the network delayed can land in a range that has been pruned.
     if (host.clock.now() >= this.#rescanAtMs) {
       this.#pruned = new IdRanges();
-      this.#rescanAtMs = host.clock.now() + limits.fenceLifeMs;
+      this.#rescanAtMs = host.clock.now() + limits.markerRescanIntervalMs;
     }
     const sorted = inUse.toSorted();
     const ranges = settled.flatMap(({ from, below }) =>

@@ -1,4 +1,5 @@
 /** Finds what a crash left behind: once at the start, and then at each of the coordinator's sweeps. */
+import { SerialQueue } from '../../host/serial-queue.js';
 import type { AgentReply, AgentRequest } from '../../proto/services.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
@@ -10,7 +11,7 @@ export class Recovery {
   /** Prepared in the database at the last sweep, yet unknown to the manager. */
   #orphanedPrepares = new Set<string>();
   readonly #pruner: MarkerPruner;
-  #lastSweep: Promise<unknown> = Promise.resolve();
+  readonly #sweeps = new SerialQueue();
 
   constructor(manager: AgentManager) {
     this.#manager = manager;
@@ -18,14 +19,14 @@ export class Recovery {
   }
 
   /**
-   * The redo pass of a restart: the log catches up with the database, by the markers. Branches that
-   * made a promise get their places back. The undo pass follows, as the coordinator tells each of
-   * them its outcome.
+   * The redo pass of a restart: the log catches up with the database, by the markers. Branches in
+   * doubt get back their admission slots and their positions in the order. The undo pass follows, as
+   * the coordinator tells each of them its outcome.
    */
   async restart(): Promise<void> {
     const manager = this.#manager;
     const { compensationLog, engine, enforcer } = manager.context;
-    // A commit that the last process sent must not land behind this one's branches.
+    // A commit that the last process sent must not take effect after this one's branches have begun.
     await engine.endAllSessions?.(compensationLog.id);
     for (const { id, stamp } of await engine.listPrepared(compensationLog.id))
       manager.recover(id, stamp);
@@ -48,9 +49,7 @@ export class Recovery {
 
   /** One at a time, however many coordinators ask. */
   sweep(): Promise<AgentReply<'sweep'>> {
-    const sweep = this.#lastSweep.then(() => this.#sweep());
-    this.#lastSweep = sweep.catch(() => undefined);
-    return sweep;
+    return this.#sweeps.run(() => this.#sweep());
   }
 
   async #sweep(): Promise<AgentReply<'sweep'>> {
@@ -59,7 +58,8 @@ export class Recovery {
     this.#abandonForgotten();
     await this.#adoptLatePrepares();
     await manager.context.enforcer.sweep();
-    // It may be waiting for the locks of a branch that only this sweep's reply gets settled.
+    // Pruning may time out on the locks of a branch in doubt, which ends only once this reply has
+    // named it. So that failure must not fail the sweep.
     await this.#pruneMarkers().catch((error: unknown) => {
       if (!hasCode(error, 'lock-timeout', 'conflict')) throw error;
       manager.context.host.log.debug(
@@ -91,8 +91,9 @@ export class Recovery {
   }
 
   /**
-   * A dead process's PREPARE can land after the restart has looked. A branch that merely ended
-   * while the list was on its way looks the same, but is not in the next list.
+   * A dead process's PREPARE can take effect after the restart has listed the prepared branches. A
+   * branch that ended while the list was being read is unknown here too, but is missing from the next
+   * list. So a branch is adopted only when two sweeps in a row find it.
    */
   async #adoptLatePrepares(): Promise<void> {
     const manager = this.#manager;

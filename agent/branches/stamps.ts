@@ -10,7 +10,7 @@ import type { CompensationLog } from '../compensation/compensation-log.js';
 
 export class Stamps {
   highest: number;
-  /** One coordinator alone keeps its stamps rising by itself. */
+  /** Whether several coordinators give stamps. A single one keeps its own rising, and needs no ceiling. */
   comeFromSeveral = false;
   readonly #compensationLog: CompensationLog;
   #durableCeiling: number;

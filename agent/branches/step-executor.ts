@@ -19,10 +19,10 @@ export class StepExecutor implements BranchEffects {
   /** A step is past its time limit, and may still be using the transaction. */
   overdue = false;
   readonly #context: AgentContext;
-  readonly #abandoned: CancelToken | undefined;
+  readonly #interrupted: CancelToken | undefined;
 
-  constructor(context: AgentContext, id: string, run: string, abandoned?: CancelToken) {
-    this.#abandoned = abandoned;
+  constructor(context: AgentContext, id: string, run: string, interrupted?: CancelToken) {
+    this.#interrupted = interrupted;
     this.#context = context;
     this.id = id;
     this.run = run;
@@ -52,7 +52,7 @@ export class StepExecutor implements BranchEffects {
     }
   }
 
-  /** The marker committed with the work, so a database that went back in time has lost both. */
+  /** The marker committed with the branch, so a database restored to an earlier time has lost both. */
   async #requireEvidence(local: LocalTransaction, id: string): Promise<void> {
     const { compensationLog } = this.#context;
     if (compensationLog.branch(id)?.keepsMarker !== true) return;
@@ -71,7 +71,7 @@ export class StepExecutor implements BranchEffects {
       runStep(step, databaseOf(engine.traits.name, access), args, () => access.requireRunning());
     const running = local.runStep(step.signature.effect === 'read', run, `step ${call.step}`);
     // A rollback stops the step's statements, but not whatever else its code may be waiting for.
-    const wanted = unlessAborted(running, this.#abandoned);
+    const wanted = unlessAborted(running, this.#interrupted);
     return withTimeout(host.clock, limits.stepTimeoutMs, wanted, () => {
       this.overdue = true;
       return new MongrelError('failed', `the step ran for over ${limits.stepTimeoutMs} ms`);
@@ -111,7 +111,7 @@ function sqlTag(
   };
 }
 
-/** Whether the branch is still sound, so that what it read before the error can be validated. */
-export function leavesBranchReadable(work: StepExecutor, error: unknown): boolean {
-  return hasCode(error, 'refused', 'failed') && !work.overdue;
+/** Whether the local transaction is still usable, so that what it read before the error can be validated. */
+export function leavesBranchReadable(executor: StepExecutor, error: unknown): boolean {
+  return hasCode(error, 'refused', 'failed') && !executor.overdue;
 }

@@ -8,11 +8,12 @@ import type { AgentManager } from './manager.js';
 export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'>['waits']> {
   const { engine, compensationLog, enforcer, host } = manager.context;
   // A lock report is costly, and under load the coordinator's calls are slow with nobody blocked.
+  // Half of the coordinator's threshold, since a call reaches the engine later than it was sent.
   const slowBeforeMs = host.clock.now() - limits.deadlockSuspicionMs / 2;
   const mayWait = manager.branches().some((branch) => mayWaitSince(branch, slowBeforeMs));
   const reported = mayWait ? await engine.lockWaits(compensationLog.id) : [];
   const branches = manager.branches();
-  const inside = branches.filter((branch) => branch.isAdmitted);
+  const admitted = branches.filter((branch) => branch.isAdmitted);
   const awaitingAdmission = branches.filter((branch) => branch.activity.busy && !branch.isAdmitted);
   const ages = new Map(
     branches.filter(({ activity }) => activity.busy).map(({ id, age }) => [id, age]),
@@ -20,8 +21,8 @@ export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'
   const described = (waits: LockWait[], isAssumed: boolean): AgentReply<'waits'>['waits'] =>
     waits.map((wait) => ({ ...wait, waiterAge: ages.get(wait.waiter) ?? 0, isAssumed }));
   return [
-    ...described(reported ?? assumedWaits(inside, host.clock.now()), reported === undefined),
-    ...described([...enforcer.waits(), ...eachForEach(awaitingAdmission, inside)], false),
+    ...described(reported ?? assumedWaits(admitted, host.clock.now()), reported === undefined),
+    ...described([...enforcer.waits(), ...allPairs(awaitingAdmission, admitted)], false),
   ];
 }
 
@@ -38,12 +39,12 @@ function assumedWaits(branches: readonly Branch[], nowMs: number): LockWait[] {
   const slow = branches.filter(
     ({ activity }) => activity.busy && nowMs - activity.sinceMs >= limits.assumedWaitMs,
   );
-  return eachForEach(
+  return allPairs(
     slow,
     branches.filter(({ activity }) => !activity.busy),
   );
 }
 
-function eachForEach(waiters: readonly Branch[], holders: readonly Branch[]): LockWait[] {
+function allPairs(waiters: readonly Branch[], holders: readonly Branch[]): LockWait[] {
   return waiters.flatMap((waiter) => holders.map(({ id }) => ({ waiter: waiter.id, holder: id })));
 }

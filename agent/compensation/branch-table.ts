@@ -73,7 +73,7 @@ export class BranchTable {
         return;
       case 'undo':
       case 'compensation':
-        // They count only through the record that closes their chain.
+        // They take effect only through the record that closes their chain.
         return;
       case 'checkpoint':
         return;
@@ -92,13 +92,13 @@ export class BranchTable {
     return branch;
   }
 
-  /** A branch that is known keeps its place, or a sweep's round of the runs would never end. */
+  /** Updates a known branch. Adding it again would reorder the runs, and `nextRuns` would never finish. */
   #applyCarried(record: CarriedRecord): void {
     const branch = this.#branches.get(record.branch) ?? this.#add(record);
     branch.undoNext = record.previous;
     branch.interim = record.interim;
     branch.outcome = record.outcome;
-    this.#tidy(branch);
+    this.#finishIfDone(branch);
   }
 
   #applyOutcome(id: string, outcome: Outcome): void {
@@ -108,14 +108,14 @@ export class BranchTable {
     // A compensation is one local transaction, so its whole chain takes effect or none of it.
     const undone = branch.undoes === undefined ? undefined : this.#branches.get(branch.undoes);
     if (undone !== undefined && outcome === 'committed') undone.undoNext = noLsn;
-    this.#tidy(branch);
+    this.#finishIfDone(branch);
   }
 
   #applySettled(id: string): void {
     const branch = this.#branches.get(id);
     if (branch === undefined) return;
     branch.interim = false;
-    this.#tidy(branch);
+    this.#finishIfDone(branch);
   }
 
   #applyEnd(ids: readonly string[]): void {
@@ -125,7 +125,8 @@ export class BranchTable {
     }
   }
 
-  #tidy(branch: LoggedBranch): void {
+  /** Of the finished branches, only those that could still be compensated are kept. */
+  #finishIfDone(branch: LoggedBranch): void {
     if (branch.interim || branch.outcome === undefined) return;
     this.#unfinished.delete(branch);
     if (branch.outcome === 'aborted' || branch.undoes !== undefined) this.#remove(branch);

@@ -36,14 +36,14 @@ export async function writeCheckpoint(log: OpenLog, sliceBytes: number): Promise
   if (table.stampCeiling > 0) append({ type: 'ceiling', stamp: table.stampCeiling });
 
   // These cannot wait for a later slice. A compensation that committed meanwhile would leave the
-  // table uncarried, a restart would pass over its outcome, and its branch would be undone twice.
+  // table before it was carried. A restart would skip its outcome, and undo its branch twice.
   const unfinished = new Set(table.unfinished());
   for (const branch of unfinished) carry(log, branch);
 
   let sliceLsn = analysisLsn;
   for (const branch of live) {
     if (wal.nextLsn - sliceLsn >= sliceBytes) {
-      // Forcing gives others their turn, and no vote has to sync more than one slice.
+      // Forcing lets other work run, and no vote has to sync more than one slice.
       await wal.force();
       sliceLsn = wal.nextLsn;
     }
@@ -52,7 +52,7 @@ export async function writeCheckpoint(log: OpenLog, sliceBytes: number): Promise
   return { analysisLsn, keepLsn: analysisLsn };
 }
 
-/** Until the `carried` record is there, the copy counts for nothing and the old chain stands. */
+/** Until the `carried` record is there, a restart ignores the copy and uses the old chain. */
 function carry({ wal, append }: OpenLog, branch: LoggedBranch): void {
   const oldestFirst = [...undoChain(wal, branch)].reverse();
   let previous = noLsn;

@@ -32,13 +32,13 @@ import { encodeRecord, recordsVersion } from './records.js';
 import type { AgentRecord, IdentityRecord, UndoRecord } from './records.js';
 
 export interface DaemonOptions {
-  /** The log's. */
+  /** Where the log's files are. */
   readonly directory: string;
   readonly disk: Disk;
   readonly host: Host;
   /** How much log may be written between checkpoints. */
   readonly checkpointBytes?: number | undefined;
-  /** How much of a checkpoint is written before others get their turn. */
+  /** How much of a checkpoint is written before other work may run. */
   readonly sliceBytes?: number | undefined;
 }
 

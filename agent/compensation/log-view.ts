@@ -11,7 +11,7 @@ import type { Outcome } from '../../engines/engine.js';
 import { analyse, undoChain } from './analysis.js';
 import { decodeRecord, type AgentRecord } from './records.js';
 
-export type PlacedRecord = { readonly lsn: Lsn } & AgentRecord;
+export type RecordWithLsn = { readonly lsn: Lsn } & AgentRecord;
 
 export interface LiveBranch {
   readonly branch: string;
@@ -24,45 +24,49 @@ export interface LiveBranch {
   readonly undo: readonly ({ readonly lsn: Lsn } & StepCall)[];
 }
 
-interface Place {
+interface LogLocation {
   readonly directory: string;
   readonly disk: Disk;
 }
 
-/** A master record that cannot be read is no reason to hide the records, so its error waits. */
+/** A master record that cannot be read is no reason to hide the records, so its error is kept for later. */
 type FoundMaster = Master | MongrelError | undefined;
 
 export class AgentLogView {
   readonly extent: Pick<WalReader, 'id' | 'firstLsn' | 'nextLsn' | 'durableLsn'>;
-  readonly #place: Place;
+  readonly #location: LogLocation;
   readonly #reader: WalReader;
   readonly #master: FoundMaster;
 
-  private constructor(place: Place, reader: WalReader, master: FoundMaster) {
+  private constructor(location: LogLocation, reader: WalReader, master: FoundMaster) {
     const { id, firstLsn, nextLsn, durableLsn } = reader;
     this.extent = { id, firstLsn, nextLsn, durableLsn };
-    this.#place = place;
+    this.#location = location;
     this.#reader = reader;
     this.#master = master;
   }
 
   /** Throws 'not-found' where there is no log. */
-  static open(place: Place): AgentLogView {
+  static open(location: LogLocation): AgentLogView {
     for (let attempt = 0; attempt < limits.logReaderAttempts; attempt++) {
-      const master = findMaster(place);
-      const reader = WalReader.open(place);
-      // A truncation follows a new master record. Without one, the two belong together.
-      const isSame = JSON.stringify(findMaster(place)) === JSON.stringify(master);
-      if (isSame) return new AgentLogView(place, reader, master);
+      const master = findMaster(location);
+      const reader = WalReader.open(location);
+      // The log is truncated only after a new master record, so an unchanged one matches the reader.
+      const isSame = JSON.stringify(findMaster(location)) === JSON.stringify(master);
+      if (isSame) return new AgentLogView(location, reader, master);
       reader.close();
     }
-    throw new MongrelError('in-use', `the log in ${place.directory} changes too fast to be read`, {
-      hint: 'try again',
-    });
+    throw new MongrelError(
+      'in-use',
+      `the log in ${location.directory} changes too fast to be read`,
+      {
+        hint: 'try again',
+      },
+    );
   }
 
   /** Oldest first, of one run or of all. Throws on reaching damage. */
-  *records(run?: string): Generator<PlacedRecord> {
+  *records(run?: string): Generator<RecordWithLsn> {
     const branches = run === undefined ? undefined : this.#branchesOf(run);
     for (const record of this.#all()) {
       const isOfRun = 'run' in record && record.run === run;
@@ -74,7 +78,7 @@ export class AgentLogView {
   /** Where a restart would begin. */
   analysisLsn(): Lsn {
     if (this.#master instanceof MongrelError) throw this.#master;
-    return checkMaster(this.#place, this.#master, this.extent).analysisLsn;
+    return checkMaster(this.#location, this.#master, this.extent).analysisLsn;
   }
 
   /** What a restart would find. It takes as much memory as the agent's own table does. */
@@ -92,7 +96,7 @@ export class AgentLogView {
     this.#reader.close();
   }
 
-  *#all(): Generator<PlacedRecord> {
+  *#all(): Generator<RecordWithLsn> {
     for (const logged of this.#reader.scan()) yield { lsn: logged.lsn, ...decodeRecord(logged) };
   }
 
@@ -112,9 +116,9 @@ export class AgentLogView {
   }
 }
 
-function findMaster(place: Place): FoundMaster {
+function findMaster(location: LogLocation): FoundMaster {
   try {
-    return readMaster(place);
+    return readMaster(location);
   } catch (error) {
     return asMongrelError(error);
   }

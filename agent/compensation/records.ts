@@ -44,7 +44,7 @@ export interface VoteRecord {
   readonly keepsMarker?: true | undefined;
 }
 
-/** What became of the branch in its database. Until this is durable, only its marker knows. */
+/** The branch's outcome in its database. Until this is durable, only its marker knows. */
 export interface OutcomeRecord {
   readonly type: 'outcome';
   readonly branch: string;

@@ -1,16 +1,17 @@
+/** An enforcer is a list of interceptors. A branch calls their hooks, in order, at each stage of its life. */
 import type { CancelToken } from '../../host/cancellation.js';
 import type { AgentRequest, BranchStart } from '../../proto/services.js';
 import type { LocalTransaction, Sentinel } from '../../engines/engine.js';
 
-/** What the parts of an enforcer know of one branch. */
+/** What the interceptors of an enforcer know of one branch. */
 export interface OrderState {
   readonly branch: string;
   readonly start: BranchStart;
-  /** Of its coordinator. */
+  /** The epoch of its coordinator. */
   readonly epoch: number;
   /** In the global order. In the commit-order modes it is 0 until the branch asks to vote. */
   stamp: number;
-  /** In this database's order: the stamp, unless a part has something of its own to report. */
+  /** In this database's order: the stamp, unless an interceptor has something of its own to report. */
   position: number;
   vote?: AgentRequest<'vote'>;
   sentinel?: Sentinel | undefined;
@@ -18,18 +19,18 @@ export interface OrderState {
 
 export type Joining = Pick<OrderState, 'branch' | 'start' | 'epoch'>;
 
-/** What one part does at each moment of a branch's life, in the order in which they come. */
+/** What one interceptor does at each moment of a branch's life, in the order in which they come. */
 export interface Hooks {
   beforeAdmission?(signal: CancelToken): Promise<void>;
-  /** The engine is asked to begin straight afterwards, with no pause. */
+  /** The engine is asked to begin straight afterwards, with no await in between. */
   beforeBegin?(): void;
   afterBegin?(local: LocalTransaction): Promise<void>;
   afterStep?(local: LocalTransaction): void;
-  /** Its transaction waits for a lock, here or elsewhere. */
+  /** Its transaction waits for a lock, here or elsewhere, so later branches need not wait for it. */
   allowOvertaking?(): void;
-  /** Instead of a vote, where a refusal is to be believed. */
+  /** Instead of a vote, before a step's refusal is trusted. */
   beforeValidate?(local: LocalTransaction): Promise<void> | void;
-  /** Only beside other coordinators. The branch is about to get its stamp. */
+  /** Only with several coordinators. The branch is about to get its stamp. */
   awaitEarlier?(): Promise<void>;
   /** Called as the request arrives, and so in the order in which the requests were sent. */
   askToVote?(local: LocalTransaction): void;
@@ -40,10 +41,10 @@ export interface Hooks {
   leave?(): Promise<void> | void;
 }
 
-/** A hook, or the part itself, throws `conflict` for a branch that can no longer keep its place. */
+/** A hook, or the interceptor itself, throws `conflict` if the branch can no longer keep its position. */
 export type Interceptor = (state: OrderState) => Hooks;
 
-/** One branch's way through an enforcer. A lone branch may commit without ever asking to vote. */
+/** Runs an enforcer's hooks for one branch. A lone branch may commit without ever asking to vote. */
 export class BranchOrdering {
   readonly #state: OrderState;
   readonly #hooks: readonly Hooks[];
@@ -51,10 +52,10 @@ export class BranchOrdering {
   constructor(joining: Joining, interceptors: readonly Interceptor[]) {
     const { stamp } = joining.start;
     this.#state = { ...joining, stamp, position: stamp };
-    this.#hooks = interceptors.map((part) => part(this.#state));
+    this.#hooks = interceptors.map((interceptor) => interceptor(this.#state));
   }
 
-  /** What the branch is bound by, once `beforeVote` or `beforeValidate` has resolved. */
+  /** The sentinel that orders the branch, once `beforeVote` or `beforeValidate` has resolved. */
   get sentinel(): Sentinel | undefined {
     return this.#state.sentinel;
   }
@@ -107,7 +108,7 @@ export class BranchOrdering {
     for (const hooks of this.#hooks) if (hooks.beforeCommit) await hooks.beforeCommit();
   }
 
-  /** Every part is told at once, so that the next branch need not wait for a slow one. */
+  /** Every interceptor is told at once, so that the next branch need not wait for a slow one. */
   async leave(): Promise<void> {
     for (const leaving of this.#hooks.map((hooks) => hooks.leave?.())) if (leaving) await leaving;
   }

@@ -158,7 +158,7 @@ function forTimestamps(mode: OrderMode, beginsAtOnce: boolean): EnforcerSpec {
 function withTicket(mode: OrderMode, { list }: EnforcerDeps): EnforcerSpec {
   const before = {
     'normal-commit': [],
-    'normal-begin': [interceptors.listedFromBegin(list, 'beforeGate')],
+    'normal-begin': [interceptors.listedFromBegin(list, 'beforeAdmission')],
     'certifier-commit': [interceptors.reportingVoteOrder(list)],
     'certifier-begin': [interceptors.reportingVoteOrder(list)],
   }[mode];

@@ -1,5 +1,5 @@
 /**
- * An enforcer sees to it that its database serializes global transactions in the global order or,
+ * An enforcer ensures that its database serializes global transactions in the global order or,
  * under a certifier, that the order which it reports is the true one.
  */
 import type { Clock } from '../../host/clock.js';
@@ -21,7 +21,7 @@ export interface EnforcerSpec {
   readonly ordersBySnapshot?: boolean;
 }
 
-/** What the parts of one database's enforcer share. */
+/** What the interceptors of one database's enforcer share. */
 export interface EnforcerDeps {
   readonly family: EngineTraits['family'];
   readonly clock: Clock;
@@ -59,14 +59,14 @@ export class Enforcer {
 
   /**
    * For a branch of an earlier process, whose stamp is the position that it was prepared under.
-   * This is the same for every recipe, which is what makes a change of mode safe: such branches
+   * This is the same for every enforcer, which is what makes a change of mode safe: such branches
    * keep their sentinels and their order, and come before all new ones.
    */
   rejoin(joining: Joining, isPrepared: boolean): BranchOrdering {
     if (!isPrepared) return new BranchOrdering(joining, []);
     const { list, keeper } = this.#deps;
-    const inheriting: Interceptor = () => ({ leave: keeper?.keepInherited() });
-    return new BranchOrdering(joining, [relisted(list, keeper !== undefined), inheriting]);
+    const keepingSentinels: Interceptor = () => ({ leave: keeper?.keepRecovered() });
+    return new BranchOrdering(joining, [relisted(list, keeper !== undefined), keepingSentinels]);
   }
 
   waits(): LockWait[] {

@@ -1,4 +1,4 @@
-/** The parts that enforcers are made of. choose.ts puts them together. */
+/** The interceptors that enforcers are made of. choose.ts puts them together. */
 import type { CancelToken } from '../../host/cancellation.js';
 import { invariant } from '../../values/errors.js';
 import type { LocalTransaction } from '../../engines/engine.js';
@@ -6,10 +6,11 @@ import { overtaken, type Joiner, type ListEntry, type OrderList } from './order-
 import type { Hooks, Interceptor } from './branch-ordering.js';
 import type { SentinelKeeper } from './sentinel.js';
 
-type Wait = 'beforeGate' | 'beforeVote' | 'beforeCommit';
+/** The hook in which a branch waits for its turn. */
+type Wait = keyof Pick<Hooks, 'beforeAdmission' | 'beforeVote' | 'beforeCommit'>;
 
 function waiting(wait: Wait, entry: () => ListEntry | undefined): Hooks {
-  const turn = async (signal?: CancelToken): Promise<void> => entry()?.turn(signal);
+  const turn = async (signal?: CancelToken): Promise<void> => entry()?.awaitTurn(signal);
   const leave = (): void => entry()?.leave();
   const afterVote = (): void => entry()?.noteVote();
   if (wait === 'beforeVote') return { leave, afterVote, beforeVote: (_, signal) => turn(signal) };
@@ -63,7 +64,7 @@ export function committingInVoteOrder(
   };
 }
 
-/** Where two databases each order by the votes, the stamps see to it that they agree. */
+/** Where two databases each order by the votes, the stamps ensure that they agree. */
 export function votingInStampOrder(): Interceptor {
   let highest = 0;
   return (state) => ({

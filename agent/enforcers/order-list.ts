@@ -5,7 +5,7 @@ import type { LockWait } from '../../engines/engine.js';
 
 export interface ListEntry {
   /** Resolves once every earlier branch has ended. Rejects with `lock-timeout`, and may be repeated. */
-  turn(signal?: CancelToken): Promise<void>;
+  awaitTurn(signal?: CancelToken): Promise<void>;
   /** From now on it may have been decided. */
   noteVote(): void;
   /** Later ones need not wait for it, until it asks for its turn. By then one may have gone ahead. */
@@ -29,7 +29,7 @@ interface Member extends Joiner {
   readonly joinedAtMs: number;
   readonly wakers: (() => void)[];
   hasVoted: boolean;
-  hasAsked?: boolean;
+  hasAskedForTurn?: boolean;
   mayBeOvertaken: boolean;
   /** Those that had voted when it joined, if it follows just these. */
   readonly voters: ReadonlySet<Member> | undefined;
@@ -44,6 +44,7 @@ export class OrderList {
   readonly #timeoutMs: number;
   /** Earliest first. */
   readonly #members: Member[] = [];
+  /** The highest position that has had its turn. A lower one now comes too late. */
   #highestTurn = 0;
 
   constructor(clock: Clock, timeoutMs: number) {
@@ -95,13 +96,13 @@ export class OrderList {
     );
     this.#members.splice(ahead + 1, 0, member);
     return {
-      turn: (signal) => this.#turn(member, signal),
+      awaitTurn: (signal) => this.#awaitTurn(member, signal),
       noteVote: () => {
         member.hasVoted = true;
         this.#wake();
       },
       allowOvertaking: () => {
-        member.mayBeOvertaken = !member.hasAsked;
+        member.mayBeOvertaken = !member.hasAskedForTurn;
         this.#wake();
       },
       leave: () => {
@@ -116,10 +117,10 @@ export class OrderList {
     return this.#members.find((other) => other === member || holdsBack(other, member)) === member;
   }
 
-  async #turn(member: Member, signal: CancelToken | undefined): Promise<void> {
+  async #awaitTurn(member: Member, signal: CancelToken | undefined): Promise<void> {
     if (member.mayBeOvertaken && member.position <= this.#highestTurn) throw overtaken();
     member.mayBeOvertaken = false;
-    member.hasAsked = true;
+    member.hasAskedForTurn = true;
     // A loop, since an earlier branch may join between the waking and the running.
     while (!this.#hasTurn(member)) {
       const woken = new Promise<void>((resolve) => member.wakers.push(resolve));

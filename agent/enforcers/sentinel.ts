@@ -24,9 +24,10 @@ export interface Lease {
   release(): Promise<void>;
 }
 
+/** One sentinel, and the leases that share it. */
 interface Generation {
   readonly sentinel: Promise<Sentinel>;
-  readonly bornAtMs: number;
+  readonly openedAtMs: number;
   /** Resolves once it has been rolled back. */
   readonly gone: Promise<void>;
   readonly markGone: () => void;
@@ -44,7 +45,7 @@ export class SentinelKeeper {
   readonly #generations: Generation[] = [];
   readonly #tokens = new Set<string>();
   #opening = 0;
-  #inheritedBranches = 0;
+  #recoveredBranches = 0;
   /** Leases in a row that each came soon after the last, and when that was. */
   #streak = { count: 0, lastMs: 0 };
 
@@ -58,7 +59,7 @@ export class SentinelKeeper {
   lease(): Lease {
     let generation: Generation | undefined;
     return {
-      sentinel: () => (generation ??= this.#enrol()).sentinel,
+      sentinel: () => (generation ??= this.#joinGeneration()).sentinel,
       release: async () => {
         const left = generation;
         generation = undefined;
@@ -68,11 +69,11 @@ export class SentinelKeeper {
   }
 
   /** Keeps the sentinels of an earlier process alive for one of that process's branches. */
-  keepInherited(): () => Promise<void> {
+  keepRecovered(): () => Promise<void> {
     let kept = true;
-    this.#inheritedBranches += 1;
+    this.#recoveredBranches += 1;
     return async () => {
-      if (kept) this.#inheritedBranches -= 1;
+      if (kept) this.#recoveredBranches -= 1;
       kept = false;
       await this.dropStrays().catch((error: unknown) => this.#leaveToSweep(error));
     };
@@ -85,8 +86,9 @@ export class SentinelKeeper {
     await Promise.all(unused.map((each) => (each.isRetired ? each.gone : this.#retire(each))));
   }
 
+  /** Rolls back the prepared sentinels that this process does not hold, once no branch needs them. */
   async dropStrays(): Promise<void> {
-    if (this.#inheritedBranches > 0) return;
+    if (this.#recoveredBranches > 0) return;
     const found = await this.#source.recover(this.#owner);
     // One that is being opened may be in the list before its token is known here.
     if (this.#opening > 0) return;
@@ -94,12 +96,12 @@ export class SentinelKeeper {
     for (const stray of strays) await stray.close();
   }
 
-  #enrol(): Generation {
+  #joinGeneration(): Generation {
     const nowMs = this.#host.clock.now();
-    const isSoon = nowMs - this.#streak.lastMs < limits.sentinelLifeMs;
+    const isSoon = nowMs - this.#streak.lastMs < limits.steadyVoteGapMs;
     this.#streak = { count: isSoon ? this.#streak.count + 1 : 0, lastMs: nowMs };
     let newest = this.#generations.at(-1);
-    if (newest === undefined || newest.isRetired || this.#isDueForRelief(newest)) {
+    if (newest === undefined || newest.isRetired || this.#isDueForReplacement(newest)) {
       newest = this.#newGeneration();
       this.#generations.push(newest);
     }
@@ -111,7 +113,7 @@ export class SentinelKeeper {
 
   async #lingerOrRetire(generation: Generation): Promise<void> {
     const { clock } = this.#host;
-    const leftMs = generation.bornAtMs + limits.sentinelLifeMs - clock.now();
+    const leftMs = generation.openedAtMs + limits.sentinelLifeMs - clock.now();
     if (this.#streak.count < limits.steadyVotes) {
       await this.#retire(generation);
     } else {
@@ -120,19 +122,20 @@ export class SentinelKeeper {
     }
   }
 
-  #isDueForRelief(newest: Generation): boolean {
-    const ageMs = this.#host.clock.now() - newest.bornAtMs;
+  #isDueForReplacement(newest: Generation): boolean {
+    const ageMs = this.#host.clock.now() - newest.openedAtMs;
     return this.#generations.length < 2 && ageMs >= limits.sentinelLifeMs;
   }
 
   #newGeneration(): Generation {
     let markGone = (): void => undefined;
     const gone = new Promise<void>((resolve) => (markGone = resolve));
-    // With two in the database, the newer is being rolled back. The older may be held for long.
+    // If there are two already, the newer is being rolled back. Wait for that one, since the older
+    // may be held for long.
     const room = this.#generations.length < 2 ? undefined : this.#generations.at(-1)?.gone;
     return {
       sentinel: this.#open(room),
-      bornAtMs: this.#host.clock.now(),
+      openedAtMs: this.#host.clock.now(),
       gone,
       markGone,
       leases: 0,

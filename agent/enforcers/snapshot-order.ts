@@ -1,5 +1,5 @@
 /**
- * The sentinel orders the conflicts that SSI sees. These parts order those that it does not.
+ * The sentinel orders the conflicts that SSI sees. These interceptors order those that it does not.
  *
  * A predicate lock is on one version of a row. Once an outside writer below SERIALIZABLE has replaced
  * that version, a branch can overwrite the replacement, and no conflict with the reader is recorded.
@@ -8,7 +8,7 @@
  *
  * test/model/order.pml checks these rules together with the sentinel.
  */
-import { withTimeout, type Clock } from '../../host/clock.js';
+import { waitAtMost, type Clock } from '../../host/clock.js';
 import { SnapshotQueue, type QueueEntry } from '../../host/snapshot-queue.js';
 import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
@@ -67,8 +67,7 @@ export function snapshotsInOrder(clock: Clock): Interceptor {
       },
       async afterBegin(local) {
         // One whose connection hangs must not stop the rest. It will be overtaken.
-        const { longestMs } = limits.snapshotGrace;
-        await withTimeout(clock, longestMs, previous, () => new Error()).catch(() => undefined);
+        await waitAtMost(clock, limits.snapshotTurnTimeoutMs, previous);
         await local.takeSnapshot().finally(markTaken);
       },
       leave: () => void previous.then(markTaken),

@@ -23,7 +23,7 @@ function acknowledged<Request>(
   };
 }
 
-/** Each call reaches the manager before its first await, which keeps calls in their order. */
+/** Calls reach the manager before their first await, which keeps them in their order. */
 export function databaseCalls(
   attached: () => CoordinatorSessionState,
 ): Omit<AgentCalls, 'describe' | 'attach' | 'sweep'> {

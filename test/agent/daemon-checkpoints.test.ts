@@ -36,7 +36,7 @@ function recordsOn(disk: Disk): any[] {
   return records;
 }
 
-test('size and restart work stay flat beside one old run', async () => {
+test('size and restart effects stay flat beside one old run', async () => {
   const measure = async (runs: number) => {
     const disk = new SimulatedDisk(1);
     const { daemon } = await openDaemon(disk, small);
@@ -57,11 +57,11 @@ test('CLRs point into the chain as it is now, if it moved while the compensation
   const disk = new SimulatedDisk(1);
   const { daemon, wal } = await openDaemon(disk, small);
   await commit(daemon, 'old', ['first', 'second']);
-  const work = compensation(daemon, 'undoer', 'old');
+  const effects = compensation(daemon, 'undoer', 'old');
   await churn(daemon, 50);
-  expect(wal.firstLsn).toBeGreaterThan(work.compensated.records[0].previous);
+  expect(wal.firstLsn).toBeGreaterThan(effects.compensated.records[0].previous);
   const moved = daemon.undoRecords('old')[0].previous;
-  await daemon.logVote(work, false);
+  await daemon.logVote(effects, false);
   const clrs = recordsOn(disk).filter(({ type }) => type === 'compensation');
   expect(clrs.map(({ undoNext }) => undoNext)).toEqual([moved, 0]);
   await daemon.close();
@@ -128,15 +128,15 @@ test("a log with records that are not an agent's is refused", async () => {
 });
 
 test('25,000 open runs are carried in small slices, a bounded number of times', async () => {
-  const place = { directory: temporaryFolder(), segmentBytes: 2 ** 21, checkpointBytes: 2 ** 20 };
-  const { daemon, wal } = await openDaemon(systemDisk, place);
+  const options = { directory: temporaryFolder(), segmentBytes: 2 ** 21, checkpointBytes: 2 ** 20 };
+  const { daemon, wal } = await openDaemon(systemDisk, options);
   let appended = 0;
-  let mostInOneTurn = 0;
-  let inThisTurn = 0;
+  let mostInOneTick = 0;
+  let inThisTick = 0;
   const append = wal.append.bind(wal);
   wal.append = (payload) => {
-    if (inThisTurn++ === 0) setImmediate(() => (inThisTurn = 0));
-    mostInOneTurn = Math.max(mostInOneTurn, inThisTurn);
+    if (inThisTick++ === 0) setImmediate(() => (inThisTick = 0));
+    mostInOneTick = Math.max(mostInOneTick, inThisTick);
     appended++;
     return append(payload);
   };
@@ -147,9 +147,9 @@ test('25,000 open runs are carried in small slices, a bounded number of times', 
   expect(wal.firstLsn).toBeGreaterThan(4096);
   // A run logs three records, and two more each time that it is carried.
   expect(appended).toBeLessThan(25_000 * (3 + 2 * 3));
-  expect(mostInOneTurn).toBeLessThan(3000);
+  expect(mostInOneTick).toBeLessThan(3000);
 
-  const restarted = await openDaemon(systemDisk, place);
+  const restarted = await openDaemon(systemDisk, options);
   expect(restarted.daemon.undoRecords('0.0')).toMatchObject([{ args: { id: '0.0' } }]);
   expect(restarted.daemon.undoRecords('99.249')).toHaveLength(1);
   await restarted.daemon.close();

@@ -13,9 +13,9 @@ export async function openDaemon(
   disk: Disk,
   options: Partial<DaemonOptions> & { segmentBytes?: number } = {},
 ) {
-  const place = { directory, disk, host: testHost(), ...options };
-  const wal = await Wal.open(place);
-  return { wal, daemon: new CompensationDaemon(wal, place) };
+  const allOptions = { directory, disk, host: testHost(), ...options };
+  const wal = await Wal.open(allOptions);
+  return { wal, daemon: new CompensationDaemon(wal, allOptions) };
 }
 
 interface ModelBranch {
@@ -82,14 +82,14 @@ export class Workload {
     const entries = Object.entries(this.#state);
     const unfinished = entries.filter(([, branch]) => !isFinished(branch));
     const undoable = entries.filter(([, branch]) => isFinished(branch) && branch.undo.length > 0);
-    const dice = this.#random.below(12);
-    if (dice < 5 && unfinished.length > 0)
+    const choice = this.#random.below(12);
+    if (choice < 5 && unfinished.length > 0)
       return this.#advance(daemon, this.#random.pick(unfinished));
-    if (dice < 8 && this.#compensating.length > 0)
+    if (choice < 8 && this.#compensating.length > 0)
       return this.#vote(daemon, this.#compensating.pop()!);
-    if (dice < 7 && undoable.length > 0)
+    if (choice < 7 && undoable.length > 0)
       return this.#compensate(daemon, this.#random.pick(undoable));
-    if (dice === 8) return this.#end(daemon, `run${1 + this.#random.below(4)}`);
+    if (choice === 8) return this.#end(daemon, `run${1 + this.#random.below(4)}`);
     const id = this.#newId();
     const undo = Array.from({ length: 1 + this.#random.below(3) }, (_, n) => ({
       step: `undo${n}`,
@@ -105,13 +105,13 @@ export class Workload {
     this.#compensating.push({ id: this.#newId(), run, undo: [], compensated });
   }
 
-  async #vote(daemon: CompensationDaemon, work: BranchEffects) {
+  async #vote(daemon: CompensationDaemon, effects: BranchEffects) {
     const interim = this.#random.below(4) === 0;
-    const undoes = work.compensated?.branch;
-    const undo = work.undo.toReversed();
-    this.#state[work.id] = { run: work.run, undoes, interim, outcome: undefined, undo };
+    const undoes = effects.compensated?.branch;
+    const undo = effects.undo.toReversed();
+    this.#state[effects.id] = { run: effects.run, undoes, interim, outcome: undefined, undo };
     this.#changed();
-    await daemon.logVote(work, interim);
+    await daemon.logVote(effects, interim);
     this.#history = this.#history.slice(-1);
   }
 
