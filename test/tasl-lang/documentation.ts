@@ -1,8 +1,6 @@
 import { readFileSync } from 'node:fs';
 
-const manual = ['language.md', 'language-lasting.md']
-  .map((page) => readFileSync(new URL(`../../docs/${page}`, import.meta.url), 'utf8'))
-  .join('\n');
+const manual = readFileSync(new URL('../../docs/language.md', import.meta.url), 'utf8');
 
 /** The code blocks of the language reference in one language. */
 export function blocksOf(language: string): string[] {
