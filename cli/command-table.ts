@@ -152,7 +152,7 @@ export const commands: readonly CommandDefinition[] = [
   },
   {
     usage: 'doctor',
-    summary: 'check the project and its databases, and say how to mend what is wrong',
+    summary: 'check the project and its databases, and say how to fix what is wrong',
     example: 'mongrel doctor',
     run: async (_operands, options) => (await import('./commands/doctor.js')).doctor(options),
   },

@@ -119,7 +119,11 @@ class Failover {
   }
 
   /** Undefined once the call is answered. Throws what no other coordinator could change. */
-  async #attempt(call: PendingCall, dial: Dial, timeoutMs: number): Promise<FailedAttempt | undefined> {
+  async #attempt(
+    call: PendingCall,
+    dial: Dial,
+    timeoutMs: number,
+  ): Promise<FailedAttempt | undefined> {
     const { kind, request, succeed } = call;
     const isRepeatable = mayRepeat(kind, 'failover');
     const start = performance.now();
@@ -165,10 +169,17 @@ function isWorthAnotherRound(failures: readonly FailedAttempt[]): boolean {
   return failures.some(({ isUnavailable }) => isUnavailable);
 }
 
-function finalError({ kind, unknownOutcome }: PendingCall, failures: readonly FailedAttempt[]): MongrelError {
+function finalError(
+  { kind, unknownOutcome }: PendingCall,
+  failures: readonly FailedAttempt[],
+): MongrelError {
   const error = summarize(failures);
-  if (unknownOutcome === undefined || isReadOnlyCall(kind) || error.code === 'outcome-unknown') return error;
-  return new MongrelError('outcome-unknown', `${unknownOutcome.message}, and then: ${error.message}`);
+  if (unknownOutcome === undefined || isReadOnlyCall(kind) || error.code === 'outcome-unknown')
+    return error;
+  return new MongrelError(
+    'outcome-unknown',
+    `${unknownOutcome.message}, and then: ${error.message}`,
+  );
 }
 
 /** Prefers an error that a coordinator gave to the news that another was unavailable. */

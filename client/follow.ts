@@ -39,7 +39,7 @@ async function followUntil(
   id: string,
   isDone: (run: RunDetails) => boolean,
 ): Promise<RunDetails> {
-  for (let revision = 0; ; ) {
+  for (let revision = 0; ;) {
     const reply = await follow({ id, revision });
     const run = toRunDetails(reply);
     if (isDone(run)) return run;

@@ -24,7 +24,7 @@ export function createContext(
   const attemptTable = new AttemptTable(store.epoch, host.clock);
   const needsLeader = mode !== 'normal-commit';
   const members = new Members({ store, host, leaseMs, configFingerprint, needsLeader });
-  const bulletin = (): ReturnType<typeof recoveryWatermarksOf> =>
+  const watermarks = (): ReturnType<typeof recoveryWatermarksOf> =>
     recoveryWatermarksOf({ store, attemptTable, members });
   const links = new Map<string, AgentLink>();
   for (const [database, connect] of options.agents) {
@@ -35,7 +35,7 @@ export function createContext(
       attemptTable,
       clock: host.clock,
       mode,
-      bulletin,
+      watermarks,
       onAttached,
     });
     links.set(database, link);

@@ -18,7 +18,7 @@ export const limits = {
   /** A value of the native engine, as JSON. Its old and its new form both go into the log. */
   nativeValueBytes: 1024 * 1024,
   /** What a prepared native transaction keeps about its locks. It is one log record. */
-  nativeNoteBytes: 16 * 1024 * 1024,
+  nativePrepareBytes: 16 * 1024 * 1024,
   /** Pages of 4 KiB that a native store keeps in memory, unless it is told otherwise. */
   defaultNativePoolPages: 4096,
   /** Buffers of evicted pages that are kept for reuse, which spares the garbage collector. */
@@ -276,7 +276,7 @@ export const engineLimits = {
   /** Cancelling costs a connection, so a statement that is not blocked gets time to finish. */
   statementGraceMs: 10,
   /** The same for a prepare or a commit, which waits for the disk and is left in doubt if cut. */
-  sealGraceMs: 500,
+  commitGraceMs: 500,
 } as const;
 
 /** Those that only the native engine meets. */

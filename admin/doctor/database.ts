@@ -75,8 +75,8 @@ async function diagnoseData(
   }
   if (contents === undefined || owners === undefined) return;
   const logId = typeof log === 'object' ? log.id : undefined;
-  const site = { project, name: settings.name, contents, owners, installation, logId };
-  await findings.run('in-doubt', () => checkInDoubt(site));
+  const context = { project, name: settings.name, contents, owners, installation, logId };
+  await findings.run('in-doubt', () => checkInDoubt(context));
 }
 
 /** Asks only for its steps. To attach would take the agent from its coordinator. */

@@ -14,7 +14,7 @@ import { commandLine } from '../../values/shell.js';
 import { ownerIn } from '../inspect/agent-log.js';
 import { engineOptionsOf, type Project } from '../inspect/project.js';
 
-export interface InDoubtSite {
+export interface InDoubtContext {
   readonly project: Project;
   readonly name: string;
   readonly contents: Contents;
@@ -25,50 +25,51 @@ export interface InDoubtSite {
   readonly logId: string | undefined;
 }
 
-export async function checkInDoubt(site: InDoubtSite): Promise<Finding[]> {
+export async function checkInDoubt(context: InDoubtContext): Promise<Finding[]> {
   const findings: Finding[] = [];
-  for (const prepared of await lingering(site)) findings.push(...(await judge(site, prepared)));
+  for (const prepared of await lingering(context))
+    findings.push(...(await judge(context, prepared)));
   return orElseOk(findings, 'no branch is in doubt');
 }
 
 /** MySQL does not tell a branch's age, so the list is taken twice. */
-async function lingering({ project, contents }: InDoubtSite): Promise<FoundPrepared[]> {
+async function lingering({ project, contents }: InDoubtContext): Promise<FoundPrepared[]> {
   const first = new Set((await contents.prepared()).map(({ name }) => name));
   if (first.size === 0) return [];
   await sleep(project.host.clock, project.patienceMs);
   return (await contents.prepared()).filter(({ name }) => first.has(name));
 }
 
-async function judge(site: InDoubtSite, prepared: FoundPrepared): Promise<Finding[]> {
+async function judge(context: InDoubtContext, prepared: FoundPrepared): Promise<Finding[]> {
   const { name, owner, ageSeconds } = prepared;
   const what = `${name} ${ageSeconds === undefined ? 'is prepared' : `has been prepared for ${ageSeconds} s`}`;
   if (owner === undefined) {
     const advice = '-- Mongrel leaves it alone; whoever prepared it must end it';
     return [finding('warning', `${what}, and is not Mongrel's`, advice)];
   }
-  const row = site.owners.find((each) => each.owner === owner);
+  const row = context.owners.find((each) => each.owner === owner);
   if (row === undefined) {
     const { committed, aborted } = prepared.statements;
     const fix = ['-- see what its other databases did, and then run one of', committed, aborted];
     return [finding('warning', `${what}, by a log that mongrel_owners does not name`, ...fix)];
   }
-  if (row.installation !== site.installation) {
+  if (row.installation !== context.installation) {
     const whose = `the installation ${row.installation}, as its database ${row.database}`;
     const advice = "-- this project leaves it alone; start that installation's coordinator";
     return [finding('warning', `${what}, by ${whose}`, advice)];
   }
   // Two of the project's names may be one database. Each reports its own.
   const isOfOther =
-    row.database !== site.name && site.project.config.databaseNames.includes(row.database);
-  return isOfOther ? [] : [await judgeOurs(site, prepared, what)];
+    row.database !== context.name && context.project.config.databaseNames.includes(row.database);
+  return isOfOther ? [] : [await judgeOurs(context, prepared, what)];
 }
 
 async function judgeOurs(
-  site: InDoubtSite,
+  context: InDoubtContext,
   prepared: FoundPrepared,
   what: string,
 ): Promise<Finding> {
-  const { project, name, logId } = site;
+  const { project, name, logId } = context;
   const { branch, owner, statements } = prepared;
   const hasLog = logId === owner;
   const start = hasLog ? commandLine('up') : commandLine('relink', name);

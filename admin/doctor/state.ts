@@ -84,7 +84,7 @@ async function checkAttention(state: StateStore): Promise<Finding[]> {
         'error',
         `run ${quoted(id)} needs attention: ${reason}`,
         commandLine('status', id),
-        '-- mend the cause, and then',
+        '-- fix the cause, and then',
         commandLine('retry', id),
       ),
     );

@@ -29,4 +29,3 @@ export async function driveUntilIdle(
     return accepted;
   }
 }
-

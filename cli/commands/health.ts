@@ -11,4 +11,3 @@ export async function health(name: string | undefined, options: Options): Promis
   printResult({ status: 'serving', address }, [`serving ${address}`]);
   return exitCodes.done;
 }
-

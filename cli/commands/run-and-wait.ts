@@ -27,17 +27,23 @@ export interface RunCommand {
 
 export function runAndWait(command: RunCommand): Promise<ExitCode> {
   const { signal, requested } = listenForStop();
-  return withCoordinator(command.configFile, { role: command.role, signal }, async (coordinator) => {
-    signal.throwIfAborted();
-    try {
-      const outcome = await Promise.race([command.start(coordinator), requested]);
-      if (outcome !== 'stop') return report(command, outcome, coordinator);
-      const run = await afterInterruption(command, coordinator);
-      return hasStopped(run) ? report(command, run, coordinator) : reportLeft(command, run, coordinator);
-    } catch (error) {
-      return reportUnknownOutcome(error, command.id);
-    }
-  });
+  return withCoordinator(
+    command.configFile,
+    { role: command.role, signal },
+    async (coordinator) => {
+      signal.throwIfAborted();
+      try {
+        const outcome = await Promise.race([command.start(coordinator), requested]);
+        if (outcome !== 'stop') return report(command, outcome, coordinator);
+        const run = await afterInterruption(command, coordinator);
+        return hasStopped(run)
+          ? report(command, run, coordinator)
+          : reportLeft(command, run, coordinator);
+      } catch (error) {
+        return reportUnknownOutcome(error, command.id);
+      }
+    },
+  );
 }
 
 /** A script needs the id to find out more. Any other error is thrown on. */

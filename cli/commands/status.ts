@@ -40,7 +40,8 @@ async function follow(id: string, { config }: Options): Promise<ExitCode> {
       if (printer.latest === undefined || !isOutage) throw error;
       printer.add(printer.latest, `${messageOf(error)}; trying again`);
     });
-    if (printer.latest !== undefined && hasStopped(printer.latest)) return printer.end(printer.latest);
+    if (printer.latest !== undefined && hasStopped(printer.latest))
+      return printer.end(printer.latest);
     await sleep(systemClock, followPollMs);
   }
 }

@@ -43,7 +43,8 @@ function writeCancellation(folder: string, flight: string): void {
 
 /** Reopens the ticket office once the trip has given up, so that a retry from the console works. */
 export async function reopenOnceStuck(mongrel: Mongrel, folder: string): Promise<void> {
-  while (!hasStopped(await mongrel.status('vienna-again'))) await sleep(systemClock, stuckTripPollMs);
+  while (!hasStopped(await mongrel.status('vienna-again')))
+    await sleep(systemClock, stuckTripPollMs);
   reopenTicketOffice(join(folder, 'rail.db'));
 }
 

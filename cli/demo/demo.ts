@@ -20,7 +20,12 @@ import { printResult, printText } from '../terminal/output.js';
 import { listenForStop } from '../terminal/signals.js';
 import { formatTable } from '../terminal/table.js';
 import { createDatabase, describeContents, readContents, type Contents } from './databases.js';
-import { describeConsoleDemo, startUnfinishedTrips, reopenOnceStuck, openConsole } from './console-demo.js';
+import {
+  describeConsoleDemo,
+  startUnfinishedTrips,
+  reopenOnceStuck,
+  openConsole,
+} from './console-demo.js';
 import { bookTrips } from './trips.js';
 
 const example = packagePath('examples/travel');

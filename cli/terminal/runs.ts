@@ -29,7 +29,7 @@ export function describeNextSteps({ id, status, waits = [] }: Run): string[] {
   if (status === 'paused') return [`to go on: ${commandLine('resume', id)}`];
   if (status === 'attention') {
     return [
-      `mend the cause, then: ${commandLine('retry', id)}`,
+      `fix the cause, then: ${commandLine('retry', id)}`,
       `or settle it by hand: ${commandLine('resolve', id)} done|committed|aborted`,
     ];
   }

@@ -53,7 +53,7 @@ export interface LinkOptions {
   readonly attemptTable: AttemptTable;
   readonly clock: Clock;
   readonly mode: OrderMode;
-  readonly bulletin: () => Promise<Bulletin>;
+  readonly watermarks: () => Promise<Bulletin>;
   readonly onAttached: (link: AgentLink) => void;
 }
 
@@ -150,13 +150,13 @@ export class AgentLink {
   }
 
   async #attach({ calls }: Connected): Promise<AgentSession> {
-    const { store, attemptTable, clock, mode, bulletin, onAttached } = this.#options;
+    const { store, attemptTable, clock, mode, watermarks, onAttached } = this.#options;
     const { canPrepare, maxBranches, highestStamp, locks, ordersBySnapshot } = await calls.attach({
       installation: store.installation,
       epoch: store.epoch,
       mode,
       isShared: store.isShared,
-      bulletin: await bulletin(),
+      bulletin: await watermarks(),
     });
     attemptTable.observeStamp(highestStamp);
     this.locks = locks;

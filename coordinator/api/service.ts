@@ -56,7 +56,8 @@ export function createService(context: Context, plans: Plans, registry: Registry
     check: (spec) => checkSpec(context, plans, spec, false).catch(asDiagnostics),
     define: (spec) => checkSpec(context, plans, spec, true),
     graph: (request) => drawGraph(plans, request),
-    run: (request) => whenStopped(accept(request, { reachability: 'as-last-seen', caller: 'waits' })),
+    run: (request) =>
+      whenStopped(accept(request, { reachability: 'as-last-seen', caller: 'waits' })),
     submit(request) {
       const reachability = request.requireReachable ? 'asked-now' : 'unchecked';
       return atOnce(accept(request, { reachability, caller: 'leaves' }));

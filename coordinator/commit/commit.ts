@@ -24,7 +24,7 @@ export interface DecisionLog {
   /** Writes the entry. It is pending if the decision has a decider, and otherwise confirmed at once. */
   record(decision: Decision): Promise<void>;
   /** Confirms the pending entry: the decider has committed. */
-  count(): void;
+  confirm(): void;
   /** The outcome has taken effect everywhere. The entry of an attempt that aborted is removed. */
   settle(decision: Decision, committed: boolean): Promise<void>;
   /** What the attempt did at that database, for a person. */
@@ -170,7 +170,7 @@ class CommitActions implements Actions {
 
   async confirming(): Promise<'done'> {
     if (this.#live !== undefined) await this.#reach('coordinator.decider-committed');
-    this.#committer.log.count();
+    this.#committer.log.confirm();
     return 'done';
   }
 

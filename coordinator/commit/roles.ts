@@ -42,8 +42,9 @@ export function chooseRoles(
         priorityAsDecider(b, capabilitiesOf) - priorityAsDecider(a, capabilitiesOf) ||
         (a.database < b.database ? -1 : 1),
     );
-  const stranded = early.find((participant) => participant.stepWithoutUndo !== undefined);
-  if (decider !== undefined && stranded !== undefined) throw cannotBeAtomic(decider, stranded);
+  const withoutUndo = early.find((participant) => participant.stepWithoutUndo !== undefined);
+  if (decider !== undefined && withoutUndo !== undefined)
+    throw cannotBeAtomic(decider, withoutUndo);
   return {
     protocol: decider ? (early.length > 0 ? 'local-commit-first' : 'deciding-branch') : 'two-phase',
     decider: decider?.database,

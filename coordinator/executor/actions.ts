@@ -169,7 +169,7 @@ function doneByHand(run: Run): () => Promise<unknown> {
   throw refusal(
     run.stored,
     cause,
-    'mend the cause and retry, or end the run as committed or aborted',
+    'fix the cause and retry, or end the run as committed or aborted',
   );
 }
 

@@ -22,7 +22,7 @@ export function decisionLogOf(
 ): DecisionLog {
   const { store, attemptTable } = run.context;
   let entry = draft as Entry;
-  const count = (): void => {
+  const confirm = (): void => {
     run.journal.add(entry);
     run.changed();
   };
@@ -34,9 +34,9 @@ export function decisionLogOf(
       attemptTable.setUnsettled(decision.attempt, true);
       const stored = { entry, pending, undelivered: !pending };
       await retryState.retryUntilDone(() => store.append(run.id, stored), run.halted);
-      if (!pending) count();
+      if (!pending) confirm();
     },
-    count,
+    confirm,
     settle: async ({ attempt, decider }: Decision, committed: boolean) => {
       const write = async (): Promise<void> => {
         await store.settle(attempt, committed);

@@ -83,14 +83,14 @@ export class NativeBranch implements BranchDriver {
   async prepare(stamp: number): Promise<void> {
     const [name, txn, transaction] = [this.#name, this.#txn, this.#transaction];
     const note = encodeNote(name, stamp, txn);
-    await this.#seal();
+    await this.#prepareWrites();
     await this.#context.storage.settle(() => transaction.prepare(note));
     this.#prepared = { name, stamp, txn, transaction };
     this.#context.prepared.add(this.#prepared);
   }
 
   async commitOnePhase(): Promise<void> {
-    await this.#seal();
+    await this.#prepareWrites();
     await this.#context.storage.settle(() => this.#transaction.commit());
     this.#context.manager.end(this.#txn, 'committed');
   }
@@ -125,7 +125,7 @@ export class NativeBranch implements BranchDriver {
     if ((await this.#context.storage.get(this.#marker)) !== undefined) throw fencedOut();
   }
 
-  async #seal(): Promise<void> {
+  async #prepareWrites(): Promise<void> {
     await this.#holdMarker();
     await this.#context.manager.prepare(this.#txn);
     await this.keys.applyIntentions();

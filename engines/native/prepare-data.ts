@@ -25,9 +25,9 @@ export function encodeNote({ owner, id }: BranchName, stamp: number, of: Txn): U
     writtenKeys: [...of.writtenKeys],
   };
   const bytes = toBytes(JSON.stringify(note));
-  if (bytes.length <= limits.nativeNoteBytes) return bytes;
+  if (bytes.length <= limits.nativePrepareBytes) return bytes;
   const found = `the keys that the transaction uses come to ${bytes.length} bytes`;
-  throw new MongrelError('failed', `${found}: a prepare holds ${limits.nativeNoteBytes}`, {
+  throw new MongrelError('failed', `${found}: a prepare holds ${limits.nativePrepareBytes}`, {
     hint: 'split it, or read many keys with one db.scan',
   });
 }

@@ -56,7 +56,7 @@ export class Statements implements KeyStatements {
     return seen.map(([item, json]) => [keyOfItem(item), json]);
   }
 
-  /** Only once the transaction is sealed. */
+  /** Only once the transaction takes no more statements. */
   async applyIntentions(): Promise<void> {
     for (const [item, value] of this.#intentions.take()) {
       await this.#storage.write(this.#transaction, item, value);

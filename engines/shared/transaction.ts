@@ -140,7 +140,7 @@ export class EngineTransaction implements LocalTransaction {
 
   async prepare(stamp: number, sentinel?: Sentinel): Promise<void> {
     await this.#enqueue(async () => {
-      await this.#seal(() => this.#branch.prepare(stamp, sentinel), 'in-doubt');
+      await this.#prepareOrCommit(() => this.#branch.prepare(stamp, sentinel), 'in-doubt');
       this.#state = 'prepared';
     });
     // A rollback that came meanwhile is about to undo the prepare, so this must not be a vote.
@@ -152,7 +152,7 @@ export class EngineTransaction implements LocalTransaction {
       if (this.#state === 'prepared' && this.#rollback === undefined) {
         return this.#finishPrepared(() => this.#branch.commitPrepared());
       }
-      await this.#seal(() => this.#branch.commitOnePhase(sentinel), 'ended');
+      await this.#prepareOrCommit(() => this.#branch.commitOnePhase(sentinel), 'ended');
       this.#release('ended', true);
     });
   }
@@ -208,7 +208,7 @@ export class EngineTransaction implements LocalTransaction {
     }
   }
 
-  /** False if it took dropping the connection, which rolls back whatever is not yet sealed. */
+  /** False if it took dropping the connection, which rolls back whatever is not yet prepared. */
   async #rollBackOpen(stateIfDropped: State = 'ended'): Promise<boolean> {
     const [{ status }] = await Promise.allSettled([this.#branch.rollback()]);
     const clean = status === 'fulfilled';
@@ -231,14 +231,14 @@ export class EngineTransaction implements LocalTransaction {
   }
 
   /** Sends a prepare or a one-phase commit, and finds out what a failure means. */
-  async #seal(send: () => Promise<void>, stateIfUnknown: State): Promise<void> {
+  async #prepareOrCommit(send: () => Promise<void>, stateIfUnknown: State): Promise<void> {
     this.#requireOpen();
     const couldArrive = this.#branch.connected;
-    this.#graceMs = engineLimits.sealGraceMs;
+    this.#graceMs = engineLimits.commitGraceMs;
     try {
       await send();
     } catch (thrown) {
-      // An error proves that nothing was sealed only if the session outlives it: a server that
+      // An error proves that nothing took effect only if the session outlives it: a server that
       // is going down also sends one, perhaps after the commit record.
       const error = asMongrelError(thrown, 'failed');
       const ended = await this.#rollBackOpen(couldArrive ? stateIfUnknown : 'ended');

@@ -48,8 +48,8 @@ export class AriesTransaction {
   }
 
   async prepare(prepareData: Uint8Array): Promise<void> {
-    if (prepareData.length > limits.nativeNoteBytes) {
-      const sizes = `${prepareData.length} bytes is over the limit of ${limits.nativeNoteBytes}`;
+    if (prepareData.length > limits.nativePrepareBytes) {
+      const sizes = `${prepareData.length} bytes is over the limit of ${limits.nativePrepareBytes}`;
       throw new MongrelError('bad-input', `prepare data of ${sizes}`);
     }
     await this.#durably(() => {

@@ -9,7 +9,8 @@ import { workerData } from 'node:worker_threads';
 import { recordStuckCall, type CallIdentity } from './stuck-calls.js';
 import type { WatchdogConfig } from './watchdog.js';
 
-const { heartbeat, heartbeatMs, stuckAfterMs, runningStepExpression } = workerData as WatchdogConfig;
+const { heartbeat, heartbeatMs, stuckAfterMs, runningStepExpression } =
+  workerData as WatchdogConfig;
 const standardError = 2;
 
 let lastCount = 0;

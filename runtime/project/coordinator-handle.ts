@@ -60,7 +60,8 @@ export class ReconnectingCoordinator {
       try {
         return await handle.calls[kind](sent as never);
       } catch (error) {
-        const mayReconnect = !this.#isClosed && reconnects < mostReconnects && handle.hasLeft?.() === true;
+        const mayReconnect =
+          !this.#isClosed && reconnects < mostReconnects && handle.hasLeft?.() === true;
         if (!mayReconnect || !isSafeToRepeat(kind, error)) throw error;
         if (handle === this.#handle) this.#reconnecting ??= this.#reconnect(error);
       }

@@ -41,7 +41,10 @@ export async function startCluster(
     });
     const started = await Promise.all(children.map(startChild));
     const agents = new Map(started.map(([{ database }, endpoint]) => [database, endpoint]));
-    const coordinator = await startCoordinator({ config, processConfig, agents, host, slot: 0 }, cleanup);
+    const coordinator = await startCoordinator(
+      { config, processConfig, agents, host, slot: 0 },
+      cleanup,
+    );
     await coordinator.attachAll();
     // The agents must serve until the coordinator has drained. Each drains when it is stopped.
     return { ...coordinator, agents: started.map(([info]) => info) };
@@ -49,7 +52,11 @@ export async function startCluster(
 }
 
 async function prepareChild(config: Config, name: string, host: Host): Promise<Child> {
-  const processConfig = agentProcessConfig(config, name, config.agentListen(name) ?? anyLoopbackPort);
+  const processConfig = agentProcessConfig(
+    config,
+    name,
+    config.agentListen(name) ?? anyLoopbackPort,
+  );
   await loadSteps(processConfig.settings.steps);
   let { guard } = processConfig;
   let credentials = config.agentCredentials(name);

@@ -26,7 +26,9 @@ test('each carries the run on until it waits or ends, and is in its history', as
   expect(await act('signal', 'pay', 'adjust', '-2.50')).toMatchObject(paused);
   expect(balances(cwd)).toEqual(['90.00', '100.00']);
   expect(await act('resume', 'pay')).toMatchObject(waitingWith('waiting for the signal done'));
-  expect(await act('retry', 'pay', 'give')).toMatchObject(waitingWith('waiting for the signal done'));
+  expect(await act('retry', 'pay', 'give')).toMatchObject(
+    waitingWith('waiting for the signal done'),
+  );
   expect(await act('signal', 'pay', 'done')).toMatchObject({
     code: 0,
     json: { id: 'pay', status: 'committed', result: '-2.50', reason: null },

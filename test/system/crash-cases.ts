@@ -69,7 +69,7 @@ function casesOf({ victims, early }: Scenario): [string, Crashes][] {
   for (const point of victims.coordinator ? pointsOfRun : [])
     cases.push(['regret', { coordinator: [point] }]);
   for (const point of early ? pointsOfLocalUndo : []) {
-    // While it undoes an early commit, and while it redoes a compensation that it had pledged.
+    // While it undoes an early commit, and while it redoes a compensation that it had voted for.
     cases.push([
       'transfer',
       { coordinator: ['coordinator.early-commits-done'], [early!]: [point] },

@@ -12,7 +12,7 @@ import { projectOf, projectOn, troubles } from './support.js';
 const transfer = { from: 1, to: 2, amount: 5, tag: 't' };
 const matching = (pattern: RegExp) => expect.stringMatching(pattern);
 
-test('it goes on after each failure, says how to mend it, and shows no password', async () => {
+test('it goes on after each failure, says how to fix it, and shows no password', async () => {
   const [closed] = await freeAddresses(1);
   const file = projectOf({
     a: { url: 'postgres://app:${NOT_SET_ANYWHERE}@127.0.0.1/a' },

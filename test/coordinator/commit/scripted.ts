@@ -42,7 +42,7 @@ export class Scripted {
     };
     const log = {
       record: async ({ protocol }) => void this.#answer(`record ${protocol}`),
-      count: () => void this.#answer('confirm'),
+      confirm: () => void this.#answer('confirm'),
       settle: async (_, committed) => void this.#answer(committed ? 'settle' : 'remove'),
       describeWorkAt: (database) => `${database}.write`,
     };
@@ -105,7 +105,7 @@ export class Scripted {
       attemptTable,
       clock: systemClock,
       mode: 'normal-commit',
-      bulletin: async () => ({ livingEpochs: [1], highestEpoch: 1, settled: [] }),
+      watermarks: async () => ({ livingEpochs: [1], highestEpoch: 1, settled: [] }),
       onAttached() {},
     });
   }

@@ -58,7 +58,7 @@ test('the smallest and the largest keys and values are kept, and larger ones ref
   expect(await codeOf(() => store.get(bytes(`${key}.`)))).toBe('bad-input');
   expect(await codeOf(() => store.scan(bytes(''), bytes('z'), NaN))).toBe('bad-input');
   expect(await codeOf(() => transaction.rollBackTo(1e9))).toBe('bad-input');
-  const prepareData = Buffer.alloc(limits.nativeNoteBytes + 1);
+  const prepareData = Buffer.alloc(limits.nativePrepareBytes + 1);
   expect(await codeOf(() => transaction.prepare(prepareData))).toBe('bad-input');
   await transaction.put(bytes(''), new Uint8Array(0));
   await transaction.put(bytes(key), bytes(value));

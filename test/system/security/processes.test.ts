@@ -4,7 +4,11 @@ import { join } from 'node:path';
 import { connect } from '../../../client/connect.js';
 import { dialAgent } from '../../../proto/dial.js';
 import { balances, bankProject, readText, transfer } from '../../cli/bank-project.js';
-import { addressRecords, longRunningProject, startWaiting } from '../../cli/long-running-project.js';
+import {
+  addressRecords,
+  longRunningProject,
+  startWaiting,
+} from '../../cli/long-running-project.js';
 import { freeAddresses, killAll, runCli, runCliJson } from '../../support/cli.js';
 import { startServer, writeProject } from '../../support/cli.js';
 import { until } from '../../support/wait.js';
