@@ -29,8 +29,8 @@ const host = {
 
 const config = new Config();
 const plan = await planAgents(config, host);
-const seat = await openEmbedded({ config, plan, duty: 'embedded', host, turn: undefined });
-const mongrel = new Client({ calls: async () => seat.calls });
+const opened = await openEmbedded({ config, plan, role: 'embedded', host, projectLock: undefined });
+const mongrel = new Client({ calls: async () => opened.calls });
 await mongrel.define(readFileSync('spec.tasl', 'utf8'));
 
 const start = (id, name, args) => mongrel.submit(name, { run: id, ...args }, { id });

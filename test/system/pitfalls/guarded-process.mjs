@@ -64,7 +64,7 @@ const library = guardLibrary(readLibrary({ steps: Object.fromEntries(steps) }), 
 const agent = createAgent({ ...database, library, host, openEngine: openFaultyEngine });
 const agents = new Map([['east', async () => agent.connect()]]);
 const state = `sqlite:${folder}/state.db`;
-const coordinator = await openCoordinator({ state, agents, host, duty: 'serve' });
+const coordinator = await openCoordinator({ state, agents, host, role: 'serve' });
 const client = new Client({ calls: async () => coordinator.calls, close: coordinator.close });
 
 for (const name of names) {
