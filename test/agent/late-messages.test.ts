@@ -4,7 +4,7 @@ import { openEngine } from '../../engines/registry.js';
 import { readLibrary } from '../../step-libraries/library.js';
 import { Wal } from '../../logger/wal.js';
 import { systemDisk } from '../../host/disk.js';
-import ledgerSteps from '../support/ledger.mjs';
+import ledgerSteps from '../support/ledger-steps.mjs';
 import { attachment, bulletin } from '../support/bulletin.js';
 import { allEngineKinds, describeOn, testOn, type EngineKind } from '../support/databases.js';
 import { temporaryFolder } from '../support/folders.js';

@@ -3,7 +3,7 @@ import { pino } from 'pino';
 import { createAgent } from '../../agent/open.js';
 import { readLibrary } from '../../step-libraries/library.js';
 import { limits } from '../../values/limits.js';
-import ledgerSteps from '../support/ledger.mjs';
+import ledgerSteps from '../support/ledger-steps.mjs';
 import { Cluster } from '../support/cluster.js';
 import { attachment } from '../support/bulletin.js';
 import { testHost } from '../support/host.js';

@@ -7,7 +7,7 @@ import { latch } from '../support/cluster.js';
 import { temporaryFolder } from '../support/folders.js';
 import { testHost } from '../support/host.js';
 import { createLedger } from '../support/ledger.js';
-import ledgerSteps from '../support/ledger.mjs';
+import ledgerSteps from '../support/ledger-steps.mjs';
 import { until } from '../support/wait.js';
 
 const library = readLibrary(ledgerSteps);

@@ -12,7 +12,7 @@ import type { NamedPoint } from '../../host/points.js';
 import type { AgentCalls, Connection } from '../../proto/services.js';
 import { readLibrary } from '../../step-libraries/library.js';
 import { MongrelError } from '../../values/errors.js';
-import ledger from './ledger.mjs';
+import ledger from './ledger-steps.mjs';
 import { temporaryFolder } from './folders.js';
 import { testHost } from './host.js';
 

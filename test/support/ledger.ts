@@ -1,8 +1,8 @@
-/** Databases for the steps in ledger.mjs. */
+/** Databases for the steps in ledger-steps.mjs. */
 import { fileURLToPath } from 'node:url';
 import { createDatabase, type EngineKind, type TestDatabase } from './databases.js';
 
-export const ledgerFile = fileURLToPath(new URL('ledger.mjs', import.meta.url));
+export const ledgerFile = fileURLToPath(new URL('ledger-steps.mjs', import.meta.url));
 export const opening = 1000;
 
 const serial: Record<EngineKind, string> = {

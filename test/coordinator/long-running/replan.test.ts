@@ -15,7 +15,7 @@ const spec = `interaction go(tag: text) {
 }`;
 
 const steps = `
-import ledger from ${JSON.stringify(new URL('../../support/ledger.mjs', import.meta.url).href)};
+import ledger from ${JSON.stringify(new URL('../../support/ledger-steps.mjs', import.meta.url).href)};
 export default { steps: { ...ledger.steps, tip: { ...ledger.steps.refund, retriable: true } } };`;
 
 describe('a run that re-plans', () => {

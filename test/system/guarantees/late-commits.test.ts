@@ -2,7 +2,7 @@
 import { systemClock } from '../../../host/clock.js';
 import { limits } from '../../../values/limits.js';
 import { startRelay } from '../../engines/relay.js';
-import ledger from '../../support/ledger.mjs';
+import ledger from '../../support/ledger-steps.mjs';
 import { Cluster, type ClusterOptions } from '../../support/cluster.js';
 import { describeOn, type EngineKind } from '../../support/databases.js';
 import { createLedgers, transferSpec } from '../../support/ledger.js';
