@@ -57,7 +57,7 @@ for (const kind of ['sqlite', 'postgres'] as const) {
 
       const next = await open(state);
       expect([next.installation, next.epoch > store.epoch]).toEqual([store.installation, true]);
-      expect(await next.run(id)).toEqual(runOf(store, id).run);
+      expect(await next.run(id)).toEqual({ ...runOf(store, id).run, waitsJson: null });
       expect(await next.run('a\0')).toBeUndefined();
       expect(await next.plan((await next.definition('go'))!)).toEqual(plan.plan);
       expect(await next.unsettledAttempts()).toEqual(['a']);
@@ -70,7 +70,10 @@ for (const kind of ['sqlite', 'postgres'] as const) {
       const store = await open(await newState(kind));
       const query = JSON.stringify(Array.from({ length: 3000 }, Math.random));
       await store.createRun(runOf(store, 'r'));
-      await store.park('r', { reason: 'w', wakeAtMs: 90, subscriptions: [{ query, seen: '1' }] });
+      const [waits, subscriptions] = [[{ path: '/0' }], [{ query, seen: '1' }]];
+      await store.park('r', { reason: 'w', waits, wakeAtMs: 90, subscriptions });
+      expect((await store.run('r'))?.waitsJson).toBe(JSON.stringify(waits));
+      expect(await store.entries('r')).toEqual([]);
       expect([await store.dueRuns(89), await store.dueRuns(90)]).toEqual([[], ['r']]);
       expect([await store.nextWakeMs(0), await store.nextWakeMs(90)]).toEqual([90, undefined]);
       expect(await store.subscribedQueries()).toEqual([query]);

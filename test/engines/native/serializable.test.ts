@@ -1,7 +1,7 @@
 /** Random concurrent transactions, in rounds that are small enough to try every serial order. */
 import type { DataAccess, Engine, LocalTransaction } from '../../../engines/engine.js';
 import { openWithScheduler } from '../../../engines/native/engine.js';
-import { nobody, type Scheduler } from '../../../engines/native/schedulers/scheduler.js';
+import { noBlockers, type Scheduler } from '../../../engines/native/schedulers/scheduler.js';
 import { hasCode } from '../../../values/errors.js';
 import { afterThisTest, forever, newOwner, open } from '../harness.js';
 import { nativeKinds, nativeUrl } from '../native-fixture.js';
@@ -133,7 +133,7 @@ test.each(nativeKinds)('%s gives only serializable histories', async (kind) => {
 });
 
 test('a scheduler that grants everything fails the same check', async () => {
-  const grant = () => nobody;
+  const grant = () => noBlockers;
   const ignore = (): void => undefined;
   const lax: Scheduler = {
     family: 'graph',

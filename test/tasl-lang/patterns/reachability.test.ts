@@ -3,7 +3,7 @@ import { Tokens } from '../../../coordinator/interpreter/tokens.js';
 import { bit, analyzeReachability, type Edge } from '../../../tasl-lang/patterns/reachability.js';
 import { seededRandom, testSeed } from '../../support/random.js';
 
-const random = seededRandom(testSeed('pattern ways'));
+const random = seededRandom(testSeed('pattern reachability'));
 const states = [...'abcdefgh'];
 const start = ['a', 'b'];
 const keyOf = (marked: Iterable<string>) => [...marked].sort().join('');
@@ -49,28 +49,33 @@ function search(arcs: readonly Edge[]) {
 }
 
 const samples = Array.from({ length: 3000 }, randomArcs).map((arcs) => {
-  const ways = analyzeReachability({ start, arcs }, { spend: () => undefined });
-  return { arcs, ways, truth: search(arcs) };
+  const reachability = analyzeReachability({ start, arcs }, { spend: () => undefined });
+  return { arcs, reachability, truth: search(arcs) };
 });
 const sound = samples.filter(({ truth }) => !truth.collides);
 
 test('finds exactly the collisions, the endings and the arcs that can start', () => {
   const wrong = samples.filter(
-    ({ ways, truth }) => (ways.collision !== undefined) !== truth.collides,
+    ({ reachability, truth }) => (reachability.collision !== undefined) !== truth.collides,
   );
   expect(wrong).toEqual([]);
   expect(sound.length).toBeGreaterThan(500);
-  for (const { ways, truth } of sound) {
-    expect(new Set(ways.endings.map((ending) => keyOf(ending.states)))).toEqual(truth.endings);
-    expect(new Set(ways.outsets.keys())).toEqual(new Set(truth.always.keys()));
+  for (const { reachability, truth } of sound) {
+    expect(new Set(reachability.endings.map((ending) => keyOf(ending.states)))).toEqual(
+      truth.endings,
+    );
+    expect(new Set(reachability.entryFacts.keys())).toEqual(new Set(truth.always.keys()));
   }
 });
 
 test('misses no arcs that run at once, and counts on nothing that may not have run', () => {
-  for (const { ways, truth } of sound) {
-    const lists = (a: number, b: number) => (ways.outsets.get(a)!.beside & bit(b)) !== 0n;
+  for (const { reachability, truth } of sound) {
+    const lists = (a: number, b: number) =>
+      (reachability.entryFacts.get(a)!.beside & bit(b)) !== 0n;
     expect(truth.together.filter(([a, b]) => !lists(a, b) && !lists(b, a))).toEqual([]);
-    const hopeful = [...truth.always].filter(([a, done]) => ways.outsets.get(a)!.set & ~done);
+    const hopeful = [...truth.always].filter(
+      ([a, done]) => reachability.entryFacts.get(a)!.set & ~done,
+    );
     expect(hopeful).toEqual([]);
   }
 });
