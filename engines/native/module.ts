@@ -1,4 +1,3 @@
-import { systemDisk as disk } from '../../host/disk.js';
 import type { EngineModule } from '../module.js';
 import { parseNativeUrl, resolveNativeUrl, splitNativeUrl } from './url.js';
 
@@ -17,6 +16,8 @@ export const nativeModule: EngineModule = {
   diagnose: async (options) => (await import('./diagnose.js')).diagnose(options),
   openDryRun: async (options) => (await import('./dry-run.js')).openDryRun(options),
   openScratch: async (options) => (await import('./scratch.js')).openScratch(options),
-  copyFiles: async (from, to, host) =>
-    (await import('./store/copy.js')).copyStore({ from, to, disk, host }),
+  copyFiles: async (from, to, host) => {
+    const { systemDisk: disk } = await import('../../host/disk.js');
+    await (await import('./store/copy.js')).copyStore({ from, to, disk, host });
+  },
 };

@@ -16,12 +16,12 @@ function optionsFor(url: string): EngineOptions {
   return { url, poolSize: 1, lockTimeoutMs: 10_000, host: testHost() };
 }
 
-test('resolving a URL loads no driver, nor any other package', () => {
+test('resolving a URL loads no driver, and no package but the one that suggests spellings', () => {
   const script = `
     import { createRequire } from 'node:module';
     import { engineModules, resolveUrl } from './dist/engines/registry.js';
     const cache = createRequire(process.cwd() + '/').cache;
-    const packages = () => Object.keys(cache).filter((path) => path.includes('node_modules')).length;
+    const packages = () => Object.keys(cache).filter((path) => /node_modules.(?!fastest)/.test(path)).length;
     for (const { exampleUrl } of engineModules) resolveUrl(exampleUrl, '/');
     const afterResolving = packages();
     await import('pg');
