@@ -1,4 +1,5 @@
 /** A session in the agent's own process ends as `Connection` in proto/services.ts says. */
+import { setImmediate as nextTick } from 'node:timers/promises';
 import { createAgent, type Agent, type AgentOptions } from '../../agent/open.js';
 import { openEngine } from '../../engines/registry.js';
 import { readLibrary } from '../../step-libraries/library.js';
@@ -55,7 +56,7 @@ test('a commit whose session closes is rejected at once, and still takes effect'
   const decided = session.calls.decide({ branch: 'a', lone: true }).catch((error) => error);
   await held.reached;
   session.close();
-  const answer = await Promise.race([decided, new Promise(setImmediate)]);
+  const answer = await Promise.race([decided, nextTick()]);
   held.release();
   expect(answer).toMatchObject({ code: 'outcome-unknown' });
   await until('the branch has ended', async () => (await agent.stats()).open === 0);
@@ -75,10 +76,10 @@ test('closing the agent waits for its database to open and close, though the cal
   const attached = session.calls.attach(attachment()).catch((error) => error);
   await opening.reached;
   const closed = agent.close().then(() => 'closed');
-  const answer = await Promise.race([attached, new Promise(setImmediate)]);
+  const answer = await Promise.race([attached, nextTick()]);
   opening.release();
   await closing.reached;
-  const early = await Promise.race([closed, new Promise(setImmediate)]);
+  const early = await Promise.race([closed, nextTick()]);
   closing.release();
   expect(answer).toMatchObject({ code: 'outcome-unknown' });
   expect([early, await closed]).toEqual([undefined, 'closed']);
