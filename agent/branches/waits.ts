@@ -10,8 +10,13 @@ export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'
   // A lock report is costly, and under load the coordinator's calls are slow with nobody blocked.
   // Half of the coordinator's threshold, since a call reaches the engine later than it was sent.
   const slowBeforeMs = host.clock.now() - limits.deadlockSuspicionMs / 2;
-  const mayWait = manager.branches().some((branch) => mayWaitSince(branch, slowBeforeMs));
-  const reported = mayWait ? await engine.lockWaits(compensationLog.id) : [];
+  const asked = manager.branches();
+  const mayWait = asked.some((branch) => mayWaitSince(branch, slowBeforeMs));
+  const report = mayWait ? await engine.lockWaits(compensationLog.id) : [];
+  // The report may still show a victim's interrupted step. Another coordinator would take that for a
+  // deadlock in which only its own transaction can be chosen.
+  const stopped = new Set(asked.filter(hasStoppedWaiting).map(({ id }) => id));
+  const reported = report?.filter(({ waiter }) => !stopped.has(waiter));
   const branches = manager.branches();
   const admitted = branches.filter((branch) => branch.isAdmitted);
   const awaitingAdmission = branches.filter((branch) => branch.activity.busy && !branch.isAdmitted);
@@ -29,6 +34,10 @@ export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'
 /** Whether it may have been waiting inside the engine since then: in a step, or for the ticket. */
 function mayWaitSince({ activity, state }: Branch, thenMs: number): boolean {
   return (activity.busy || state === 'voted') && activity.sinceMs <= thenMs;
+}
+
+function hasStoppedWaiting({ activity, state }: Branch): boolean {
+  return !activity.busy && (state === 'working' || state === 'rollbackOnly' || state === 'ended');
 }
 
 /**
