@@ -31,6 +31,7 @@ export interface AgentOptions extends OrderSettings {
   readonly directory: string;
   readonly poolSize?: number | undefined;
   readonly lockTimeoutMs?: number | undefined;
+  readonly timezone?: string | undefined;
   readonly pollMs?: number | undefined;
   /** Whether applications may start runs by inserting into `mongrel_outbox`. */
   readonly outbox?: boolean | undefined;
@@ -120,7 +121,8 @@ async function openAgent(options: AgentOptions): Promise<OpenAgent> {
   let engine: Engine | undefined;
   try {
     const daemon = new CompensationDaemon(wal, { directory, disk, host });
-    engine = await (options.openEngine ?? openEngine)({ url, poolSize, lockTimeoutMs, host, disk });
+    const engineOptions = { url, poolSize, lockTimeoutMs, timezone: options.timezone, host, disk };
+    engine = await (options.openEngine ?? openEngine)(engineOptions);
     const binding = { database: name, directory, daemon, engine };
     await verifyLogBinding(binding);
     const enforcer = createEnforcer(options, { engine, owner: daemon.id, host, lockTimeoutMs });

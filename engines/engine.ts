@@ -20,6 +20,8 @@ export interface EngineOptions {
   readonly url: string;
   readonly poolSize: number;
   readonly lockTimeoutMs: number;
+  /** The sessions' time zone: `UTC`, which is the default, `server`, or a zone's name. */
+  readonly timezone?: string | undefined;
   readonly host: Host;
   /** Where the native engine keeps its files, if not on the system's disk. */
   readonly disk?: Disk | undefined;

@@ -17,7 +17,14 @@ import { ConfigDocument, type KeyPath } from './document.js';
 import { readConsoleHosts, readTracing, type TracingSettings } from './monitoring.js';
 import { Reader, ifReadable } from './reader.js';
 import { SecuritySettings } from './security.js';
-import { readAddress, readChoice, readFlag, readRetention, readWholeNumber } from './settings.js';
+import {
+  readAddress,
+  readChoice,
+  readFlag,
+  readRetention,
+  readTimezone,
+  readWholeNumber,
+} from './settings.js';
 import { substituteVariables } from './settings.js';
 import { readShape, type RawConfig, type RawDatabase, type RawSecurity } from './shape.js';
 import { isStateOnServer, readStateFile, resolveStateUrl } from './state-url.js';
@@ -45,6 +52,7 @@ export interface DatabaseSettings extends OrderSettings {
   readonly directory: string;
   readonly poolSize: number | undefined;
   readonly lockTimeoutMs: number | undefined;
+  readonly timezone: string | undefined;
   readonly pollMs: number | undefined;
   readonly outbox: boolean | undefined;
 }
@@ -225,6 +233,7 @@ export class Config {
       directory: this.logDirectory(name),
       poolSize: whole('pool', largestPool),
       lockTimeoutMs: whole('lockTimeoutMs', longestLockTimeoutMs),
+      timezone: this.#reader.optional([...path, 'timezone'], raw.timezone, readTimezone),
       pollMs: this.#reader.optional([...path, 'pollMs'], raw.pollMs, (text) =>
         readWholeNumber(text, longestPollMs, shortestPollMs),
       ),

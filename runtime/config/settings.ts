@@ -75,6 +75,23 @@ export function readRetention(text: string): number {
   );
 }
 
+/** Gives `UTC`, `server`, or a zone's name as it was written, since servers know more aliases. */
+export function readTimezone(text: string): string {
+  const keyword = ['UTC', 'server'].find((each) => each.toLowerCase() === text.toLowerCase());
+  if (keyword !== undefined) return keyword;
+  if (/^[A-Za-z][\w+/-]*$/.test(text) && isKnownZone(text)) return text;
+  throw bad('unknown time zone', "write UTC, server, or a zone's name such as Europe/Berlin");
+}
+
+function isKnownZone(timeZone: string): boolean {
+  try {
+    new Intl.DateTimeFormat('en', { timeZone });
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 export function readWholeNumber(text: string, largest: number, smallest = 1): number {
   const number = /^\d+$/.test(text) ? Number(text) : -1;
   if (number >= smallest && number <= largest) return number;

@@ -55,6 +55,7 @@ const databaseShape = z.strictObject({
   agent: z.preprocess(addressAsMap, agentShape).optional(),
   pool: z.string().optional(),
   lockTimeoutMs: z.string().optional(),
+  timezone: z.string().optional(),
   pollMs: z.string().optional(),
   outbox: z.string().optional(),
   ticket: z.string().optional(),

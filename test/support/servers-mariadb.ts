@@ -1,13 +1,7 @@
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import mysql from 'mysql2/promise';
 import { freePort } from './ports.js';
-import { startServer, type Server } from './servers-process.js';
-
-function findProgram(name: string): string | undefined {
-  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
-  return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
-}
+import { findProgram, startServer, type Server } from './servers-process.js';
 
 export function hasMariadb(): boolean {
   return findProgram('mariadbd') !== undefined && findProgram('mariadb-install-db') !== undefined;
@@ -43,7 +37,8 @@ export function startMariadb(flags: string[] = []): Promise<Server> {
   });
 }
 
-function serving(folder: string, port: number): string[] {
+/** The flags that MariaDB and MySQL share. */
+export function serving(folder: string, port: number): string[] {
   return [
     '--bind-address=127.0.0.1',
     `--port=${port}`,

@@ -1,9 +1,9 @@
 /** What every private database server shares: a folder, a user, and a certain end. */
 import { execFile, execFileSync, spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { chownSync, closeSync, mkdtempSync, openSync, readFileSync } from 'node:fs';
+import { chownSync, closeSync, existsSync, mkdtempSync, openSync, readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import { childrenOf, signalAll } from './servers-tree.js';
 import { until } from './wait.js';
@@ -32,6 +32,11 @@ export interface Launch {
   readonly stopSignal: 'QUIT' | 'KILL';
   /** Rejects until the server takes connections. */
   probe(): Promise<void>;
+}
+
+export function findProgram(name: string): string | undefined {
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
+  return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
 }
 
 /** Database servers refuse to run as root. */

@@ -4,6 +4,7 @@ import { createPostgresTemplate, type PostgresSettings } from './servers-postgre
 import type { Server } from './servers-process.js';
 
 export { hasMariadb, startMariadb } from './servers-mariadb.js';
+export { hasMysql, startMysql } from './servers-mysql.js';
 export { startPostgres } from './servers-postgres.js';
 export type { Server } from './servers-process.js';
 
