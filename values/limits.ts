@@ -47,6 +47,30 @@ export const limits = {
   connectTimeoutMs: 5000,
   /** A gRPC peer is pinged this often, and has this long to answer. */
   keepaliveMs: 10_000,
+  /** On a session with an agent it has this long, since a step may hold the thread that answers. */
+  agentPingAnswerMs: 35_000,
+  /** An agent's thread that runs no timer for this long was held, which its timeouts do not count. */
+  heldThreadMs: 1000,
+  /** How long a line of diagnostics waits for a reader that has stopped, before it is lost. */
+  logReaderMs: 2000,
+  /** How often a process looks whether a read of its own has dropped its lock on a file. */
+  lockCheckMs: 1000,
+  /** How often the files with tokens and certificates are looked at. A change must last for two looks. */
+  credentialsCheckMs: 500,
+  /**
+   * Wrong tokens from one address: so many at once, and then one in each interval. A caller whose
+   * turn is further off than the longest wait, which is within `connectTimeoutMs`, is refused.
+   */
+  wrongTokens: { burst: 20, intervalMs: 100, longestWaitMs: 3000 },
+  /** The addresses with wrong tokens, and the connections with right ones, that a listener remembers. */
+  rememberedCallers: 10_000,
+  /**
+   * What may be on its way to a peer, and so ahead of a vote or a heartbeat. At a round trip of
+   * 70 ms it lets about 10 MB through in a second.
+   */
+  windowBytes: 1024 * 1024,
+  /** A call or a reply above this size travels in parts of this size, which others may overtake. */
+  partBytes: 64 * 1024,
   /** Shorter ones could be guessed, and longer ones may not fit in a header. */
   tokenLength: { shortest: 16, longest: 1024 },
   /** Unanswered calls of one kind on a client's session. Twice the default of runs in flight. */
@@ -67,6 +91,8 @@ export const limits = {
   spanExportMs: 2000,
   /** Replies that a peer has not read. Beyond this, nothing more is read from it. */
   unsentBytes: 4 * 1024 * 1024,
+  /** The same at an agent, where the next call may be a vote: the largest results of four full pools. */
+  agentUnsentBytes: 256 * 1024 * 1024,
   /** How often a client with several coordinators asks each that it uses for a sign of life. */
   heartbeatMs: 500,
   /** After this long without one, it turns to the next. */
