@@ -1,6 +1,7 @@
-import { destination, pino, type Logger } from 'pino';
+import { pino, type Logger } from 'pino';
 import { MongrelError } from '../values/errors.js';
 import { suggestName } from '../values/suggest.js';
+import { LogOutput } from './log-output.js';
 
 const levels = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 
@@ -15,5 +16,5 @@ export function createLog(defaultLevel: LogLevel): Logger {
       hint: suggestName(level, levels),
     });
   }
-  return pino({ level, base: { pid: process.pid } }, destination({ fd: 2, sync: true }));
+  return pino({ level, base: { pid: process.pid } }, new LogOutput());
 }
