@@ -1,7 +1,6 @@
 #!/usr/bin/env node
 import { MongrelError } from '../values/errors.js';
-import { guardProcess } from '../runtime/guard/process.js';
-import { runCommandLine } from './program.js';
+import { requireSupportedNode } from './node-version.js';
 import { exitCodeOfError, exitCodes, type ExitCode } from './terminal/exit-codes.js';
 import { flushOutput, printError, setUpOutput } from './terminal/output.js';
 
@@ -23,12 +22,18 @@ const optionWords = words.includes('--') ? words.slice(0, words.indexOf('--')) :
 setUpOutput({ json: optionWords.includes('--json') });
 
 process.on('uncaughtException', crash);
-guardProcess();
 process.on('beforeExit', () => {
   crash(new MongrelError('internal', 'the command was waiting for something that cannot happen'));
 });
 
 try {
+  requireSupportedNode(process.versions.node);
+  // Loaded only now, since another version of Node.js may fail on them with no word of the cause.
+  const [{ guardProcess }, { runCommandLine }] = await Promise.all([
+    import('../runtime/guard/process.js'),
+    import('./program.js'),
+  ]);
+  guardProcess();
   await exit(await runCommandLine(words));
 } catch (error) {
   printError(error);
