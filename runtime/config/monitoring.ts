@@ -11,7 +11,8 @@ export interface TracingSettings {
 }
 
 export function readTracing(reader: Reader, { tracing }: RawConfig): TracingSettings | undefined {
-  if (tracing === undefined) return undefined;
+  const isDisabled = process.env['OTEL_SDK_DISABLED']?.trim().toLowerCase() === 'true';
+  if (tracing === undefined || isDisabled) return undefined;
   return {
     endpoint: reader.read(['tracing', 'endpoint'], tracing.endpoint, readEndpoint),
     sample: reader.optional(['tracing', 'sample'], tracing.sample, readShare) ?? 1,

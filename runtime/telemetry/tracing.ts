@@ -4,11 +4,11 @@
  * The ids of a trace and of parent spans are digests of the ids that Mongrel has anyway. So nothing
  * is sent along or stored, and a run stays one trace across restarts, coordinators and months.
  */
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash, randomBytes, randomUUID } from 'node:crypto';
 import { ROOT_CONTEXT, SpanKind, SpanStatusCode, TraceFlags, trace } from '@opentelemetry/api';
 import type { Span, SpanOptions, Tracer } from '@opentelemetry/api';
 import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-http';
-import { resourceFromAttributes } from '@opentelemetry/resources';
+import { detectResources, envDetector, resourceFromAttributes } from '@opentelemetry/resources';
 import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { TraceIdRatioBasedSampler, type SpanExporter } from '@opentelemetry/sdk-trace-base';
 import type { Logger } from 'pino';
@@ -40,7 +40,12 @@ export class Tracing implements Observer {
     const exporter = new OTLPTraceExporter({ url: endpoint, timeoutMillis: limits.spanExportMs });
     const batching = { maxQueueSize: limits.queuedSpans, scheduledDelayMillis: spanBatchDelayMs };
     this.#provider = new BasicTracerProvider({
-      resource: resourceFromAttributes({ 'service.name': service, 'process.pid': process.pid }),
+      // OTEL_SERVICE_NAME and OTEL_RESOURCE_ATTRIBUTES come before these.
+      resource: resourceFromAttributes({
+        'service.name': service,
+        'service.instance.id': randomUUID(),
+        'process.pid': process.pid,
+      }).merge(detectResources({ detectors: [envDetector] })),
       sampler: new TraceIdRatioBasedSampler(sample),
       idGenerator: {
         generateTraceId: () => this.#ids.traceId,

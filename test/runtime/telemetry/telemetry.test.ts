@@ -26,7 +26,14 @@ const collector = createServer(async (request, response) => {
   for (const { resource, scopeSpans } of ((await json(request)) as any).resourceSpans) {
     const service = valuesOf(resource)['service.name'];
     const sent = scopeSpans.flatMap((scope: any) => scope.spans);
-    spans.push(...sent.map((span: any) => ({ ...span, ...valuesOf(span), service })));
+    spans.push(
+      ...sent.map((span: any) => ({
+        ...span,
+        ...valuesOf(span),
+        service,
+        resource: valuesOf(resource),
+      })),
+    );
   }
   response.writeHead(request.url === '/v1/traces' ? 200 : 404).end('{}');
 });
@@ -181,6 +188,23 @@ test('an embedded run sends its spans before it exits, unless it is not sampled'
   }
   expect(pathsOf('sample-0')).toEqual([]);
   expect(pathsOf('sample-1')).toContain('run transfer > transaction move > step west.deposit');
+});
+
+test("OpenTelemetry's variables name the service, or turn tracing off", async () => {
+  const cwd = project({ endpoint });
+  const named = {
+    OTEL_SERVICE_NAME: 'payments',
+    OTEL_RESOURCE_ATTRIBUTES: 'service.name=no,zone=a%20b',
+  };
+  for (const [id, env] of Object.entries({ named, off: { OTEL_SDK_DISABLED: 'TRUE' } })) {
+    expect((await runCli(['run', ...transfer('1.00'), '--id', id], { cwd, env })).code).toBe(0);
+  }
+  expect(pathsOf('off')).toEqual([]);
+  expect(spans.find((span) => span['mongrel.run'] === 'named').resource).toMatchObject({
+    'service.name': 'payments',
+    'service.instance.id': expect.stringMatching(/^[\da-f-]{36}$/),
+    zone: 'a b',
+  });
 });
 
 test('a collector that is away holds no run up', async () => {
