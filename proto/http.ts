@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import * as http from 'node:http';
 import * as https from 'node:https';
 import type { AddressInfo } from 'node:net';
+import { trustIntermediates } from '../host/authorities.js';
 import { MongrelError, messageOf } from '../values/errors.js';
 import { parseAddress, withoutBrackets } from './address.js';
 import { protectionOf, refuseExposure, type Guard } from './security.js';
@@ -30,5 +31,10 @@ export async function serveHttp(
 function createServer({ tls }: Guard): http.Server {
   if (tls === undefined) return http.createServer();
   const { cert, key, clientCa } = tls;
-  return https.createServer({ cert, key, ca: clientCa, requestCert: clientCa !== undefined });
+  return https.createServer({
+    cert,
+    key,
+    ca: clientCa && trustIntermediates(clientCa),
+    requestCert: clientCa !== undefined,
+  });
 }

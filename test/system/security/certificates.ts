@@ -18,6 +18,11 @@ const recipes = {
   misnamed: [...signedBy('ca'), ...leaf('DNS:localhost')],
   client: [...signedBy('ca'), ...leaf('DNS:client.test')],
   stranger: [...signedBy('other-ca'), ...leaf('DNS:client.test')],
+  /** Two intermediate authorities under one root, and a certificate from each. */
+  ours: signedBy('ca'),
+  theirs: signedBy('ca'),
+  'our-host': [...signedBy('ours'), ...leaf('IP:127.0.0.1')],
+  'their-host': [...signedBy('theirs'), ...leaf('IP:127.0.0.1')],
 };
 
 export type Holder = keyof typeof recipes;
