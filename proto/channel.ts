@@ -3,16 +3,21 @@ import { isIP } from 'node:net';
 import { checkServerIdentity } from 'node:tls';
 import { Client, credentials, status } from '@grpc/grpc-js';
 import type { ChannelCredentials, ServiceError } from '@grpc/grpc-js';
+import { trustIntermediates } from '../host/authorities.js';
 import { MongrelError } from '../values/errors.js';
 import { parseAddress, withoutBrackets } from './address.js';
-import { channelOptions } from './definitions.js';
+import { channelOptions, type ServiceName } from './definitions.js';
 import type { CallerTls } from './security.js';
 
-export function openChannel(address: string, tls: CallerTls | undefined): Client {
+export function openChannel(
+  address: string,
+  tls: CallerTls | undefined,
+  name: ServiceName = 'Coordinator',
+): Client {
   const host = withoutBrackets(parseAddress(address).host);
   const secured = tls === undefined ? credentials.createInsecure() : verifying(host, tls);
   return new Client(`dns:${address}`, secured, {
-    ...channelOptions,
+    ...channelOptions(name),
     // A shared connection would bring its own back-off along, and delay a reconnection.
     'grpc.use_local_subchannel_pool': 1,
     'grpc.enable_channelz': 0,
@@ -26,11 +31,16 @@ export function openChannel(address: string, tls: CallerTls | undefined): Client
 
 function verifying(host: string, { ca, identity, acceptsAnyName }: CallerTls): ChannelCredentials {
   const bytes = (pem?: string): Buffer | null => (pem === undefined ? null : Buffer.from(pem));
-  return credentials.createSsl(bytes(ca), bytes(identity?.key), bytes(identity?.cert), {
-    rejectUnauthorized: true,
-    checkServerIdentity: (_announced, certificate) =>
-      acceptsAnyName === true ? undefined : checkServerIdentity(host, certificate),
-  });
+  return credentials.createSsl(
+    bytes(ca && trustIntermediates(ca)),
+    bytes(identity?.key),
+    bytes(identity?.cert),
+    {
+      rejectUnauthorized: true,
+      checkServerIdentity: (_announced, certificate) =>
+        acceptsAnyName === true ? undefined : checkServerIdentity(host, certificate),
+    },
+  );
 }
 
 /** Why a session did not open. gRPC tells of a failed connection only in words. */

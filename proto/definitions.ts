@@ -24,13 +24,16 @@ export interface Service {
   readonly kinds: readonly string[];
 }
 
-export const channelOptions: ChannelOptions = {
-  'grpc.max_receive_message_length': limits.messageBytes,
-  'grpc.max_send_message_length': limits.messageBytes,
-  // A peer that is frozen or cut off closes nothing, so only a ping can end its session.
-  'grpc.keepalive_time_ms': limits.keepaliveMs,
-  'grpc.keepalive_timeout_ms': limits.keepaliveMs,
-};
+/** For both ends of a connection. A coordinator may have an agent, and its steps, in its process. */
+export function channelOptions(name: ServiceName): ChannelOptions {
+  return {
+    'grpc.max_receive_message_length': limits.messageBytes,
+    'grpc.max_send_message_length': limits.messageBytes,
+    // A peer that is frozen or cut off closes nothing, so only a ping can end its session.
+    'grpc.keepalive_time_ms': limits.keepaliveMs,
+    'grpc.keepalive_timeout_ms': name === 'Agent' ? limits.agentPingAnswerMs : limits.keepaliveMs,
+  };
+}
 
 const services = new Map<ServiceName, Service>();
 

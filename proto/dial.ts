@@ -57,7 +57,7 @@ async function dial<Calls>(name: ServiceName, target: Target): Promise<Session<C
   const { token, tls } = credentials;
   if (token !== undefined) headers.set('authorization', authorizationOf(token));
   const service = loadService(name);
-  const session = new Session<Calls>(openChannel(address, tls), service, headers, peer);
+  const session = new Session<Calls>(openChannel(address, tls, name), service, headers, peer);
   const timer = setTimeout(() => session.close(), timeoutMs);
   try {
     await session.heartbeat();

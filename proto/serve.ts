@@ -2,6 +2,7 @@
 import { Metadata, Server, ServerCredentials, ServerInterceptingCall, status } from '@grpc/grpc-js';
 import type { ServerInterceptor, StatusObject, UntypedServiceImplementation } from '@grpc/grpc-js';
 import type { handleUnaryCall } from '@grpc/grpc-js';
+import { trustIntermediates } from '../host/authorities.js';
 import { MongrelError, asMongrelError, explain, type ErrorCode } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import { Keyring, authorize, type Role } from './access.js';
@@ -127,7 +128,7 @@ async function listen(
   refuseExposure(address, protectionOf(guard));
   const { host } = parseAddress(address);
   // Channelz stays on: without it the server keeps no list of its sessions, and cannot cut them.
-  const server = new Server({ ...channelOptions, interceptors: [requireToken(keyring)] });
+  const server = new Server({ ...channelOptions(name), interceptors: [requireToken(keyring)] });
   server.addService(loadService(name).methods, implementation);
   addHealth(server, `mongrel.v1.${name}`, isServing);
   addReflection(server, name);
@@ -146,7 +147,8 @@ async function listen(
 
 function serverCredentials({ tls }: Guard): ServerCredentials {
   if (tls === undefined) return ServerCredentials.createInsecure();
-  const clientCa = tls.clientCa === undefined ? null : Buffer.from(tls.clientCa);
+  const clientCa =
+    tls.clientCa === undefined ? null : Buffer.from(trustIntermediates(tls.clientCa));
   const identity = { cert_chain: Buffer.from(tls.cert), private_key: Buffer.from(tls.key) };
   return ServerCredentials.createSsl(clientCa, [identity], clientCa !== null);
 }

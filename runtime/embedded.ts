@@ -8,6 +8,7 @@ import type { Credentials } from '../proto/security.js';
 import type { AgentCalls, Connector } from '../proto/services.js';
 import type { Config } from './config/config.js';
 import { loadSteps } from './config/steps-source.js';
+import { withAgentClock } from './guard/agent-clock.js';
 import { guardLibrary } from './guard/library.js';
 import { startTelemetry } from './telemetry/telemetry.js';
 import { opening } from '../host/cleanup.js';
@@ -68,7 +69,7 @@ export function openEmbedded(options: EmbeddedOptions): Promise<CoordinatorHandl
         const { dialAgent } = await import('../proto/dial.js');
         agents.set(name, () => dialAgent(source.address, source.credentials));
       } else {
-        const agent = source(host);
+        const agent = source(withAgentClock(host, cleanup));
         cleanup.add(() => agent.close());
         agents.set(name, () => Promise.resolve(agent.connect()));
       }

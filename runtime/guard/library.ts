@@ -32,7 +32,10 @@ export function guardLibrary(library: Library, database: GuardedDatabase, log: L
     };
     return {
       ...step,
-      run: (db, args) => runGuarded(begin(args), step, db, args),
+      run(db, args) {
+        const call = begin(args);
+        return watchdog.runStep(() => runGuarded(call, step, db, args));
+      },
       undo: guardUndo(step, begin),
     };
   };

@@ -17,21 +17,29 @@ let lastCount = 0;
 /** Added up from ticks, so that a process that was suspended does not look stuck. */
 let silentMs = 0;
 let suspect: CallIdentity | undefined;
-let isAsking = false;
+/** The ticks for which a question has been unanswered. Undefined while there is none. */
+let unansweredTicks: number | undefined;
 
 setInterval(() => {
   const count = Atomics.load(heartbeat, 0);
   silentMs = count === lastCount ? silentMs + heartbeatMs : 0;
   lastCount = count;
   if (silentMs === 0) suspect = undefined;
-  if (silentMs > stuckAfterMs && !isAsking) void investigate(count);
+  if (unansweredTicks !== undefined) unansweredTicks += 1;
+  else if (silentMs > stuckAfterMs) void investigate(count);
 }, heartbeatMs);
 
-/** The same call must be seen twice: it may only have started after something else blocked the thread. */
+/**
+ * The same call must be seen twice: it may only have resumed after something else blocked the thread.
+ * But a late answer means that the thread was outside JavaScript, as in one long SQLite statement, and
+ * it names the step that this returned to. That step's session is lost, so it would run again for ever.
+ */
 async function investigate(count: number): Promise<void> {
-  isAsking = true;
+  unansweredTicks = 0;
   const running = await askMainThread();
-  isAsking = false;
+  const isLate = unansweredTicks > 1;
+  unansweredTicks = undefined;
+  if (running !== undefined && isLate) endProcess(running);
   if (running === undefined || Atomics.load(heartbeat, 0) !== count) return;
   if (JSON.stringify(running) === JSON.stringify(suspect)) endProcess(running);
   suspect = running;

@@ -2,11 +2,12 @@
  * A step that loops without yielding stops every timer, the step limit's included. So a second
  * thread watches a heartbeat. watchdog-thread.ts is that thread.
  */
+import { setTimeout as pause } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { scopes } from './scope.js';
 
 export interface WatchdogConfig {
-  /** One counter, which goes up while the event loop runs. */
+  /** One counter, which goes up while the event loop runs, and when a step starts. */
   readonly heartbeat: Int32Array;
   readonly heartbeatMs: number;
   readonly stuckAfterMs: number;
@@ -20,23 +21,44 @@ const symbolName = 'mongrel.runningStep';
 
 export class Watchdog {
   readonly #stuckAfterMs: number;
+  readonly #heartbeatMs: number;
+  readonly #heartbeat = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
+  #loopRanAtMs = 0;
   #thread: Worker | undefined;
 
   constructor(stuckAfterMs: number) {
     this.#stuckAfterMs = stuckAfterMs;
+    this.#heartbeatMs = stuckAfterMs / heartbeatsPerLimit;
+  }
+
+  /**
+   * Steps can follow each other with no turn of the event loop between them. Each has the whole limit
+   * to itself, and after a long one the loop runs first, so that the process answers its pings.
+   */
+  runStep<T>(step: () => Promise<T>): Promise<T> {
+    if (performance.now() - this.#loopRanAtMs > 2 * this.#heartbeatMs) {
+      return pause(this.#heartbeatMs / 10).then(() => this.runStep(step));
+    }
+    Atomics.add(this.#heartbeat, 0, 1);
+    return step();
   }
 
   /** Called before each step, so that a process that runs none pays for no thread. */
   start(): void {
     if (this.#thread !== undefined) return;
     const config: WatchdogConfig = {
-      heartbeat: new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)),
-      heartbeatMs: this.#stuckAfterMs / heartbeatsPerLimit,
+      heartbeat: this.#heartbeat,
+      heartbeatMs: this.#heartbeatMs,
       stuckAfterMs: this.#stuckAfterMs,
       runningStepExpression: `globalThis[Symbol.for('${symbolName}')]()`,
     };
     Object.defineProperty(globalThis, Symbol.for(symbolName), { value: runningStep });
-    setInterval(() => Atomics.add(config.heartbeat, 0, 1), config.heartbeatMs).unref();
+    const beat = (): void => {
+      this.#loopRanAtMs = performance.now();
+      Atomics.add(this.#heartbeat, 0, 1);
+    };
+    beat();
+    setInterval(beat, this.#heartbeatMs).unref();
     const script = new URL('watchdog-thread.js', import.meta.url);
     this.#thread = new Worker(script, { workerData: config, execArgv: [] });
     this.#thread.on('error', (error) => {

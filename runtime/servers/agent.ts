@@ -7,6 +7,7 @@ import { inContext, messageOf } from '../../values/errors.js';
 import type { Config, DatabaseSettings } from '../config/config.js';
 import type { TracingSettings } from '../config/monitoring.js';
 import { loadSteps } from '../config/steps-source.js';
+import { withAgentClock } from '../guard/agent-clock.js';
 import { guardLibrary } from '../guard/library.js';
 import { opening } from '../../host/cleanup.js';
 import { agentReadings } from '../telemetry/readings.js';
@@ -78,7 +79,7 @@ export function startAgent(
     const agent = createAgent({
       ...settings,
       library: guardLibrary(library, settings, host.log),
-      host: telemetry.host,
+      host: withAgentClock(telemetry.host, cleanup),
     });
     cleanup.add(() => agent.close());
     await agent.open();

@@ -1,5 +1,6 @@
 // A guarded process with one agent and its coordinator. It runs the interactions that it is given,
 // each under its own name as the id, and prints how they ended.
+import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { guardLibrary } from '../../../dist/runtime/guard/library.js';
@@ -33,6 +34,11 @@ const bodies = {
   async loop(db) {
     await db.get('key');
     for (;;);
+  },
+  async outsideJavaScript(db) {
+    await db.get('key');
+    execFileSync('sleep', [String((5 * stuckAfterMs) / 1000)]);
+    await pause(stuckAfterMs);
   },
   async awaitingLoop(db) {
     for (;;) await db.get('key');

@@ -98,7 +98,14 @@ describe('in a guarded process', () => {
     expect(stderr).toContain('a bug in Mongrel');
   });
 
-  test.each(['loop', 'awaitingLoop'])(
+  test('steps that hold the thread in turn all finish, and the event loop runs between them', async () => {
+    const cwd = temporaryFolder();
+    const args = [join(packageRoot, 'test/system/pitfalls/consecutive-steps.mjs'), cwd];
+    const exit = await spawnProcess(process.execPath, args, { cwd }).exit;
+    expect(exit).toMatchObject({ code: 0, stdout: '0,1,2\n' });
+  });
+
+  test.each(['loop', 'awaitingLoop', 'outsideJavaScript'])(
     '%s ends one process, and then only its run',
     async (name) => {
       const folder = temporaryFolder();
