@@ -23,16 +23,16 @@ type ClientOf<Interactions extends Described<Interactions>> = [Interactions] ext
  */
 export function connect<Interactions extends Described<Interactions> = never>(
   addresses: string | readonly string[],
-  options?: ConnectOptions,
+  options?: ConnectOptions | (() => ConnectOptions),
 ): Promise<ClientOf<Interactions>>;
 // `ReturnType` reads the last overload.
 export function connect(
   addresses: string | readonly string[],
-  options?: ConnectOptions,
+  options?: ConnectOptions | (() => ConnectOptions),
 ): Promise<Mongrel>;
 export async function connect(
   addresses: string | readonly string[],
-  options?: ConnectOptions,
+  options?: ConnectOptions | (() => ConnectOptions),
 ): Promise<Mongrel> {
   return (await import('./client/connect.js')).connect(addresses, options);
 }

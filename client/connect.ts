@@ -9,18 +9,18 @@ import type { ConnectOptions, Mongrel } from './types.js';
 /** The package's `connect`. */
 export async function connect(
   addresses: string | readonly string[],
-  options: ConnectOptions = {},
+  options: ConnectOptions | (() => ConnectOptions) = {},
 ): Promise<Mongrel> {
   if (![addresses].flat().every((each: unknown) => typeof each === 'string')) {
     throw new MongrelError('bad-input', 'connect takes an address, or a list of addresses');
   }
   // Loaded here so that a command that runs embedded does not pay for gRPC.
   const { dialCoordinator } = await import('../proto/dial.js');
-  const { readConnectOptions } = await import('./options.js');
-  const credentials = readConnectOptions(options);
+  const { credentialsFrom } = await import('./options.js');
+  const credentials = credentialsFrom(options);
   const [first = '', ...others] = parseAddresses(addresses);
   if (others.length === 0) {
-    return new Client(await redialling(() => dialCoordinator(first, credentials)));
+    return new Client(await redialling(() => dialCoordinator(first, credentials())));
   }
   const coordinators = await connectToSeveral([first, ...others], credentials);
   return new Client({
@@ -31,15 +31,15 @@ export async function connect(
 
 export async function connectToSeveral(
   addresses: readonly string[],
-  credentials: Credentials,
+  credentials: () => Credentials,
 ): Promise<Coordinators> {
   const { dialCoordinator } = await import('../proto/dial.js');
   const { refuseTokenInClear } = await import('../proto/security.js');
   const { connectToAny } = await import('./failover.js');
   // Now, and not on the day that the others fail.
-  for (const address of addresses) refuseTokenInClear(address, credentials);
+  for (const address of addresses) refuseTokenInClear(address, credentials());
   return connectToAny(
-    addresses.map((address) => (timeoutMs) => dialCoordinator(address, credentials, timeoutMs)),
+    addresses.map((address) => (timeoutMs) => dialCoordinator(address, credentials(), timeoutMs)),
   );
 }
 

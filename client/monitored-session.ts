@@ -1,5 +1,5 @@
 /** A session with one coordinator of several, which notices when that one falls silent. */
-import { sleep, systemClock } from '../host/clock.js';
+import { sleep, systemClock, type Cancel } from '../host/clock.js';
 import type { CallKind } from '../proto/calls.js';
 import type { CoordinatorSession } from '../proto/dial.js';
 import type { CoordinatorCalls } from '../proto/services.js';
@@ -66,13 +66,27 @@ export class MonitoredSession {
   async #sendHeartbeats(): Promise<void> {
     while (true) {
       await sleep(systemClock, limits.heartbeatMs, this.#ended.signal);
-      // In two steps: if this process was the one that stalled, it reads the answer in between.
-      let cancel = systemClock.after(limits.silenceMs / 2, () => {
-        cancel = systemClock.after(limits.silenceMs / 2, () => this.#markSilent());
-      });
-      await this.#session.heartbeat().finally(() => cancel());
+      await this.#session.heartbeat().finally(this.#watchForSilence());
       this.#isSilent = false;
     }
+  }
+
+  /**
+   * Whatever arrives is a sign of life, since the heartbeat's answer may be behind it. Silence takes
+   * two looks: if this process was the one that stalled, it reads what has come in between.
+   */
+  #watchForSilence(): Cancel {
+    let cancel: Cancel;
+    const lookLater = (quietLooks: number): void => {
+      const { received } = this.#session;
+      cancel = systemClock.after(limits.silenceMs / 2, () => {
+        if (this.#session.received !== received) lookLater(0);
+        else if (quietLooks === 0) lookLater(1);
+        else this.#markSilent();
+      });
+    };
+    lookLater(0);
+    return () => cancel();
   }
 
   #markSilent(): void {

@@ -2,11 +2,31 @@
 import { types } from 'node:util';
 import { checkCertificate, checkIdentity } from '../proto/security.js';
 import type { CallerTls, Credentials } from '../proto/security.js';
-import { MongrelError, inContext } from '../values/errors.js';
+import { MongrelError, inContext, messageOf } from '../values/errors.js';
 import { suggestName } from '../values/suggest.js';
 import { quoted } from '../values/text.js';
 
-export function readConnectOptions(options: unknown): Credentials {
+/** A function is asked again for each connection. If it then fails, its last good answer is used. */
+export function credentialsFrom(options: unknown): () => Credentials {
+  const read = (): Credentials =>
+    readConnectOptions(typeof options === 'function' ? (options as () => unknown)() : options);
+  let credentials = read();
+  let lastCause: string | undefined;
+  if (typeof options !== 'function') return () => credentials;
+  return () => {
+    try {
+      [credentials, lastCause] = [read(), undefined];
+    } catch (error) {
+      const cause = `Mongrel keeps its old credentials: ${messageOf(error)}`;
+      if (cause !== lastCause) process.emitWarning(cause);
+      lastCause = cause;
+    }
+    return credentials;
+  };
+}
+
+function readConnectOptions(options: unknown): Credentials {
+  if (types.isPromise(options)) throw bad('the options must not be a promise');
   const { token, tls, insecure } = fieldsOf(options, 'the options', ['token', 'tls', 'insecure']);
   if (token !== undefined && typeof token !== 'string') throw bad('token must be a string');
   if (insecure !== undefined && typeof insecure !== 'boolean') {

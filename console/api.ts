@@ -1,6 +1,7 @@
 /** `POST /api/KIND`: who is asking, whether they may, and the call. */
 import type { IncomingMessage } from 'node:http';
-import { Keyring, authorize, type Role, type Tokens } from '../proto/access.js';
+import { authorize, type Role } from '../proto/access.js';
+import type { Authenticator } from '../proto/authenticator.js';
 import { Budget } from '../proto/budget.js';
 import { isReadOnlyCall } from '../proto/calls.js';
 import type { CoordinatorCalls } from '../proto/services.js';
@@ -11,20 +12,23 @@ import { jsonReply, type Reply } from './reply.js';
 
 export class Api {
   readonly #handlers: Handlers;
-  readonly #keyring: Keyring;
+  readonly #authenticator: Authenticator;
   /** One for each role, so that readers cannot crowd out an operator. */
   readonly #budgets: Record<Role, Budget> = {
     full: new Budget(limits.consoleCalls),
     'read-only': new Budget(limits.consoleCalls),
   };
 
-  constructor(calls: CoordinatorCalls, tokens: Tokens) {
+  constructor(calls: CoordinatorCalls, authenticator: Authenticator) {
     this.#handlers = handlersOf(calls);
-    this.#keyring = new Keyring(tokens);
+    this.#authenticator = authenticator;
   }
 
   async answer(kind: string, request: IncomingMessage): Promise<Reply> {
-    const role = this.#keyring.authenticate(request.headers.authorization);
+    const role = await this.#authenticator.authenticate(
+      request.headers.authorization,
+      request.socket,
+    );
     // No form can send this type, and no other site's script may without asking first.
     if (!/^application\/json($|;)/i.test(request.headers['content-type'] ?? '')) {
       throw new MongrelError('bad-input', 'the content type must be application/json');
@@ -39,6 +43,8 @@ export class Api {
 
   async #call(kind: Kind, request: IncomingMessage): Promise<Reply> {
     const body = Buffer.concat((await request.toArray()) as Buffer[]);
+    // The body may come long after the headers, and the token may have been revoked in between.
+    authorize(this.#authenticator.roleOf(request.headers.authorization), kind);
     return jsonReply(await this.#handlers[kind](parseBody(body)));
   }
 

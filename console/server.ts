@@ -1,6 +1,7 @@
 /** The web console: a page, and the coordinator's public calls as JSON for that page alone. */
 import type { IncomingMessage } from 'node:http';
 import { parseAddress } from '../proto/address.js';
+import { Authenticator } from '../proto/authenticator.js';
 import { serveHttp } from '../proto/http.js';
 import type { Guard } from '../proto/security.js';
 import type { Listener } from '../proto/serve.js';
@@ -18,12 +19,16 @@ import { replyOfError, send, type Reply } from './reply.js';
 export async function serveConsole(
   address: string,
   calls: CoordinatorCalls,
-  guard: Guard,
+  guard: Guard | Authenticator,
   hostNames: readonly string[] = [],
 ): Promise<Listener> {
   const { host } = parseAddress(address);
-  const origins = new Origins([host, ...hostNames], guard.tls?.cert);
-  const api = new Api(calls, guard);
+  const authenticator = Authenticator.of(guard);
+  const ownOrigins = (): Origins =>
+    new Origins([host, ...hostNames], authenticator.guard.tls?.cert);
+  let origins = ownOrigins();
+  authenticator.onReplace(() => (origins = ownOrigins()));
+  const api = new Api(calls, authenticator);
   const assets = await loadAssets();
   const answer = async (request: IncomingMessage): Promise<Reply> => {
     origins.admit(request);
@@ -36,7 +41,7 @@ export async function serveConsole(
       return asset;
     throw new MongrelError('not-found', 'the console has no such page');
   };
-  return serveHttp(address, guard, (request, response) => {
+  return serveHttp(address, authenticator, (request, response) => {
     void answer(request)
       .catch(replyOfError)
       .then((reply) => send(request, response, reply));

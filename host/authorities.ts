@@ -24,6 +24,10 @@ export function trustIntermediates(pem: string): string {
   });
 }
 
+export function certificatesIn(pem: string): X509Certificate[] {
+  return (pem.match(certificateBlock) ?? []).flatMap((block) => readIfValid(block) ?? []);
+}
+
 export function isInDate({ validFrom, validTo }: X509Certificate): boolean {
   return Date.parse(validFrom) <= Date.now() && Date.now() <= Date.parse(validTo);
 }

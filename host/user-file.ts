@@ -8,11 +8,13 @@ const causes: Readonly<Record<string, string | undefined>> = {
 };
 
 /** The bytes of a file that a user named, for `decodeTextFile`. */
-export function readUserFile(file: string): Buffer {
+export function readUserFile(file: string, shownAs = file): Buffer {
   try {
     return readFileSync(file);
   } catch (error) {
-    const cause = causes[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
-    throw new MongrelError('bad-input', `${file}: ${cause}`);
+    const cause =
+      causes[(error as NodeJS.ErrnoException).code ?? ''] ??
+      messageOf(error).replace(file, shownAs);
+    throw new MongrelError('bad-input', `${shownAs}: ${cause}`);
   }
 }

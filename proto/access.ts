@@ -12,11 +12,17 @@ export interface Tokens {
   readonly readOnlyTokens?: readonly string[] | undefined;
 }
 
-export function authorize(role: Role, kind: string): void {
+/** A caller has no role if its token was revoked after it was let in. */
+export function authorize(role: Role | undefined, kind: string): void {
+  if (role === undefined) throw revoked();
   if (role === 'full' || isReadOnlyCall(kind)) return;
   throw new MongrelError('forbidden', `a read-only token may not call ${kind}`, {
     hint: 'use one of coordinator.tokens',
   });
+}
+
+export function revoked(): MongrelError {
+  return new MongrelError('unauthenticated', 'the token has been revoked');
 }
 
 export class Keyring {
@@ -31,17 +37,23 @@ export class Keyring {
     ];
   }
 
-  /** Takes the value of an `authorization` header. With no tokens to ask for, anyone may call. */
-  authenticate(authorization: string | undefined): Role {
-    if (this.#entries.length === 0) return 'full';
-    const token = /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];
-    if (token === undefined) throw new MongrelError('unauthenticated', 'a token is required');
+  get isEmpty(): boolean {
+    return this.#entries.length === 0;
+  }
+
+  /** Undefined for a token that is wrong or missing. With no tokens to ask for, anyone may call. */
+  roleOf(token: string | undefined): Role | undefined {
+    if (this.isEmpty) return 'full';
+    if (token === undefined) return undefined;
     // Digests have one length, and every one is compared, so the time taken tells nothing.
     const offered = digestOf(token);
-    const match = this.#entries.filter(([digest]) => timingSafeEqual(digest, offered)).at(-1);
-    if (match === undefined) throw new MongrelError('unauthenticated', 'the token is wrong');
-    return match[1];
+    return this.#entries.filter(([digest]) => timingSafeEqual(digest, offered)).at(-1)?.[1];
   }
+}
+
+/** Takes the value of an `authorization` header. */
+export function tokenIn(authorization: string | undefined): string | undefined {
+  return /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];
 }
 
 export function authorizationOf(token: string): string {
@@ -72,6 +84,6 @@ function checkCharacters(token: string): void {
   throw new MongrelError('bad-input', cause, { hint: makeOne });
 }
 
-function digestOf(token: string): Buffer {
+export function digestOf(token: string): Buffer {
   return createHash('sha256').update(token).digest();
 }

@@ -13,13 +13,7 @@ export class Batcher {
     this.#send = send;
   }
 
-  /** Throws for a message over the limit, for which gRPC would end the whole stream. */
-  add(item: Envelope): void {
-    const bytes = sizeBound(item);
-    if (bytes > limits.callBytes) {
-      const limit = `the limit is ${limits.callBytes} bytes`;
-      throw new MongrelError('bad-input', `a message of ${bytes} bytes is too large: ${limit}`);
-    }
+  add(item: Envelope, bytes = checkedSize(item)): void {
     if (this.#items.length === 0) systemClock.endOfTick(() => this.flush());
     this.#items.push(item);
     this.#bytes += bytes;
@@ -34,6 +28,14 @@ export class Batcher {
     this.#bytes = 0;
     this.#send({ items }, bytes);
   }
+}
+
+/** Throws for a message over the limit, for which gRPC would end the whole stream. */
+export function checkedSize(item: Envelope): number {
+  const bytes = sizeBound(item);
+  if (bytes <= limits.callBytes) return bytes;
+  const limit = `the limit is ${limits.callBytes} bytes`;
+  throw new MongrelError('bad-input', `a message of ${bytes} bytes is too large: ${limit}`);
 }
 
 /** A field's tag and length, or its tag and the longest number. */

@@ -5,6 +5,7 @@ import { Client, credentials, status } from '@grpc/grpc-js';
 import type { ChannelCredentials, ServiceError } from '@grpc/grpc-js';
 import { trustIntermediates } from '../host/authorities.js';
 import { MongrelError } from '../values/errors.js';
+import { limits } from '../values/limits.js';
 import { parseAddress, withoutBrackets } from './address.js';
 import { channelOptions, type ServiceName } from './definitions.js';
 import type { CallerTls } from './security.js';
@@ -18,6 +19,7 @@ export function openChannel(
   const secured = tls === undefined ? credentials.createInsecure() : verifying(host, tls);
   return new Client(`dns:${address}`, secured, {
     ...channelOptions(name),
+    'grpc-node.flow_control_window': limits.windowBytes,
     // A shared connection would bring its own back-off along, and delay a reconnection.
     'grpc.use_local_subchannel_pool': 1,
     'grpc.enable_channelz': 0,

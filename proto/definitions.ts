@@ -15,6 +15,7 @@ export interface Envelope {
 
 export interface Batch {
   readonly items: Envelope[];
+  readonly part?: { readonly data: Buffer; readonly isLast: boolean } | null;
 }
 
 export interface Service {

@@ -3,12 +3,13 @@ import { Metadata, type Client, type ClientDuplexStream, type ServiceError } fro
 import { MongrelError, hasCode } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import { authorizationOf } from './access.js';
-import { Batcher } from './batcher.js';
 import { openChannel, whyNotOpened } from './channel.js';
 import { loadService } from './definitions.js';
-import type { Batch, Envelope, Service, ServiceName } from './definitions.js';
+import type { Batch, Envelope, ServiceName } from './definitions.js';
 import { fromFailure, type Failure } from './failure.js';
+import { PartJoiner, offerParts, takesParts } from './parts.js';
 import { refuseTokenInClear, type Credentials } from './security.js';
+import { Sender } from './sender.js';
 import type { AgentCalls, Connection, CoordinatorCalls } from './services.js';
 
 export interface CoordinatorSession extends Connection<CoordinatorCalls> {
@@ -16,6 +17,8 @@ export interface CoordinatorSession extends Connection<CoordinatorCalls> {
   readonly peer: string;
   /** Resolves when the other end has shown that it is reading calls. */
   heartbeat(): Promise<void>;
+  /** How many messages have come, each of which is a sign of life. */
+  readonly received: number;
 }
 
 /** Wrong credentials count as an outage: the run is not at fault, and waits until they are fixed. */
@@ -53,11 +56,10 @@ interface Target {
 async function dial<Calls>(name: ServiceName, target: Target): Promise<Session<Calls>> {
   const { address, peer, credentials, timeoutMs } = target;
   refuseTokenInClear(address, credentials);
-  const headers = new Metadata();
+  const headers = offerParts(new Metadata());
   const { token, tls } = credentials;
   if (token !== undefined) headers.set('authorization', authorizationOf(token));
-  const service = loadService(name);
-  const session = new Session<Calls>(openChannel(address, tls, name), service, headers, peer);
+  const session = new Session<Calls>(openChannel(address, tls, name), name, headers, peer);
   const timer = setTimeout(() => session.close(), timeoutMs);
   try {
     await session.heartbeat();
@@ -67,6 +69,21 @@ async function dial<Calls>(name: ServiceName, target: Target): Promise<Session<C
   } finally {
     clearTimeout(timer);
   }
+}
+
+/** They depend on no earlier call. */
+const independentAgentCalls = new Set(['ping', 'waits', 'sweep']);
+
+/**
+ * Which earlier calls a call may not overtake. A client's all keep their order. At an agent, those of
+ * one branch do, and a large one that others overtake is only as if it had been made later.
+ */
+function sequenceOf(name: ServiceName, call: Envelope): string | undefined {
+  const kind = Object.keys(call).find((key) => key !== 'id');
+  if (kind === undefined) return undefined;
+  if (name === 'Coordinator') return '';
+  if (independentAgentCalls.has(kind)) return undefined;
+  return (call[kind] as { branch?: string }).branch ?? '';
 }
 
 interface PendingCall {
@@ -80,15 +97,18 @@ class Session<Calls> implements Connection<Calls> {
   readonly peer: string;
   /** What ended the stream, unless this end did. */
   error: ServiceError | undefined;
+  received = 0;
   readonly #client: Client;
   readonly #stream: ClientDuplexStream<Batch, Batch>;
-  readonly #batcher: Batcher;
+  readonly #sender: Sender;
+  readonly #joiner: PartJoiner;
   readonly #pending = new Map<number, PendingCall>();
   #announceClosed: () => void = () => undefined;
   #lastId = 0;
   #open = true;
 
-  constructor(client: Client, { session, kinds }: Service, headers: Metadata, peer: string) {
+  constructor(client: Client, name: ServiceName, headers: Metadata, peer: string) {
+    const { session, kinds } = loadService(name);
     this.#client = client;
     this.peer = peer;
     this.closed = new Promise((resolve) => (this.#announceClosed = resolve));
@@ -98,14 +118,23 @@ class Session<Calls> implements Connection<Calls> {
       session.responseDeserialize,
       headers,
     );
-    this.#stream.on('data', (batch: Batch) => batch.items.forEach((item) => this.#receive(item)));
+    this.#joiner = new PartJoiner(session.responseDeserialize);
+    this.#stream.on(
+      'metadata',
+      (reply: Metadata) => (this.#sender.peerTakesParts = takesParts(reply)),
+    );
+    this.#stream.on('data', (batch: Batch) => this.#receiveBatch(batch));
     this.#stream.on('error', (error: ServiceError) => {
       if (this.#open) this.error = error;
       this.close();
     });
     this.#stream.on('end', () => this.close());
-    this.#batcher = new Batcher((batch) => {
-      if (this.#open) this.#stream.write(batch);
+    this.#sender = new Sender({
+      write: (batch, onWritten) => {
+        if (this.#open) this.#stream.write(batch, onWritten);
+      },
+      encode: session.requestSerialize,
+      sequenceOf: (call) => sequenceOf(name, call),
     });
     const methods = kinds.map((kind) => [kind, (request: unknown) => this.#call(kind, request)]);
     this.calls = Object.fromEntries(methods) as Calls;
@@ -133,7 +162,7 @@ class Session<Calls> implements Connection<Calls> {
     return new Promise((resolve, reject) => {
       if (!this.#open) throw new MongrelError('unreachable', `cannot reach ${this.peer}`);
       const id = this.#unusedId();
-      this.#batcher.add(kind === undefined ? { id } : { id, [kind]: request });
+      this.#sender.add(kind === undefined ? { id } : { id, [kind]: request });
       this.#pending.set(id, { resolve, reject });
     });
   }
@@ -142,6 +171,16 @@ class Session<Calls> implements Connection<Calls> {
     do this.#lastId = (this.#lastId + 1) >>> 0;
     while (this.#pending.has(this.#lastId));
     return this.#lastId;
+  }
+
+  #receiveBatch(batch: Batch): void {
+    this.received += 1;
+    try {
+      for (const reply of this.#joiner.itemsOf(batch)) this.#receive(reply);
+    } catch {
+      // Its parts make no batch, so there is no telling which replies are lost.
+      this.close();
+    }
   }
 
   #receive(reply: Envelope): void {

@@ -10,10 +10,12 @@ export interface Identity {
   readonly key: string;
 }
 
+/** With `clientCa`, a caller must show a certificate that it has signed. */
+export type ListenerTls = Identity & { readonly clientCa?: string | undefined };
+
 /** What a listener asks of its callers. */
 export interface Guard extends Tokens {
-  /** With `clientCa`, a caller must show a certificate that it has signed. */
-  readonly tls?: (Identity & { readonly clientCa?: string | undefined }) | undefined;
+  readonly tls?: ListenerTls | undefined;
   readonly insecure?: boolean | undefined;
 }
 
@@ -64,9 +66,15 @@ export function refuseTokenInClear(address: string, { token, tls, insecure }: Cr
   throw new MongrelError('bad-input', cause, { hint: 'turn "tls" on, or set "insecure"' });
 }
 
-/** TLS itself passes over an authority that it cannot read, and then trusts nobody. */
+/**
+ * Gives the first certificate. TLS itself stops at one that it cannot read, as in a file that is half
+ * written, and then trusts none of the rest.
+ */
 export function checkCertificate(pem: string): X509Certificate {
   try {
+    for (const block of pem.split(/(?=-----BEGIN )/)) {
+      if (/^-----BEGIN [A-Z\d ]*CERTIFICATE-/.test(block)) new X509Certificate(block);
+    }
     return new X509Certificate(pem);
   } catch {
     throw new MongrelError('bad-input', 'this is not a certificate in PEM form');

@@ -1,39 +1,34 @@
 /** The answering side: batched sessions, and the coordinator's plain unary calls. */
-import { Metadata, Server, ServerCredentials, ServerInterceptingCall, status } from '@grpc/grpc-js';
-import type { ServerInterceptor, StatusObject, UntypedServiceImplementation } from '@grpc/grpc-js';
-import type { handleUnaryCall } from '@grpc/grpc-js';
-import { trustIntermediates } from '../host/authorities.js';
-import { MongrelError, asMongrelError, explain, type ErrorCode } from '../values/errors.js';
+import type { Metadata, handleUnaryCall } from '@grpc/grpc-js';
+import { MongrelError, explain } from '../values/errors.js';
 import { limits } from '../values/limits.js';
-import { Keyring, authorize, type Role } from './access.js';
-import { parseAddress } from './address.js';
+import { authorize, type Role } from './access.js';
 import { Answerer, type SessionStream } from './answer.js';
+import { Authenticator } from './authenticator.js';
 import { sizeBound } from './batcher.js';
 import { Budget } from './budget.js';
-import { channelOptions, loadService, type ServiceName } from './definitions.js';
-import { addHealth, isHealthMethod, type IsServing } from './health.js';
-import { addReflection } from './reflection.js';
-import { protectionOf, refuseExposure, type Guard } from './security.js';
+import { loadService } from './definitions.js';
+import type { IsServing } from './health.js';
+import { authorizationIn, listen, type Listener } from './listen.js';
+import type { Guard } from './security.js';
 import type { AgentCalls, Connection, CoordinatorCalls } from './services.js';
+import { statusOf } from './status.js';
 
-export interface Listener {
-  /** With the port that was bound, where port 0 was asked for. */
-  readonly address: string;
-  close(): Promise<void>;
-}
+export type { Listener };
 
 type Handlers = Readonly<Record<string, ((request: never) => Promise<unknown>) | undefined>>;
 
-/** An agent has one role, so it takes no read-only tokens. */
+/** An agent has one role, so an authenticator that is given here must have no read-only tokens. */
 export async function serveAgent(
   address: string,
   connect: () => Connection<AgentCalls>,
-  { tokens, tls, insecure }: Guard = {},
+  guard: Guard | Authenticator = {},
   isServing: IsServing = () => true,
 ): Promise<Listener> {
-  const guard = { tokens, tls, insecure };
+  const authenticator =
+    guard instanceof Authenticator ? guard : new Authenticator({ ...guard, readOnlyTokens: [] });
   return listen(
-    { name: 'Agent', address, guard, keyring: new Keyring(guard), isServing },
+    { name: 'Agent', address, authenticator, isServing },
     {
       Session: (stream: SessionStream) => answerCoordinator(stream, connect()),
     },
@@ -54,7 +49,7 @@ function answerCoordinator(stream: SessionStream, connection: Connection<AgentCa
   };
   stream.on('cancelled', end).on('end', end);
   void connection.closed.then(() => stream.end());
-  new Answerer(stream, (kind, request) => {
+  new Answerer(stream, loadService('Agent'), limits.agentUnsentBytes, (kind, request) => {
     if (isOver) throw new MongrelError('unreachable', 'this session has ended');
     let release: () => void;
     try {
@@ -70,32 +65,40 @@ function answerCoordinator(stream: SessionStream, connection: Connection<AgentCa
 export async function serveCoordinator(
   address: string,
   calls: CoordinatorCalls,
-  guard: Guard = {},
+  guard: Guard | Authenticator = {},
   isServing: IsServing = () => true,
 ): Promise<Listener> {
-  const keyring = new Keyring(guard);
+  const authenticator = Authenticator.of(guard);
+  const service = loadService('Coordinator');
+  const roleOf = (metadata: Metadata): Role | undefined =>
+    authenticator.roleOf(authorizationIn(metadata));
   const readers = new Budget(limits.clientCalls);
   const unaryCallers = new Budget(limits.clientCalls);
   // A call may outlive its caller. So readers share one budget, which hanging up does not refill.
-  const admit = (role: Role, own: Budget, kind: string, request: unknown): (() => void) => {
+  const admit = (
+    role: Role | undefined,
+    own: Budget,
+    kind: string,
+    request: unknown,
+  ): (() => void) => {
     authorize(role, kind);
     return (role === 'full' ? own : readers).take(kind, sizeBound(request));
   };
   const unary = (kind: string): handleUnaryCall<unknown, unknown> =>
     answerUnary(async (call) => {
-      const role = roleOf(keyring, call.metadata);
+      const role = roleOf(call.metadata);
       const release = admit(role, unaryCallers, kind, call.request);
       if (role === 'full') call.on('cancelled', release);
       return invoke(calls, kind, call.request).finally(release);
     });
   return listen(
-    { name: 'Coordinator', address, guard, keyring, isServing },
+    { name: 'Coordinator', address, authenticator, isServing },
     {
-      ...Object.fromEntries(loadService('Coordinator').kinds.map((kind) => [kind, unary(kind)])),
+      ...Object.fromEntries(service.kinds.map((kind) => [kind, unary(kind)])),
       Session(stream: SessionStream) {
-        const role = roleOf(keyring, stream.metadata);
+        const role = roleOf(stream.metadata);
         const budget = new Budget(limits.clientCalls);
-        new Answerer(stream, (kind, request) => {
+        new Answerer(stream, service, limits.unsentBytes, (kind, request) => {
           const release = admit(role, budget, kind, request);
           return invoke(calls, kind, request).finally(release);
         });
@@ -108,90 +111,6 @@ async function invoke(handlers: Handlers, kind: string, request: unknown): Promi
   const handler = handlers[kind];
   if (handler === undefined) throw new MongrelError('mismatch', 'unknown kind of call');
   return handler(request as never);
-}
-
-/** How long replies that are on their way get, before the sessions are cut. */
-const lingerMs = 50;
-
-interface Listening {
-  readonly name: ServiceName;
-  readonly address: string;
-  readonly guard: Guard;
-  readonly keyring: Keyring;
-  readonly isServing: IsServing;
-}
-
-async function listen(
-  { name, address, guard, keyring, isServing }: Listening,
-  implementation: UntypedServiceImplementation,
-): Promise<Listener> {
-  refuseExposure(address, protectionOf(guard));
-  const { host } = parseAddress(address);
-  // Channelz stays on: without it the server keeps no list of its sessions, and cannot cut them.
-  const server = new Server({ ...channelOptions(name), interceptors: [requireToken(keyring)] });
-  server.addService(loadService(name).methods, implementation);
-  addHealth(server, `mongrel.v1.${name}`, isServing);
-  addReflection(server, name);
-  const port = await new Promise<number>((resolve, reject) => {
-    server.bindAsync(`dns:${address}`, serverCredentials(guard), (error, bound) => {
-      if (error === null) resolve(bound);
-      else reject(new MongrelError('in-use', `cannot listen on ${address}: ${error.message}`));
-    });
-  });
-  const close = async (): Promise<void> => {
-    await new Promise((resolve) => setTimeout(resolve, lingerMs));
-    server.forceShutdown();
-  };
-  return { address: `${host}:${port}`, close };
-}
-
-function serverCredentials({ tls }: Guard): ServerCredentials {
-  if (tls === undefined) return ServerCredentials.createInsecure();
-  const clientCa =
-    tls.clientCa === undefined ? null : Buffer.from(trustIntermediates(tls.clientCa));
-  const identity = { cert_chain: Buffer.from(tls.cert), private_key: Buffer.from(tls.key) };
-  return ServerCredentials.createSsl(clientCa, [identity], clientCa !== null);
-}
-
-/** Checks the token of every call but those of health, from its headers, before any message is read. */
-function requireToken(keyring: Keyring): ServerInterceptor {
-  return (method, call) => {
-    if (isHealthMethod(method.path)) return new ServerInterceptingCall(call);
-    const onReceiveMetadata = (metadata: Metadata, pass: (metadata: Metadata) => void): void => {
-      try {
-        roleOf(keyring, metadata);
-      } catch (error) {
-        call.sendStatus(statusOf(error));
-        return;
-      }
-      pass(metadata);
-    };
-    return new ServerInterceptingCall(call, { start: (next) => next({ onReceiveMetadata }) });
-  };
-}
-
-function roleOf(keyring: Keyring, metadata: Metadata): Role {
-  return keyring.authenticate(metadata.get('authorization')[0]?.toString());
-}
-
-const grpcStatus: Partial<Record<ErrorCode, status>> = {
-  'bad-input': status.INVALID_ARGUMENT,
-  'not-found': status.NOT_FOUND,
-  unreachable: status.UNAVAILABLE,
-  'outcome-unknown': status.UNKNOWN,
-  overloaded: status.RESOURCE_EXHAUSTED,
-  unauthenticated: status.UNAUTHENTICATED,
-  forbidden: status.PERMISSION_DENIED,
-  mismatch: status.FAILED_PRECONDITION,
-};
-
-function statusOf(thrown: unknown): StatusObject {
-  const { code } = asMongrelError(thrown);
-  const metadata = new Metadata();
-  metadata.set('mongrel-code', code);
-  // The details travel in a header, which peers keep to a few kilobytes.
-  const details = Buffer.from(explain(thrown)).toString('utf8', 0, 2000);
-  return { code: grpcStatus[code] ?? status.INTERNAL, details, metadata };
 }
 
 type UnaryHandler = handleUnaryCall<unknown, unknown>;

@@ -67,7 +67,10 @@ export function openEmbedded(options: EmbeddedOptions): Promise<CoordinatorHandl
     for (const [name, source] of plan) {
       if (typeof source !== 'function') {
         const { dialAgent } = await import('../proto/dial.js');
-        agents.set(name, () => dialAgent(source.address, source.credentials));
+        const { watchAgentCredentials } = await import('./config/live-security.js');
+        const watch = { config, log: host.log, cleanup };
+        const credentials = watchAgentCredentials(watch, name, source.credentials);
+        agents.set(name, () => dialAgent(source.address, credentials()));
       } else {
         const agent = source(withAgentClock(host, cleanup));
         cleanup.add(() => agent.close());

@@ -61,7 +61,7 @@ export const limits = {
    * Wrong tokens from one address: so many at once, and then one in each interval. A caller whose
    * turn is further off than the longest wait, which is within `connectTimeoutMs`, is refused.
    */
-  wrongTokens: { burst: 20, intervalMs: 100, longestWaitMs: 3000 },
+  wrongTokens: { burst: 20, intervalMs: 100, longestWaitMs: 3000, warnEveryMs: 60_000 },
   /** The addresses with wrong tokens, and the connections with right ones, that a listener remembers. */
   rememberedCallers: 10_000,
   /**
@@ -69,8 +69,10 @@ export const limits = {
    * 70 ms it lets about 10 MB through in a second.
    */
   windowBytes: 1024 * 1024,
-  /** A call or a reply above this size travels in parts of this size, which others may overtake. */
-  partBytes: 64 * 1024,
+  /** A call or a reply above this size may be overtaken by smaller ones. */
+  largeCallBytes: 16 * 1024,
+  /** How much of such calls or replies is written at a time. */
+  partBytes: 128 * 1024,
   /** Shorter ones could be guessed, and longer ones may not fit in a header. */
   tokenLength: { shortest: 16, longest: 1024 },
   /** Unanswered calls of one kind on a client's session. Twice the default of runs in flight. */

@@ -68,6 +68,8 @@ const shortestPollMs = 10;
 const longestPollMs = 3_600_000;
 
 export class Config {
+  /** Its absolute path. */
+  readonly file: string;
   /** The folder that paths are relative to. */
   readonly directory: string;
   /** Where Mongrel keeps its own files. */
@@ -87,7 +89,8 @@ export class Config {
     }
     this.#document = new ConfigDocument(file);
     this.#raw = readShape(this.#document);
-    this.directory = dirname(resolve(file));
+    this.file = resolve(file);
+    this.directory = dirname(this.file);
     this.ownDirectory = join(this.directory, '.mongrel');
     this.#agentsDirectory = join(this.ownDirectory, 'agents');
     this.databaseNames = Object.keys(this.#raw.databases).map((key) => key.normalize());

@@ -1,5 +1,5 @@
 /**
- * The keys that protect one listener: `tokens`, `readOnlyTokens`, `tls` and `insecure`. The listener
+ * The keys that protect one listener: its tokens of each role, `tls` and `insecure`. The listener
  * and its callers each read their own, so neither needs the other's secrets.
  */
 import { resolve } from 'node:path';
@@ -14,7 +14,9 @@ import { ifReadable, type Reader } from './reader.js';
 import { readAddress, readFlag } from './settings.js';
 import type { RawSecurity, RawTls } from './shape.js';
 
-type TokenKey = 'tokens' | 'readOnlyTokens';
+const tokenFileKeys = { tokens: 'tokenFile', readOnlyTokens: 'readOnlyTokenFile' } as const;
+
+type TokenKey = keyof typeof tokenFileKeys;
 
 export class SecuritySettings {
   readonly #reader: Reader;
@@ -32,10 +34,11 @@ export class SecuritySettings {
   /** Reads an address of the listener, and refuses one that these settings would leave exposed. */
   readonly readAddress = (text: string): string => {
     const address = readAddress(text);
-    const { tokens, readOnlyTokens, tls } = this.#raw;
+    const { tokens, tokenFile, readOnlyTokens, readOnlyTokenFile, tls } = this.#raw;
     refuseExposure(address, {
       hasTls: tls !== undefined,
-      hasCredentials: (tokens ?? readOnlyTokens ?? tls?.clientCa) !== undefined,
+      hasCredentials:
+        (tokens ?? tokenFile ?? readOnlyTokens ?? readOnlyTokenFile ?? tls?.clientCa) !== undefined,
       insecure: this.insecure(),
     });
     return address;
@@ -73,12 +76,34 @@ export class SecuritySettings {
     );
   }
 
-  #firstToken(key: TokenKey): string | undefined {
-    const raw = this.#raw[key];
-    return this.#tokens(key, Array.isArray(raw) ? raw.slice(0, 1) : raw)[0];
+  /** The files that these settings name, whether or not this process reads them. */
+  files(): string[] {
+    const { tokenFile, readOnlyTokenFile, tls = {} } = this.#raw;
+    return [tokenFile, readOnlyTokenFile, ...Object.values(tls)].flatMap((raw) => {
+      const text = ifReadable(() => this.#reader.optional(this.#path, raw, (each) => each));
+      return text === undefined || isPemText(text) ? [] : [resolve(this.#directory, text)];
+    });
   }
 
-  #tokens(key: TokenKey, raw = this.#raw[key]): string[] {
+  #firstToken(key: TokenKey): string | undefined {
+    const raw = this.#raw[key];
+    return (
+      this.#listedTokens(key, Array.isArray(raw) ? raw.slice(0, 1) : raw)[0] ??
+      this.#filedTokens(key)[0]
+    );
+  }
+
+  #tokens(key: TokenKey): string[] {
+    return [...this.#listedTokens(key, this.#raw[key]), ...this.#filedTokens(key)];
+  }
+
+  #filedTokens(key: TokenKey): string[] {
+    const fileKey = tokenFileKeys[key];
+    const read = (path: string): string[] => readTokenFile(path, this.#directory);
+    return this.#reader.optional([...this.#path, fileKey], this.#raw[fileKey], read) ?? [];
+  }
+
+  #listedTokens(key: TokenKey, raw: RawSecurity[TokenKey]): string[] {
     if (raw === undefined) return [];
     return this.#reader.list([...this.#path, key], raw, (token) => {
       checkStrength(token);
@@ -122,9 +147,30 @@ export class SecuritySettings {
   }
 }
 
+/** Its path is never shown, since a token may have been put in its place. */
+function readTokenFile(path: string, directory: string): string[] {
+  const file = resolve(directory, path);
+  const text = decodeTextFile(readUserFile(file, 'the file of tokens'), 'the file of tokens');
+  const tokens = text
+    .split(/[\r\n,]/)
+    .map((each) => each.trim())
+    .filter((each) => each !== '');
+  if (tokens.length === 0) {
+    throw new MongrelError('bad-input', 'the file has no token', {
+      hint: 'write one on each line',
+    });
+  }
+  tokens.forEach(checkStrength);
+  return tokens;
+}
+
+function isPemText(text: string): boolean {
+  return text.includes('-----BEGIN ');
+}
+
 /** A path, or the PEM text itself, which must never be shown as a path that was not found. */
 export function readPem(text: string, directory: string): string {
-  if (text.includes('-----BEGIN ')) return text;
+  if (isPemText(text)) return text;
   const file = resolve(directory, text);
   return decodeTextFile(readUserFile(file), file);
 }

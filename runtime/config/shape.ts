@@ -25,7 +25,9 @@ const listenerKeys = {
   listen: z.string().optional(),
   metrics: z.string().optional(),
   tokens: oneOrSeveral.optional(),
+  tokenFile: z.string().optional(),
   readOnlyTokens: oneOrSeveral.optional(),
+  readOnlyTokenFile: z.string().optional(),
   tls: z.preprocess(emptyAsMap, tlsShape).optional(),
   insecure: z.string().optional(),
 };
@@ -75,7 +77,7 @@ export type RawDatabase = z.output<typeof databaseShape>;
 export type RawTls = z.output<typeof tlsShape>;
 export type RawSecurity = Pick<
   RawConfig['coordinator'],
-  'tokens' | 'readOnlyTokens' | 'tls' | 'insecure'
+  'tokens' | 'tokenFile' | 'readOnlyTokens' | 'readOnlyTokenFile' | 'tls' | 'insecure'
 >;
 
 const databasesHint = 'under "databases:", give each database a name, and under it url and steps';

@@ -35,7 +35,7 @@ export async function handleAt(
   const [first = '', ...others] = addresses;
   if (others.length === 0) return handleOf(await dial(first, credentials));
   const { connectToSeveral } = await import('../../client/connect.js');
-  return connectToSeveral(addresses, credentials);
+  return connectToSeveral(addresses, () => credentials);
 }
 
 async function handleAmong(

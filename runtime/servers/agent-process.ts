@@ -1,14 +1,12 @@
 /** The process that a Supervisor starts for an agent. It never outlives its parent for long. */
-import { once } from 'node:events';
 import { systemHost } from '../../host/host.js';
 import { createLog } from '../../host/log.js';
 import { toFailure } from '../../proto/failure.js';
 import { loadSteps } from '../config/steps-source.js';
 import { guardProcess } from '../guard/process.js';
 import { retryWhileInUse } from '../project/lock.js';
-import { startAgent, type AgentProcessConfig } from './agent.js';
+import { startAgent, type AgentProcessConfig, type AgentServer } from './agent.js';
 import { keepHeapTight } from './heap.js';
-import type { Server } from './server.js';
 import type { AgentReport } from './supervisor.js';
 
 /** The exit code, which is the same as that of a command whose server cannot be reached. */
@@ -18,7 +16,9 @@ const closeGraceMs = 3000;
 /** The agent of an `up` that was killed may hold the log and the port while it closes. */
 const predecessorWaitMs = closeGraceMs + 1000;
 
-let server: Server | undefined;
+let server: AgentServer | undefined;
+/** The parent sends the configuration again whenever the tokens or certificates in it change. */
+let latest: AgentProcessConfig | undefined;
 let isExiting = false;
 
 function shutDown(): void {
@@ -46,11 +46,19 @@ if (!process.connected) shutDown();
 guardProcess();
 keepHeapTight();
 
+const processConfig = await new Promise<AgentProcessConfig>((resolve) => {
+  process.on('message', (message) => {
+    latest = message as AgentProcessConfig;
+    server?.replaceGuard(latest.guard);
+    resolve(latest);
+  });
+});
+
 try {
-  const [processConfig] = (await once(process, 'message')) as [AgentProcessConfig];
   const host = systemHost(createLog('info'));
   const library = await loadSteps(processConfig.settings.steps);
   server = await retryWhileInUse(predecessorWaitMs, () => startAgent(processConfig, library, host));
+  if (latest !== undefined) server.replaceGuard(latest.guard);
   await report({ address: server.address });
 } catch (error) {
   await report({ failure: toFailure(error) });

@@ -1,10 +1,12 @@
 import { createAgent } from '../../agent/open.js';
 import type { Host } from '../../host/host.js';
+import { Authenticator } from '../../proto/authenticator.js';
 import type { Guard } from '../../proto/security.js';
 import { serveAgent } from '../../proto/serve.js';
 import type { Library } from '../../step-libraries/library.js';
 import { inContext, messageOf } from '../../values/errors.js';
 import type { Config, DatabaseSettings } from '../config/config.js';
+import { watchGuard } from '../config/live-security.js';
 import type { TracingSettings } from '../config/monitoring.js';
 import { loadSteps } from '../config/steps-source.js';
 import { withAgentClock } from '../guard/agent-clock.js';
@@ -12,7 +14,7 @@ import { guardLibrary } from '../guard/library.js';
 import { opening } from '../../host/cleanup.js';
 import { agentReadings } from '../telemetry/readings.js';
 import { startTelemetry } from '../telemetry/telemetry.js';
-import { startMetrics, type MetricsListen } from './metrics.js';
+import { startMetrics } from './metrics.js';
 import { readListenFlag, type ListenFlags, type Server } from './server.js';
 
 /** Plain data. It holds secrets, so it goes to a process over a private channel only. */
@@ -20,8 +22,14 @@ export interface AgentProcessConfig {
   readonly settings: DatabaseSettings;
   readonly listen: string;
   readonly guard: Guard;
-  readonly metrics?: MetricsListen | undefined;
+  /** Asked of its callers while the guard has no token for them. */
+  readonly privateToken?: string | undefined;
+  readonly metrics?: string | undefined;
   readonly tracing?: TracingSettings | undefined;
+}
+
+export interface AgentServer extends Server {
+  replaceGuard(guard: Guard): void;
 }
 
 export function agentProcessConfig(
@@ -30,14 +38,11 @@ export function agentProcessConfig(
   listen: string,
   metricsFlag?: string,
 ): AgentProcessConfig {
-  const guard = config.agentSecurity(name).guard();
-  const address = metricsFlag ?? config.agentMetrics(name);
   return {
     settings: config.database(name),
     listen,
-    // A read-only token is for its metrics alone.
-    guard: { ...guard, readOnlyTokens: [] },
-    metrics: address === undefined ? undefined : { address, guard },
+    guard: config.agentSecurity(name).guard(),
+    metrics: metricsFlag ?? config.agentMetrics(name),
     tracing: config.tracing(),
   };
 }
@@ -60,16 +65,31 @@ export async function startLoneAgent(
     listen,
     readListenFlag(flags, 'metrics', security),
   );
-  return startAgent(processConfig, await loadSteps(processConfig.settings.steps), host);
+  const library = await loadSteps(processConfig.settings.steps);
+  return opening(async (cleanup) => {
+    const server = await startAgent(processConfig, library, host);
+    cleanup.add(() => server.close());
+    const watch = { config, log: host.log, cleanup };
+    watchGuard(watch, name, processConfig.guard, (guard) => server.replaceGuard(guard));
+    return { ...server, close: cleanup.run };
+  });
 }
 
 export function startAgent(
-  { settings, listen, guard, metrics, tracing }: AgentProcessConfig,
+  { settings, listen, guard, privateToken, metrics, tracing }: AgentProcessConfig,
   library: Library,
   host: Host,
-): Promise<Server> {
+): Promise<AgentServer> {
   const { name } = settings;
-  return opening<Server>(async (cleanup) => {
+  // A read-only token is for its metrics alone.
+  const forCalls = ({ tokens = [], ...rest }: Guard): Guard => ({
+    ...rest,
+    tokens: tokens.length === 0 && privateToken !== undefined ? [privateToken] : tokens,
+    readOnlyTokens: [],
+  });
+  return opening<AgentServer>(async (cleanup) => {
+    const callers = new Authenticator(forCalls(guard), host.log);
+    const scrapers = new Authenticator(guard, host.log);
     const options = {
       service: `mongrel-agent-${name}`,
       tracing,
@@ -86,14 +106,24 @@ export function startAgent(
     const listener = await serveAgent(
       listen,
       () => agent.connect(),
-      guard,
+      callers,
       () => agent.isServing(),
     );
     cleanup.add(() => listener.close());
     host.log.info({ database: name, address: listener.address }, 'agent is listening');
     return {
       address: listener.address,
-      metrics: await startMetrics(metrics, telemetry, () => agentReadings(agent, name), cleanup),
+      metrics: await startMetrics(
+        metrics,
+        scrapers,
+        telemetry,
+        () => agentReadings(agent, name),
+        cleanup,
+      ),
+      replaceGuard(next) {
+        callers.replace(forCalls(next));
+        scrapers.replace(next);
+      },
       drain: (timeMs) => agent.drain(timeMs),
       close: cleanup.run,
     };

@@ -2,8 +2,9 @@
 import type { Host } from '../../host/host.js';
 import { randomToken } from '../../proto/access.js';
 import { localAddress } from '../../proto/address.js';
-import { protectionOf, type Credentials } from '../../proto/security.js';
+import { protectionOf, type Credentials, type Guard } from '../../proto/security.js';
 import type { Config } from '../config/config.js';
+import { watchAgentCredentials, watchGuard, type Watch } from '../config/live-security.js';
 import { anyLoopbackPort, hasFixedPort } from '../config/settings.js';
 import { loadSteps } from '../config/steps-source.js';
 import { opening } from '../../host/cleanup.js';
@@ -19,8 +20,12 @@ import type { AgentProcessInfo, ListenFlags, Server } from './server.js';
 import { Supervisor } from './supervisor.js';
 
 interface Child {
+  readonly name: string;
   readonly supervisor: Supervisor;
+  /** These two are as the configuration has them. */
+  readonly guard: Guard;
   readonly credentials: Credentials;
+  readonly privateToken: string | undefined;
 }
 
 export async function startCluster(
@@ -39,7 +44,8 @@ export async function startCluster(
     cleanup.add(async () => {
       await Promise.all(children.map(({ supervisor }) => supervisor.stop()));
     });
-    const started = await Promise.all(children.map(startChild));
+    const watch = { config, log: host.log, cleanup };
+    const started = await Promise.all(children.map((child) => startChild(child, watch)));
     const agents = new Map(started.map(([{ database }, endpoint]) => [database, endpoint]));
     const coordinator = await startCoordinator(
       { config, processConfig, agents, host, slot: 0 },
@@ -58,24 +64,24 @@ async function prepareChild(config: Config, name: string, host: Host): Promise<C
     config.agentListen(name) ?? anyLoopbackPort,
   );
   await loadSteps(processConfig.settings.steps);
-  let { guard } = processConfig;
-  let credentials = config.agentCredentials(name);
+  const { listen, guard } = processConfig;
   // Other processes may dial an agent on a fixed port, with the configured credentials. Any other
   // agent is dialled by this process alone, so it can be given a token that nobody else knows.
-  if (!hasFixedPort(processConfig.listen) && !protectionOf(guard).hasCredentials) {
-    const token = randomToken();
-    guard = { ...guard, tokens: [token] };
-    credentials = { ...credentials, token };
-  }
-  // The port is known to be its own child's. The certificate has the name that other machines use.
-  const tls = credentials.tls && { ...credentials.tls, acceptsAnyName: true };
-  return {
-    supervisor: new Supervisor({ ...processConfig, guard }, host),
-    credentials: { ...credentials, tls },
-  };
+  const { hasCredentials } = protectionOf({ ...guard, readOnlyTokens: [] });
+  const privateToken = hasFixedPort(listen) || hasCredentials ? undefined : randomToken();
+  const supervisor = new Supervisor({ ...processConfig, privateToken }, host);
+  return { name, supervisor, guard, credentials: config.agentCredentials(name), privateToken };
 }
 
-async function startChild(child: Child): Promise<[AgentProcessInfo, AgentEndpoint]> {
-  const info = await child.supervisor.start();
-  return [info, { address: localAddress(info.address), credentials: child.credentials }];
+async function startChild(child: Child, watch: Watch): Promise<[AgentProcessInfo, AgentEndpoint]> {
+  const { name, supervisor, privateToken } = child;
+  watchGuard(watch, name, child.guard, (guard) => supervisor.replaceGuard(guard));
+  const configured = watchAgentCredentials(watch, name, child.credentials);
+  const credentials = (): Credentials => {
+    const { token = privateToken, tls, insecure } = configured();
+    // The port is known to be its own child's. The certificate has the name that other machines use.
+    return { token, tls: tls && { ...tls, acceptsAnyName: true }, insecure };
+  };
+  const info = await supervisor.start();
+  return [info, { address: localAddress(info.address), credentials }];
 }

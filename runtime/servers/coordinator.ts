@@ -2,12 +2,14 @@ import { hostname } from 'node:os';
 import { openCoordinator, type Coordinator } from '../../coordinator/open.js';
 import type { Host } from '../../host/host.js';
 import { localAddress, parseAddress } from '../../proto/address.js';
+import { Authenticator } from '../../proto/authenticator.js';
 import { dialAgent } from '../../proto/dial.js';
 import type { Credentials, Guard } from '../../proto/security.js';
 import { serveCoordinator } from '../../proto/serve.js';
 import type { AgentCalls, Connector } from '../../proto/services.js';
 import { explain } from '../../values/errors.js';
 import type { Config, CoordinatorSettings } from '../config/config.js';
+import { watchAgentCredentials, watchGuard } from '../config/live-security.js';
 import type { TracingSettings } from '../config/monitoring.js';
 import { defaultListen, hasFixedPort } from '../config/settings.js';
 import { recordAddress } from '../project/address-record.js';
@@ -16,7 +18,7 @@ import { takeFreeSlot, waitForProjectLock } from '../project/lock.js';
 import type { Reading } from '../telemetry/metrics.js';
 import { coordinatorReadings } from '../telemetry/readings.js';
 import { startTelemetry } from '../telemetry/telemetry.js';
-import { startMetrics, type MetricsListen } from './metrics.js';
+import { startMetrics } from './metrics.js';
 import { readListenFlag, urlOf, type ListenFlags, type Server } from './server.js';
 
 /** Lets commands that are running embedded finish. */
@@ -43,7 +45,7 @@ interface CoordinatorProcessConfig {
   readonly listen: string;
   readonly guard: Guard;
   readonly console: { readonly address: string; readonly hosts: string[] } | undefined;
-  readonly metrics: MetricsListen | undefined;
+  readonly metrics: string | undefined;
   readonly tracing: TracingSettings | undefined;
 }
 
@@ -62,7 +64,7 @@ export function coordinatorProcessConfig(
     listen,
     guard,
     console: page === undefined ? undefined : { address: page, hosts: config.consoleHosts() },
-    metrics: metrics === undefined ? undefined : { address: metrics, guard },
+    metrics,
     tracing: config.tracing(),
   };
 }
@@ -91,24 +93,30 @@ export function startLoneCoordinator(
   flags: ListenFlags = {},
 ): Promise<Server> {
   const processConfig = coordinatorProcessConfig(config, flags);
-  const agents = new Map<string, AgentEndpoint>();
+  const configured = new Map<string, { address: string; credentials: Credentials }>();
   for (const [name, address] of agentAddresses(config, processConfig.listen)) {
     if (address === undefined || !hasFixedPort(address)) {
       const cause = `the coordinator needs an "agent" address for ${name}, with a port other than 0`;
       const hint = 'add a line such as "agent: 127.0.0.1:7401", or use "mongrel up"';
       throw config.agentError(name, cause, hint);
     }
-    agents.set(name, { address, credentials: config.agentCredentials(name) });
+    configured.set(name, { address, credentials: config.agentCredentials(name) });
   }
   return opening(async (cleanup) => {
     const slot = await holdSlot(config, cleanup);
+    const watch = { config, log: host.log, cleanup };
+    const agents = new Map<string, AgentEndpoint>();
+    for (const [name, { address, credentials }] of configured) {
+      agents.set(name, { address, credentials: watchAgentCredentials(watch, name, credentials) });
+    }
     return startCoordinator({ config, processConfig, agents, host, slot }, cleanup);
   });
 }
 
 export interface AgentEndpoint {
   readonly address: string;
-  readonly credentials: Credentials;
+  /** Asked for at each connection. */
+  readonly credentials: () => Credentials;
 }
 
 interface CoordinatorOptions {
@@ -137,16 +145,22 @@ export async function startCoordinator(
   });
   cleanup.add(() => coordinator.close());
   const isServing = (): boolean => coordinator.isServing();
-  const listener = await serveCoordinator(listen, coordinator.calls, guard, isServing);
+  const authenticator = new Authenticator(guard, host.log);
+  const listener = await serveCoordinator(listen, coordinator.calls, authenticator, isServing);
   cleanup.add(() => listener.close());
   const { address } = listener;
   cleanup.add(recordAddress(config, { address: localAddress(address) }, host, slot));
   host.log.info({ address }, 'coordinator is listening');
   const read = (): Promise<Reading[]> => coordinatorReadings(coordinator);
+  const urls = {
+    console: await startConsole(processConfig, authenticator, coordinator, host, cleanup),
+    metrics: await startMetrics(metrics, authenticator, telemetry, read, cleanup),
+  };
+  const watch = { config, log: host.log, cleanup };
+  watchGuard(watch, undefined, guard, (next) => authenticator.replace(next));
   return {
     address,
-    console: await startConsole(processConfig, coordinator, host, cleanup),
-    metrics: await startMetrics(metrics, telemetry, read, cleanup),
+    ...urls,
     attachAll: () => coordinator.attachAll(),
     drain: () => coordinator.drain(),
     close: cleanup.run,
@@ -155,16 +169,17 @@ export async function startCoordinator(
 
 /** Gives the URL, if it is served. */
 async function startConsole(
-  { console: page, guard }: CoordinatorProcessConfig,
+  { console: page }: CoordinatorProcessConfig,
+  authenticator: Authenticator,
   { calls }: Coordinator,
   host: Host,
   cleanup: Cleanup,
 ): Promise<string | undefined> {
   if (page === undefined) return undefined;
   const { serveConsole } = await import('../../console/server.js');
-  const listener = await serveConsole(page.address, calls, guard, page.hosts);
+  const listener = await serveConsole(page.address, calls, authenticator, page.hosts);
   cleanup.add(() => listener.close());
-  const url = urlOf(listener, guard, '/');
+  const url = urlOf(listener, authenticator.guard, '/');
   host.log.info({ url }, 'serving the console');
   return url;
 }
@@ -180,7 +195,7 @@ function connector(database: string, endpoint: AgentEndpoint, host: Host): Conne
   let lastCause: string | undefined;
   return async () => {
     try {
-      const connection = await dialAgent(endpoint.address, endpoint.credentials);
+      const connection = await dialAgent(endpoint.address, endpoint.credentials());
       lastCause = undefined;
       return connection;
     } catch (error) {

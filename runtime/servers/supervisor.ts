@@ -5,6 +5,7 @@ import { backoffMs, type Backoff } from '../../host/backoff.js';
 import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
 import { fromFailure, type Failure } from '../../proto/failure.js';
+import type { Guard } from '../../proto/security.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import type { AgentProcessConfig } from './agent.js';
 import type { AgentProcessInfo } from './server.js';
@@ -40,6 +41,12 @@ export class Supervisor {
     const started = await this.#launch(process.env);
     void this.#keepRunning();
     return started;
+  }
+
+  /** For the running process, and for its successors. */
+  replaceGuard(guard: Guard): void {
+    this.#processConfig = { ...this.#processConfig, guard };
+    this.#child?.process.send(this.#processConfig, () => undefined);
   }
 
   async stop(): Promise<void> {

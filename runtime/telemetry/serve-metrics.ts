@@ -1,7 +1,7 @@
 /** `GET /metrics`, for a token of either role. */
 import type { IncomingMessage } from 'node:http';
 import { sharedCall } from '../../host/shared-call.js';
-import { Keyring } from '../../proto/access.js';
+import { Authenticator } from '../../proto/authenticator.js';
 import { serveHttp } from '../../proto/http.js';
 import type { Guard } from '../../proto/security.js';
 import type { Listener } from '../../proto/serve.js';
@@ -9,18 +9,23 @@ import { explain, hasCode } from '../../values/errors.js';
 
 export function serveMetrics(
   address: string,
-  guard: Guard,
+  guard: Guard | Authenticator,
   render: () => Promise<string>,
 ): Promise<Listener> {
-  const keyring = new Keyring(guard);
+  const authenticator = Authenticator.of(guard);
   // Scrapes that overlap share one reading, so that they cannot pile up on a slow store.
   const read = sharedCall(render);
-  const answer = async ({ headers, method, url = '' }: IncomingMessage): Promise<Answer> => {
-    keyring.authenticate(headers.authorization);
+  const answer = async ({
+    headers,
+    method,
+    socket,
+    url = '',
+  }: IncomingMessage): Promise<Answer> => {
+    await authenticator.authenticate(headers.authorization, socket);
     if (method !== 'GET' || url.split('?')[0] !== '/metrics') return [404, 'GET /metrics\n'];
     return [200, await read()];
   };
-  return serveHttp(address, guard, (request, response) => {
+  return serveHttp(address, authenticator, (request, response) => {
     void answer(request)
       .catch(answerOfError)
       .then(([status, text]) => response.writeHead(status, asText).end(text));
@@ -35,5 +40,6 @@ const asText = {
 };
 
 function answerOfError(error: unknown): Answer {
+  if (hasCode(error, 'overloaded')) return [429, `${explain(error)}\n`];
   return [hasCode(error, 'unauthenticated') ? 401 : 503, `${explain(error)}\n`];
 }

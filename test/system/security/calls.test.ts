@@ -6,6 +6,7 @@ import { loadService, type ServiceName } from '../../../proto/definitions.js';
 import { dialAgent, dialCoordinator } from '../../../proto/dial.js';
 import type { Guard } from '../../../proto/security.js';
 import { serveAgent, serveCoordinator, type Listener } from '../../../proto/serve.js';
+import { limits } from '../../../values/limits.js';
 import { makeCertificates } from './certificates.js';
 
 const { pem, identity } = makeCertificates();
@@ -22,6 +23,8 @@ const services: ServiceName[] = ['Coordinator', 'Agent'];
 let reached: string[];
 let listener: Listener | undefined;
 
+// These tests send wrong tokens by the hundred, which would be slowed.
+beforeAll(() => void Object.assign(limits.wrongTokens, { burst: 1000 }));
 afterEach(() => listener?.close());
 
 async function serve(name: ServiceName, guard: Guard, address = '127.0.0.1:0'): Promise<string> {
