@@ -1,7 +1,7 @@
 /** Calls one step: JSON forms in, JSON forms out, and the user's code in between. */
 import { fromJsonForm, fromStepResult, toJsonForm } from '../values/convert.js';
 import { MongrelError, hasCode, inContext, messageOf } from '../values/errors.js';
-import { encodeJson } from '../values/json.js';
+import { encodeJson, isPlainObject } from '../values/json.js';
 import type { Json, RecordValue } from '../values/types.js';
 import type { StepDatabase } from '../values/step-database.js';
 import type { Library, Step } from './library.js';
@@ -18,9 +18,17 @@ export function findStep(library: Library, name: string): Step {
   throw new MongrelError('step-changed', `the step library no longer has ${name}`);
 }
 
+/** An undo record may be older than the step, and hold null for an argument that it has since lost. */
 export function readArgs(step: Step, args: Json): RecordValue {
+  const type = step.signature.args;
+  const isLost = ([name, value]: [string, unknown]): boolean =>
+    value === null && !Object.hasOwn(type.fields, name);
+  const entries = isPlainObject(args) ? Object.entries(args) : [];
+  const given = entries.some(isLost)
+    ? Object.fromEntries(entries.filter((entry) => !isLost(entry)))
+    : args;
   try {
-    return fromJsonForm(step.signature.args, args, 'args') as RecordValue;
+    return fromJsonForm(type, given, 'args') as RecordValue;
   } catch (error) {
     throw inContext(`the arguments of ${step.name} have changed`, error, 'step-changed');
   }

@@ -21,10 +21,16 @@ interface Source {
 }
 
 const jsonForm: Source = { readScalar: readJsonForm, ignoresExtraFields: false };
+const otherJsonForm: Source = { readScalar: readJsonForm, ignoresExtraFields: true };
 const stepResult: Source = { readScalar: readResult, ignoresExtraFields: true };
 
 export function fromJsonForm(type: ValueType, input: unknown, place: string): Value {
   return read(jsonForm, type, input, place);
+}
+
+/** Gives the JSON form of another type's value. Fields that `type` does not name are left out. */
+export function convertJsonForm(type: ValueType, form: Json, place: string): Json {
+  return toJsonForm(type, read(otherJsonForm, type, form, place));
 }
 
 /** Converts what a step returned. Columns that the type does not name are left out. */

@@ -70,6 +70,16 @@ export function isScalarKind(name: string): name is ScalarKind {
   return (scalarKinds as readonly string[]).includes(name);
 }
 
+const widenings: Partial<Record<string, readonly string[]>> = {
+  int: ['bigint', 'decimal', 'float'],
+  bigint: ['decimal'],
+};
+
+/** Whether both kinds are scalar, and every value of the first is one of the second too. */
+export function scalarWidens(from: string, to: string): boolean {
+  return isScalarKind(from) && (from === to || (widenings[from]?.includes(to) ?? false));
+}
+
 /** Reads a declared type. `place` names it in errors. */
 export function parseDeclaredType(declared: unknown, place: string, depth = 0): ValueType {
   if (depth > limits.valueDepth) {

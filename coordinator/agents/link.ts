@@ -35,6 +35,8 @@ export interface Capabilities {
 export interface AgentSession extends Capabilities {
   readonly link: AgentLink;
   readonly calls: AgentCalls;
+  /** An agent's steps change only when it restarts, which ends the session. */
+  readonly catalog: Catalog;
   /** Mirrors the agent's admission queue, so that transactions queue here while they hold nothing. */
   readonly slots: AdmissionQueue;
   readonly retryLimiters: RetryLimiters;
@@ -149,7 +151,7 @@ export class AgentLink {
     return { calls: connection.calls, catalog: this.catalog };
   }
 
-  async #attach({ calls }: Connected): Promise<AgentSession> {
+  async #attach({ calls, catalog }: Connected): Promise<AgentSession> {
     const { store, attemptTable, clock, mode, watermarks, onAttached } = this.#options;
     const { canPrepare, maxBranches, highestStamp, locks, ordersBySnapshot } = await calls.attach({
       installation: store.installation,
@@ -172,6 +174,7 @@ export class AgentLink {
     const session = {
       link: this,
       calls,
+      catalog,
       generation,
       snapshots,
       ...this.#queues,

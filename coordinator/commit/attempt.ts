@@ -2,6 +2,7 @@ import type { QueueEntry, SnapshotQueue } from '../../host/snapshot-queue.js';
 import type { CancelToken } from '../../host/cancellation.js';
 import type { AgentCalls, AgentReply, AgentRequest } from '../../proto/services.js';
 import type { BranchRole, BranchStart } from '../../proto/services.js';
+import type { Catalog } from '../../values/catalog.js';
 import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { linkTo } from '../agents/link.js';
@@ -91,6 +92,11 @@ export class Attempt {
     const databases = this.#options.participants.map(({ database }) => database);
     const ordered = databases.filter((database) => this.#queueAt(database) !== undefined);
     if (ordered.length >= atLeast) this.#announceTo(ordered);
+  }
+
+  /** The steps that `execute` can call there. */
+  catalogAt(database: string): Catalog {
+    return sessionOf(this.#admission.sessions, database).catalog;
   }
 
   async execute(

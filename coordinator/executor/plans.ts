@@ -7,10 +7,11 @@ import { MongrelError, hasCode } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
-import { formatType, ownField, type RecordType } from '../../values/types.js';
+import { formatType, type RecordType } from '../../values/types.js';
 import { chooseRoles, type Roles } from '../commit/roles.js';
 import { linkTo, type Capabilities } from '../agents/link.js';
 import type { Context } from '../runs/context.js';
+import { incompatibilityOf } from '../interpreter/compatibility.js';
 import { participantsOfTransaction } from '../interpreter/transaction-node.js';
 import { storable, type StoredPlan } from '../state/store.js';
 
@@ -85,13 +86,13 @@ export class Plans {
     return stored;
   }
 
-  /** Refuses a defined plan whose steps are known to have changed, before a run gets stuck on it. */
-  requireCurrent(plan: Plan): void {
-    for (const { database, step, signature } of callsOf(plan.body)) {
-      const { catalog } = linkTo(this.#context, database);
-      if (catalog === undefined || ownField(catalog, step)?.fingerprint === signature.fingerprint)
-        continue;
-      const cause = `${database}.${step} has changed since ${plan.name} was defined`;
+  /** Refuses a defined plan that can no longer call one of its steps, before a run gets stuck on it. */
+  requireCompatible(plan: Plan): void {
+    for (const call of callsOf(plan.body)) {
+      const { catalog } = linkTo(this.#context, call.database);
+      const change = catalog && incompatibilityOf(call, catalog);
+      if (change === undefined) continue;
+      const cause = `${call.database}.${call.step} has changed since ${plan.name} was defined: ${change}`;
       throw new MongrelError('bad-input', cause, { hint: 'define its spec again' });
     }
   }

@@ -8,6 +8,7 @@ import type { Attempt } from '../commit/attempt.js';
 import type { Participant } from '../commit/roles.js';
 import { runTransaction } from '../commit/transaction.js';
 import type { RecordedCall, TransactionEntry } from '../state/entries.js';
+import { asServed } from './compatibility.js';
 import { Excluded, claimCall, queueBehind } from './exclusion-nodes.js';
 import { asFailure } from './failure.js';
 import { wouldEndRun } from './final.js';
@@ -141,9 +142,9 @@ async function execute(
   const { database, step, signature } = call;
   attempt.onEnd(claimCall(run, call, args));
   try {
-    const result = decodeJson(
-      await attempt.execute(database, step, signature.fingerprint, encodeJson(args)),
-    );
+    const served = asServed(call, args, attempt.catalogAt(database));
+    const reply = attempt.execute(database, step, served.fingerprint, encodeJson(served.args));
+    const result = served.readResult(decodeJson(await reply));
     return { database, step, effect: signature.effect, args, result };
   } catch (error) {
     // A refusal is the step's own message to the user, and stays as it was written.

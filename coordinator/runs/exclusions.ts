@@ -6,6 +6,7 @@ import { unlessAborted } from '../../host/clock.js';
 import type { CancelToken } from '../../host/cancellation.js';
 import { MongrelError } from '../../values/errors.js';
 import { canonicalJson } from '../../values/json.js';
+import { ownField } from '../../values/types.js';
 import type { Json, JsonObject, RecordType, ValueType } from '../../values/types.js';
 import { WaitsFor } from '../order/waits-for.js';
 import type { Exclusion } from '../state/entries.js';
@@ -165,7 +166,20 @@ function namesOf({ args }: Exclusion): string {
 }
 
 function valuesOf(args: JsonObject, names: string): string {
-  return canonicalJson(names === '' ? [] : names.split(',').map((name) => args[name]));
+  const values = names === '' ? [] : names.split(',').map((name) => ownField(args, name) ?? null);
+  return canonicalJson(values.map(acrossSignatures));
+}
+
+/**
+ * Two runs may know a step by different signatures. An int is written as the bigint or decimal that
+ * it may have become, and a field that is null as one that has not been added yet.
+ */
+function acrossSignatures(form: Json): Json {
+  if (typeof form === 'number') return String(form);
+  if (typeof form !== 'object' || form === null) return form;
+  if (Array.isArray(form)) return form.map(acrossSignatures);
+  const given = Object.entries(form).filter(([, value]) => value !== null);
+  return Object.fromEntries(given.map(([name, value]) => [name, acrossSignatures(value)]));
 }
 
 function matches(exclusion: Exclusion, use: StepUse): boolean {

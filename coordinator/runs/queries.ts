@@ -12,7 +12,7 @@ import { messageOf } from '../../values/errors.js';
 import { canonicalJson } from '../../values/json.js';
 import { limits } from '../../values/limits.js';
 import type { Json } from '../../values/types.js';
-import { linkTo, type AgentLink, type AgentSession } from '../agents/link.js';
+import type { AgentLink, AgentSession } from '../agents/link.js';
 import type { StateStore } from '../state/store.js';
 
 export interface Subscription {
@@ -25,14 +25,23 @@ interface Known {
   readonly database: string;
   readonly listeners: Set<() => void>;
   latest?: { readonly generation: number; readonly version: number; readonly digest: string };
+  /** Its step has changed, so no run will read it again. */
+  isObsolete?: boolean;
   /** Reads under way. */
   readers: number;
 }
 
 type Key = [database: string, step: string, fingerprint: string, args: Json];
 
-export function queryKey({ database, step, signature }: CallNode, args: Json): string {
-  return canonicalJson([database, step, signature.fingerprint, args] satisfies Key);
+/**
+ * The fingerprint is that of the step as it is served. Once the step changes, the query's polls fail
+ * with `step-changed`. That wakes its runs, which go on under a new key if they can.
+ */
+export function queryKey(
+  { database, step }: CallNode,
+  { fingerprint, args }: { readonly fingerprint: string; readonly args: Json },
+): string {
+  return canonicalJson([database, step, fingerprint, args] satisfies Key);
 }
 
 export class Queries {
@@ -70,11 +79,13 @@ export class Queries {
     }
   }
 
-  async read(query: string): Promise<{ observation: Observation; subscription: Subscription }> {
+  async read(
+    query: string,
+    session: AgentSession,
+  ): Promise<{ observation: Observation; subscription: Subscription }> {
     const known = this.#register(query);
     known.readers += 1;
     try {
-      const session = await linkTo({ links: this.#links }, known.database).attach();
       this.#follow(known.database);
       const observation = await session.link.call('read', toWire(query), session);
       return { observation, subscription: { query, seen: this.#note(observation, session) } };
@@ -133,6 +144,8 @@ export class Queries {
       return digest;
     known.latest = { generation, version, digest };
     if (latest?.digest === digest) return digest;
+    known.isObsolete = failure?.code === 'step-changed';
+    if (known.isObsolete) this.#scheduleDrop(key);
     for (const wake of known.listeners) wake();
     this.onChange(key, digest);
     return digest;
@@ -181,13 +194,12 @@ export class Queries {
     const candidates = [...this.#dropCandidates];
     this.#dropCandidates.clear();
     for (const query of candidates) {
-      if (
-        this.#stopped.signal.aborted ||
-        (await this.#store.hasSubscribers(query).catch(() => true))
-      )
-        continue;
+      if (this.#stopped.signal.aborted) return;
+      const isSubscribed = await this.#store.hasSubscribers(query).catch(() => true);
       const known = this.#known.get(query);
-      if (known === undefined || known.readers > 0 || known.listeners.size > 0) continue;
+      if (known === undefined) continue;
+      if (isSubscribed && known.isObsolete === true) this.#scheduleDrop(query);
+      if (isSubscribed || known.readers > 0 || known.listeners.size > 0) continue;
       this.#known.delete(query);
       this.#links
         .get(known.database)

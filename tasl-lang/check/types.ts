@@ -1,6 +1,6 @@
 /** How types relate: which are the same, which widens to which, and what two have in common. */
-import { formatType, ownField } from '../../values/types.js';
-import type { Fields, ScalarKind, ValueType } from '../../values/types.js';
+import { formatType, ownField, scalarWidens } from '../../values/types.js';
+import type { Fields, ValueType } from '../../values/types.js';
 import type { NumberKind } from '../expression.js';
 
 export const bool: ValueType = { kind: 'bool' };
@@ -50,11 +50,6 @@ export function hasScalar(type: ValueType, test: (scalar: ValueType) => boolean)
   return Object.values(type.fields).some((field) => hasScalar(field, test));
 }
 
-const widenings: Partial<Record<string, readonly ScalarKind[]>> = {
-  int: ['bigint', 'decimal', 'float'],
-  bigint: ['decimal'],
-};
-
 /** Whether every value of `from` converts to `to` without loss. */
 export function widens(from: ValueType, to: ValueType): boolean {
   if (from === to || from === undecided) return true;
@@ -66,7 +61,7 @@ export function widens(from: ValueType, to: ValueType): boolean {
     if (from.kind !== 'record') return false;
     return pairFields(from.fields, to.fields)?.every(([, a, b]) => widens(a, b)) ?? false;
   }
-  return from.kind === to.kind || (widenings[from.kind]?.includes(to.kind) ?? false);
+  return scalarWidens(from.kind, to.kind);
 }
 
 /** The order of a record's fields does not count. */
