@@ -65,6 +65,7 @@ export class Incarnation {
       ...routed,
       ...freezing,
       exclusions: (notice: ExclusionNotice) => this.#exclusions.onNotice(notice),
+      forgetStoredPlans: () => store.forgetStoredPlans().then(() => ({})),
       queued: () => Promise.resolve(context.exclusions.queuedHolders()),
       wake: ({ id }: { id: string }) => this.#registry.wake(id).then(() => ({})),
     };

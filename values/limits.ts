@@ -192,8 +192,14 @@ export const limits = {
   defaultMaxRuns: 10_000,
   /** How long finished runs, and so their ids, are remembered, unless `retention` says otherwise. */
   defaultRetentionMs: 7 * 24 * 60 * 60 * 1000,
-  /** Finished runs deleted in one write, which the decisions in its batch have to wait for. */
+  /** Finished runs, or plans, deleted in one write, which the decisions in its batch have to wait for. */
   prunedAtOnce: 200,
+  /** How often unneeded plans are looked for, unless `retention` is shorter. Each look reads them all. */
+  planPruningIntervalMs: 60_000,
+  /** Rows that one read of that search looks at. With SQLite it holds the thread meanwhile. */
+  scannedAtOnce: 2000,
+  /** The pause between two such reads, which leaves most of the time to runs. */
+  scanPauseMs: 10,
   /** Iterations of a loop, times those of the loops around it. Each may add to the run's journal. */
   loopIterations: 100_000,
   /** Iterations after which a loop lets other runs have the thread. */

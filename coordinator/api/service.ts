@@ -49,7 +49,7 @@ export function createService(context: Context, plans: Plans, registry: Registry
     detailsOf(await recordOf(context, registry, found));
   const chart = async (found: RunLookup): Promise<wire.RunChart> => {
     const { chartOfRun } = await import('./chart.js');
-    const { plan } = found.live ?? (await plans.byHash(found.stored.planHash));
+    const plan = found.live?.plan ?? (await plans.ofRun(found.stored));
     return chartOfRun(plan, await recordOf(context, registry, found));
   };
   const calls: LocalService['calls'] = {

@@ -96,7 +96,7 @@ export class Intake {
     const taken = `the id ${quoted(stored.id)} belongs to a run of ${stored.interaction}`;
     const hint = 'an id stands for one request; use a new id for a new one';
     if (name !== stored.interaction) throw new MongrelError('bad-input', taken, { hint });
-    const { plan } = await this.#plans.byHash(stored.planHash);
+    const plan = await this.#plans.ofRun(stored);
     if (canonicalJson(readArgs(plan, request)) === canonicalJson(decodeJson(stored.argsJson)))
       return;
     throw new MongrelError('bad-input', `${taken} with other arguments`, { hint });

@@ -3,7 +3,7 @@ import type { InteractionInfo, NamedType, SpecRequest } from '../../proto/servic
 import { SpecError, diagnosticAt, type Diagnostic } from '../../tasl-lang/diagnostic.js';
 import { callsOf, nodesOf, type Plan, type TransactionNode } from '../../tasl-lang/plan.js';
 import type { Catalog } from '../../values/catalog.js';
-import { MongrelError, hasCode } from '../../values/errors.js';
+import { MongrelError, hasCode, invariant } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
@@ -13,7 +13,7 @@ import { linkTo, type Capabilities } from '../agents/link.js';
 import type { Context } from '../runs/context.js';
 import { incompatibilityOf } from '../interpreter/compatibility.js';
 import { participantsOfTransaction } from '../interpreter/transaction-node.js';
-import { storable, type StoredPlan } from '../state/store.js';
+import { hasEnded, storable, type StoredPlan, type StoredRun } from '../state/store.js';
 
 export interface CompiledSpec {
   readonly plans: StoredPlan[];
@@ -72,18 +72,26 @@ export class Plans {
 
   async byName(name: string): Promise<StoredPlan> {
     const { store } = this.#context;
-    const hash = await store.definition(name);
-    if (hash !== undefined) return this.byHash(hash);
+    // Between the two reads, the name may be defined anew and its old plan be pruned.
+    for (let missing: string | undefined; ;) {
+      const hash = await store.definition(name);
+      if (hash === undefined) break;
+      invariant(hash !== missing, 'a definition has its plan');
+      const stored = await this.#byHash(hash);
+      if (stored !== undefined) return stored;
+      missing = hash;
+    }
     throw new MongrelError('not-found', `no interaction ${quoted(name)} is defined`, {
       hint: suggestName(name, await store.definitionNames()) ?? 'define its spec first',
     });
   }
 
-  async byHash(hash: string): Promise<StoredPlan> {
-    const stored = this.#cache.get(hash) ?? { hash, plan: await this.#context.store.plan(hash) };
-    if (this.#cache.size > limits.cachedPlans) this.#cache.clear();
-    this.#cache.set(hash, stored);
-    return stored;
+  /** A run that has ended may be pruned, with its plan, at any moment after it was read. */
+  async ofRun({ id, planHash, status }: StoredRun): Promise<Plan> {
+    const stored = await this.#byHash(planHash);
+    if (stored !== undefined) return stored.plan;
+    invariant(hasEnded(status), 'an unfinished run has its plan');
+    throw new MongrelError('not-found', `run ${quoted(id)} has ended, and has just been pruned`);
   }
 
   /** Refuses a defined plan that can no longer call one of its steps, before a run gets stuck on it. */
@@ -95,6 +103,17 @@ export class Plans {
       const cause = `${call.database}.${call.step} has changed since ${plan.name} was defined: ${change}`;
       throw new MongrelError('bad-input', cause, { hint: 'define its spec again' });
     }
+  }
+
+  /** A plan in the cache may have been pruned. The write that creates a run stores it again. */
+  async #byHash(hash: string): Promise<StoredPlan | undefined> {
+    const cached = this.#cache.get(hash);
+    if (cached !== undefined) return cached;
+    const plan = await this.#context.store.plan(hash);
+    if (plan === undefined) return undefined;
+    if (this.#cache.size > limits.cachedPlans) this.#cache.clear();
+    this.#cache.set(hash, { hash, plan });
+    return { hash, plan };
   }
 
   /** Only agents that the text mentions are asked, so the others may be unavailable. */

@@ -159,7 +159,7 @@ export class Registry {
   /** Call within `withRun`. Loads the run and its journal. Pass it to `start` to drive it. */
   async load({ stored, live }: RunLookup): Promise<Run> {
     if (live !== undefined) return live;
-    const { plan } = await this.#plans.byHash(stored.planHash);
+    const plan = await this.#plans.ofRun(stored);
     const run = new Run(this.#context, stored, plan, await this.#context.store.entries(stored.id));
     // A run is parked only when all its commits have been delivered.
     if (stored.status === 'waiting') run.entriesToRecover = [];

@@ -16,6 +16,11 @@ export interface Statement {
   readonly values: readonly SqlValue[];
   /** The whole transaction fails unless this changes a row. */
   readonly required?: boolean;
+  /**
+   * The transaction holds the store's one lock from its start. It is for a deletion, `exclusive`, that
+   * must not miss what another coordinator is writing, `shared`.
+   */
+  readonly lock?: 'shared' | 'exclusive';
   /** The epoch of a coordinator that should hear of the commit at once. */
   readonly wakes?: number;
 }

@@ -1,6 +1,6 @@
 /** The store's plans, by hash, and its definitions, which give a plan a name. Both are cached. */
 import { planVersion, type Plan } from '../../tasl-lang/plan.js';
-import { MongrelError, invariant } from '../../values/errors.js';
+import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { statement, type Statement } from './driver.js';
 import type { StateSession } from './session.js';
@@ -44,9 +44,9 @@ export class PlanTable {
     return (await this.#session.column('SELECT name FROM definitions')).sort();
   }
 
-  async plan(hash: string): Promise<Plan> {
+  async plan(hash: string): Promise<Plan | undefined> {
     const [text] = await this.#session.column('SELECT plan FROM plans WHERE hash = ?', hash);
-    invariant(text !== undefined, 'a run or a definition has its plan');
+    if (text === undefined) return undefined;
     const plan = JSON.parse(text) as { version: number };
     if (plan.version === planVersion) return plan as Plan;
     const cause = `the plan has format ${plan.version}, and this release reads ${planVersion}`;
@@ -57,12 +57,18 @@ export class PlanTable {
   inserting({ hash, plan }: StoredPlan): Statement[] {
     if (this.#stored.has(hash)) return [];
     const sql = 'INSERT INTO plans VALUES (?, ?) ON CONFLICT DO NOTHING';
-    return [statement(sql, hash, JSON.stringify(plan))];
+    return [{ ...statement(sql, hash, JSON.stringify(plan)), lock: 'shared' }];
   }
 
-  /** Call once a write that included `inserting` is durable. */
+  /** Call once a new run of the plan is durable. plan-pruner.ts says why nothing less will do. */
   noteStored(hash: string): void {
     if (this.#stored.size >= limits.cachedPlans) this.#stored.clear();
     this.#stored.add(hash);
+  }
+
+  /** With one coordinator, the writes that relied on it are ahead of any deletion in the queue. */
+  async forgetStored(): Promise<void> {
+    this.#stored.clear();
+    if (this.#session.driver.isShared) await this.#session.write();
   }
 }

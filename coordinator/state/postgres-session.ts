@@ -75,7 +75,9 @@ export class PostgresSession {
 
   async transact(statements: readonly Statement[]): Promise<number[]> {
     const wakes = new Set(statements.flatMap(({ wakes }) => wakes ?? []));
+    const locking = lockingFor(statements);
     const batch = [
+      ...locking,
       ...statements.map(({ sql, values, required }) => ({
         sql: numbered(required === true ? failingUnlessChanged(sql) : sql),
         values: values.map(encode),
@@ -85,7 +87,8 @@ export class PostgresSession {
         values: [channelOf(this.#location, epoch)],
       })),
     ];
-    return (await this.inTime(this.#pipeline.run(batch))).tags.map((tag) => countIn(tag) ?? 0);
+    const { tags } = await this.inTime(this.#pipeline.run(batch));
+    return tags.slice(locking.length).map((tag) => countIn(tag) ?? 0);
   }
 
   async inTime<T>(work: Promise<T>, timeoutMs: number = limits.stateAnswerMs): Promise<T> {
@@ -115,6 +118,16 @@ export class PostgresSession {
 /** Names a coordinator's connections, and the channel that it listens on. */
 export function channelOf({ schema }: StateLocation, epoch: number): string {
   return `${schema}_${epoch}`;
+}
+
+/** "mgsl" in ASCII. */
+const storeLock = 0x6d67736c;
+
+/** It comes first, so that whoever waits for the lock holds no other, and there is no deadlock. */
+function lockingFor(statements: readonly Statement[]): { sql: string }[] {
+  const needs = (mode: Statement['lock']): boolean => statements.some(({ lock }) => lock === mode);
+  if (needs('exclusive')) return [{ sql: `SELECT pg_advisory_xact_lock(${storeLock})` }];
+  return needs('shared') ? [{ sql: `SELECT pg_advisory_xact_lock_shared(${storeLock})` }] : [];
 }
 
 /** Plain SQL has no RAISE, so this divides by zero. */

@@ -4,6 +4,7 @@ import { limits } from '../../values/limits.js';
 import { placeholders, statement, type SqlValue, type Statement } from './driver.js';
 import { decisionOf, type Entry, type Exclusion } from './entries.js';
 import { MembershipTable } from './membership-table.js';
+import { PlanPruner, type PlanPruning } from './plan-pruner.js';
 import { PlanTable } from './plan-table.js';
 import type { StateSession } from './session.js';
 import { digestOf, hasEnded } from './store.js';
@@ -51,6 +52,7 @@ export class SqlStore implements StateStore {
   /** The condition that a run is this coordinator's to drive. */
   readonly #held: string;
   readonly #plans: PlanTable;
+  readonly #planPruner: PlanPruner;
 
   constructor(session: StateSession) {
     this.installation = session.installation;
@@ -59,6 +61,7 @@ export class SqlStore implements StateStore {
     this.membership = new MembershipTable(session);
     this.#session = session;
     this.#plans = new PlanTable(session);
+    this.#planPruner = new PlanPruner(session);
     this.#held = this.isShared
       ? `epoch IN (SELECT epoch FROM coordinators WHERE holder = ${this.epoch})`
       : 'TRUE';
@@ -80,15 +83,24 @@ export class SqlStore implements StateStore {
     return this.#plans.definitionNames();
   }
 
-  plan(hash: string): Promise<Plan> {
+  plan(hash: string): Promise<Plan | undefined> {
     return this.#plans.plan(hash);
+  }
+
+  forgetStoredPlans(): Promise<void> {
+    return this.#plans.forgetStored();
+  }
+
+  prunePlans(pruning: PlanPruning): Promise<number> {
+    return this.#planPruner.prune(pruning);
   }
 
   async createRun(created: NewRun, deferred = false): Promise<boolean> {
     const statements = this.#creating(created);
     const counts = await this.#session[deferred ? 'defer' : 'write'](...statements);
-    this.#plans.noteStored(created.plan.hash);
-    return counts.at(-1) === 1;
+    const isNew = counts.at(-1) === 1;
+    if (isNew) this.#plans.noteStored(created.plan.hash);
+    return isNew;
   }
 
   async updateRun(id: string, state: RunState, deliveries: readonly NewRun[] = []): Promise<void> {
@@ -163,20 +175,21 @@ export class SqlStore implements StateStore {
   }
 
   async prune(endedBeforeMs: number): Promise<number> {
-    const numbers = await this.#session.column<number>(
-      `SELECT number FROM runs WHERE ended_at_ms < ? AND kept = 0 AND NOT EXISTS (
+    const runs = await this.#session.rows<{ number: number; hash: string }>(
+      `SELECT number, plan_hash AS hash FROM runs WHERE ended_at_ms < ? AND kept = 0 AND NOT EXISTS (
          SELECT 1 FROM runs AS delivery WHERE parent = runs.id AND ended_at_ms IS NULL)
        ORDER BY ended_at_ms LIMIT ${limits.prunedAtOnce}`,
       endedBeforeMs,
     );
-    if (numbers.length === 0) return 0;
+    if (runs.length === 0) return 0;
+    for (const { hash } of runs) this.#planPruner.noteRunDeleted(hash);
     // Always as many values, so that there is one statement to prepare.
-    const values = Array.from({ length: limits.prunedAtOnce }, (_, at) => numbers[at] ?? null);
+    const values = Array.from({ length: limits.prunedAtOnce }, (_, at) => runs[at]?.number ?? null);
     await this.#session.write(
       statement(`DELETE FROM entries WHERE run_number IN (${pruned})`, ...values),
       statement(`DELETE FROM runs WHERE number IN (${pruned})`, ...values),
     );
-    return numbers.length;
+    return runs.length;
   }
 
   async park(id: string, { reason, waits, wakeAtMs, subscriptions }: Parking): Promise<void> {

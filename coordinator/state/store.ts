@@ -16,6 +16,7 @@ import type { RunStatus } from '../../values/statuses.js';
 import type { RunWait } from '../../values/waits.js';
 import type { Entry, Exclusion } from './entries.js';
 import type { MembershipTable } from './membership-table.js';
+import type { PlanPruning } from './plan-pruner.js';
 
 export interface RunState {
   readonly status: RunStatus;
@@ -108,7 +109,12 @@ export interface StateStore {
   define(plans: readonly StoredPlan[]): Promise<void>;
   definition(name: string): Promise<string | undefined>;
   definitionNames(): Promise<string[]>;
-  plan(hash: string): Promise<Plan>;
+  /** Undefined if it has been pruned. */
+  plan(hash: string): Promise<Plan | undefined>;
+  /** Once this resolves, no write of this opener counts on a plan being stored already. */
+  forgetStoredPlans(): Promise<void>;
+  /** Deletes the plans that no definition and no run needs, and gives their count. */
+  prunePlans(pruning: PlanPruning): Promise<number>;
 
   /** False if the id is taken. A deferred write waits for another to share its sync. */
   createRun(created: NewRun, deferred?: boolean): Promise<boolean>;
