@@ -212,6 +212,10 @@ export const limits = {
   deferredWriteMs: 10,
   /** A state store in PostgreSQL that is this slow to answer is taken as gone. */
   stateAnswerMs: 10_000,
+  /** A state store in SQLite that another program has locked for this long is taken as down. */
+  stateLockWaitMs: 5000,
+  /** How often that lock is tried meanwhile. SQLite's own wait would hold the thread. */
+  stateLockPollMs: 10,
   /** A coordinator that has written nothing for this long is evicted, unless `leaseMs` is set. */
   defaultLeaseMs: 3000,
   /** Heartbeats in one lease, so that a few slow ones do no harm. */

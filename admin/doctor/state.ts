@@ -54,6 +54,8 @@ async function diagnoseSchema(findings: Findings, config: Config, host: Host): P
   } finally {
     diagnostics.close();
   }
+  const { checkStateDatabase } = await import('../../coordinator/state/postgres-driver.js');
+  await checkStateDatabase(config.coordinator().state, host);
 }
 
 async function checkMembers(state: StateStore, config: Config, host: Host): Promise<Finding[]> {

@@ -140,8 +140,19 @@ export function changedNoRow(error: unknown): boolean {
 }
 
 /** Whether the server refused something and lived on. One that is going down may have committed. */
-export function isRefusal(error: unknown): boolean {
+function isRefusal(error: unknown): boolean {
   return error instanceof pg.DatabaseError && !/^(08|57P|58|XX)/.test(error.code ?? 'XX');
+}
+
+/** As driver.ts has it. `ifCutOff` is for a failure that leaves open what the server did. */
+export function explainFailure(
+  location: StateLocation,
+  error: unknown,
+  ifCutOff: 'unreachable' | 'outcome-unknown',
+): MongrelError {
+  if (error instanceof MongrelError) return error;
+  const code = isRefusal(error) ? 'storage-failed' : ifCutOff;
+  return new MongrelError(code, describeTrouble(location, error));
 }
 
 export function describeTrouble({ shown }: StateLocation, error: unknown): string {

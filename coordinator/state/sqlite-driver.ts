@@ -1,4 +1,3 @@
-/* eslint-disable @typescript-eslint/require-await -- the library is synchronous; the interface is not */
 import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import type Database from 'better-sqlite3';
@@ -7,15 +6,19 @@ import type { Host } from '../../host/host.js';
 import { SqliteGuard } from '../../host/sqlite-guard.js';
 import { MongrelError, type ErrorCode } from '../../values/errors.js';
 import { TakenOver, type SqlValue, type StateDriver, type Statement } from './driver.js';
-import { openStateFile, storageError } from './sqlite-file.js';
+import { openStateFile, storageError, whenUnlocked } from './sqlite-file.js';
 
 /** A writer holds the file's lock, so there is one coordinator at a time. */
-export function openSqliteDriver(file: string, host: Host, writable: boolean): StateDriver {
+export async function openSqliteDriver(
+  file: string,
+  host: Host,
+  writable: boolean,
+): Promise<StateDriver> {
   const lock = writable ? lockDirectory(dirname(file), `${basename(file)}.lock`) : undefined;
   let guard: SqliteGuard | undefined;
   try {
     if (writable || existsSync(file)) guard = new SqliteGuard(file, !writable);
-    const { database } = openStateFile(file, host, writable);
+    const { database } = await whenUnlocked(host.clock, () => openStateFile(file, host, writable));
     guard?.adopt(database);
     return new SqliteDriver(file, host, database, guard, lock);
   } catch (error) {
@@ -49,7 +52,22 @@ class SqliteDriver implements StateDriver {
     this.#lock = lock;
   }
 
-  async read<Row>(sql: string, values: readonly SqlValue[]): Promise<Row[]> {
+  read<Row>(sql: string, values: readonly SqlValue[]): Promise<Row[]> {
+    return whenUnlocked(this.#host.clock, () => this.#read<Row>(sql, values));
+  }
+
+  transact(statements: readonly Statement[]): Promise<number[]> {
+    return whenUnlocked(this.#host.clock, () => this.#transact(statements));
+  }
+
+  close(): Promise<void> {
+    this.#guard?.close();
+    this.#database.close();
+    this.#lock?.release();
+    return Promise.resolve();
+  }
+
+  #read<Row>(sql: string, values: readonly SqlValue[]): Row[] {
     try {
       this.#requireInPlace('storage-failed');
       return this.#prepared(sql).all(values) as Row[];
@@ -58,7 +76,7 @@ class SqliteDriver implements StateDriver {
     }
   }
 
-  async transact(statements: readonly Statement[]): Promise<number[]> {
+  #transact(statements: readonly Statement[]): number[] {
     try {
       this.#requireInPlace('storage-failed');
       this.#prepared('BEGIN IMMEDIATE').run();
@@ -70,12 +88,6 @@ class SqliteDriver implements StateDriver {
       if (this.#database.inTransaction) this.#prepared('ROLLBACK').run();
       throw storageError(this.#file, error);
     }
-  }
-
-  async close(): Promise<void> {
-    this.#guard?.close();
-    this.#database.close();
-    this.#lock?.release();
   }
 
   /**

@@ -1,8 +1,10 @@
 /** Opens, creates and recognises the SQLite file that holds the coordinator's state. */
 import { existsSync } from 'node:fs';
 import Database from 'better-sqlite3';
+import { sleep, type Clock } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
 import { formatVersion, raiseFormat, requireFormat, schemaIn } from './schema.js';
 
 /** "MGRL", in the file's header, so that somebody's own database is never taken for the store. */
@@ -10,7 +12,7 @@ const applicationId = 0x4d47524c;
 
 const dialect = { integer: 'INTEGER', counter: 'INTEGER PRIMARY KEY', tableOptions: 'STRICT' };
 
-/** A reader changes nothing, and finds a missing file empty. */
+/** A reader changes nothing, and finds a missing file empty. Use the result within `whenUnlocked`. */
 export function openStateFile(
   file: string,
   host: Pick<Host, 'uniqueId'>,
@@ -18,7 +20,9 @@ export function openStateFile(
 ): { database: Database.Database } {
   let database: Database.Database | undefined;
   try {
-    database = new Database(writable || existsSync(file) ? file : ':memory:');
+    database = new Database(writable || existsSync(file) ? file : ':memory:', { timeout: 0 });
+    // On macOS a plain fsync stops at the drive's cache.
+    database.pragma('fullfsync = ON');
     if (isBlank(database, file)) {
       if (!writable) database = replaceWithMemory(database);
       create(database, host.uniqueId());
@@ -30,6 +34,20 @@ export function openStateFile(
   } catch (error) {
     database?.close();
     throw storageError(file, error);
+  }
+}
+
+/** Calls `work` at once, and again for as long as it fails on another connection's lock. */
+export async function whenUnlocked<T>(clock: Clock, work: () => T): Promise<T> {
+  for (let waitedMs = 0; ; waitedMs += limits.stateLockPollMs) {
+    try {
+      return work();
+    } catch (error) {
+      const cause = error instanceof MongrelError ? error.cause : error;
+      if (!codeOf(cause).startsWith('SQLITE_BUSY') || waitedMs >= limits.stateLockWaitMs)
+        throw error;
+    }
+    await sleep(clock, limits.stateLockPollMs);
   }
 }
 
@@ -75,8 +93,13 @@ function create(database: Database.Database, installation: string): void {
 
 export function storageError(file: string, error: unknown): MongrelError {
   if (error instanceof MongrelError) return error;
-  const { code = '' } = error as { code?: string };
+  const code = codeOf(error);
   const damaged = code === 'SQLITE_NOTADB' || code.startsWith('SQLITE_CORRUPT');
-  const message = `the state store ${file}: ${messageOf(error)}`;
+  const cause = code.startsWith('SQLITE_BUSY') ? 'another program has locked it' : messageOf(error);
+  const message = `the state store ${file}: ${cause}`;
   return new MongrelError(damaged ? 'damaged' : 'storage-failed', message, { cause: error });
+}
+
+function codeOf(error: unknown): string {
+  return (error as { code?: string } | undefined)?.code ?? '';
 }

@@ -116,10 +116,10 @@ test('the state store syncs each commit, though WAL mode by itself would not', (
   const file = join(temporaryFolder(), 'state.db');
   for (let opened = 0; opened < 2; opened++) {
     const { database } = openStateFile(file, testHost(), true);
-    const settings = ['journal_mode', 'synchronous'].map((name) =>
+    const settings = ['journal_mode', 'synchronous', 'fullfsync'].map((name) =>
       database.pragma(name, { simple: true }),
     );
     database.close();
-    expect(settings).toEqual(['wal', 2]);
+    expect(settings).toEqual(['wal', 2, 1]);
   }
 });

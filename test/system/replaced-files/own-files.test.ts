@@ -85,7 +85,7 @@ describe("the coordinator's SQLite state", () => {
 
   async function openState() {
     const path = join(temporaryFolder(), 'state.db');
-    const driver = openSqliteDriver(path, host, true);
+    const driver = await openSqliteDriver(path, host, true);
     afterThisTest(() => driver.close());
     const backup = backUp(path);
     await driver.transact(raise);
