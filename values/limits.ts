@@ -236,7 +236,7 @@ export const limits = {
   pollWidth: 4,
   /** Re-plans by one watch. Data that keeps changing must not keep a run busy for ever. */
   replans: 10,
-  /** Signals that one run has been sent and has not taken. */
+  /** Signals of one name that a run has been sent and has not taken. */
   unreadSignals: 1000,
   /** A run that will wait for less than this stays in memory. */
   shortWaitMs: 1000,

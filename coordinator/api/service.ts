@@ -15,6 +15,7 @@ import type { Plans } from '../executor/plans.js';
 import * as actions from '../executor/actions.js';
 import { requireRun, type RunLookup, type Registry } from '../executor/registry.js';
 import { detailsOf, outcomeOf, revisionOf, summaryOf, type RunRecord } from './views.js';
+import { signal } from '../executor/signals.js';
 import { waitFor } from '../executor/wait-for.js';
 import { decisionOf } from '../state/entries.js';
 import type { StoredEntry } from '../state/store.js';
@@ -66,7 +67,9 @@ export function createService(context: Context, plans: Plans, registry: Registry
     chart: async ({ id }) => chart(registry.requireHere(await find(id))),
     async follow({ id, revision }) {
       const found = await act(id, (stored) => registry.resume(stored));
-      return details(await waitFor(registry, found, (now) => revisionOf(now) !== revision));
+      // A signal that leaves a run parked adds to its history, but not to its revision.
+      const hasChanged = (now: RunLookup): boolean => now !== found || revisionOf(now) !== revision;
+      return details(await waitFor(registry, found, hasChanged));
     },
     list: (request) => listRuns(context, registry, request),
     steps: () => listSteps(context),
@@ -79,7 +82,7 @@ export function createService(context: Context, plans: Plans, registry: Registry
     resolve: ({ id, action, note }) =>
       whenIdle(act(id, (found) => actions.resolve(registry, found, action, note))),
     signal: (request) =>
-      atOnce(act(request.id, (found) => actions.signal(registry, found, request))),
+      atOnce(act(request.id, (found) => signal(context.store, registry, found, request))),
     pause: ({ id }) => atOnce(act(id, (found) => actions.pause(registry, found))),
     resume: ({ id }) => atOnce(act(id, (found) => actions.resume(registry, found))),
   };

@@ -1,15 +1,12 @@
 /**
- * What an operator or a program can do to a run. Each is called within the registry's `withRun`.
+ * What an operator or a program can do to a run, besides sending it a signal. Each is called within
+ * the registry's `withRun`.
  */
-import type { SignalRequest } from '../../proto/services.js';
-import { fromJsonForm, fromText, toJsonForm } from '../../values/convert.js';
 import { MongrelError } from '../../values/errors.js';
-import { encodeJson, parseJson } from '../../values/json.js';
-import { limits } from '../../values/limits.js';
+import { encodeJson } from '../../values/json.js';
 import { resolutions } from '../../values/statuses.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
-import { ownField, type Json } from '../../values/types.js';
 import type { Stuck } from '../state/entries.js';
 import { hasEnded, type StoredRun } from '../state/store.js';
 import { end } from './drive.js';
@@ -40,53 +37,6 @@ export async function retry(
   run.wakeWaits();
   run.stopPass();
   return continueRun(registry, run);
-}
-
-export async function signal(
-  registry: Registry,
-  found: RunLookup,
-  request: SignalRequest,
-): Promise<RunLookup> {
-  const run = await loadUnfinished(registry, found, 'signalled');
-  const name = request.name.normalize();
-  const value = signalValue(run, name, request);
-  if (run.journal.unreadSignals().length >= limits.unreadSignals) {
-    throw refusal(
-      run.stored,
-      `has ${limits.unreadSignals} signals that it has not taken, which is the limit`,
-    );
-  }
-  // The status is stored first. After a crash in between, the run wakes and finds no signal, which
-  // is harmless.
-  if (run.stored.status === 'waiting') await run.setState({ status: 'running', reason: '' });
-  await run.log({ kind: 'signal', name, value });
-  run.wakeWaits();
-  return registry.start(run);
-}
-
-function signalValue({ plan }: Run, name: string, { valueJson, valueText }: SignalRequest): Json {
-  const signals = plan.signals ?? {};
-  const type = ownField(signals, name);
-  if (type === undefined) {
-    const hint = suggestName(name, Object.keys(signals));
-    throw new MongrelError('bad-input', `${plan.name} waits for no signal ${quoted(name)}`, {
-      hint,
-    });
-  }
-  const context = `signal ${name}`;
-  if (type === null) {
-    if (valueText === undefined && (valueJson ?? 'null') === 'null') return null;
-    throw new MongrelError('bad-input', `${context} takes no value`);
-  }
-  const given = valueJson === undefined ? undefined : parseJson(valueJson);
-  const form = toJsonForm(
-    type,
-    valueText === undefined
-      ? fromJsonForm(type, given, context)
-      : fromText(type, valueText, context),
-  );
-  encodeJson(form);
-  return form;
 }
 
 export async function pause(registry: Registry, found: RunLookup): Promise<RunLookup> {
@@ -190,7 +140,11 @@ function requireEndable(run: Run, status: string): void {
   }
 }
 
-async function loadUnfinished(registry: Registry, found: RunLookup, what: string): Promise<Run> {
+export async function loadUnfinished(
+  registry: Registry,
+  found: RunLookup,
+  what: string,
+): Promise<Run> {
   const run = await registry.load(found);
   const { status } = run.stored;
   if (hasEnded(status)) throw refusal(run.stored, `has ended (${status}), and cannot be ${what}`);
@@ -206,6 +160,6 @@ async function continueRun(registry: Registry, run: Run): Promise<RunLookup> {
   return registry.start(run);
 }
 
-function refusal({ id }: StoredRun, cause: string, hint?: string): MongrelError {
+export function refusal({ id }: StoredRun, cause: string, hint?: string): MongrelError {
   return new MongrelError('bad-input', `run ${id} ${cause}`, { hint });
 }

@@ -21,6 +21,10 @@ export class Alarms {
     this.#wake = wake;
   }
 
+  get isRunning(): boolean {
+    return this.#isRunning;
+  }
+
   /** Whether some runs are yet to be woken. */
   get busy(): boolean {
     return this.#workers > 0;

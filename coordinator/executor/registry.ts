@@ -9,7 +9,7 @@ import { limits } from '../../values/limits.js';
 import { quoted } from '../../values/text.js';
 import type { Context } from '../runs/context.js';
 import type { Plans } from './plans.js';
-import { hasEnded, type NewRun, type StoredRun } from '../state/store.js';
+import { hasEnded, type NewRun, type StoredEntry, type StoredRun } from '../state/store.js';
 import { Resumer } from './resumer.js';
 import { RunLocks } from './run-locks.js';
 import { attachDatabasesOf, drive } from './drive.js';
@@ -156,11 +156,15 @@ export class Registry {
     return this.start(run);
   }
 
-  /** Call within `withRun`. Loads the run and its journal. Pass it to `start` to drive it. */
-  async load({ stored, live }: RunLookup): Promise<Run> {
+  /**
+   * Call within `withRun`. Loads the run and its journal. Pass it to `start` to drive it. With `tail`
+   * in place of its journal it can only be appended to, and must not become active.
+   */
+  async load({ stored, live }: RunLookup, tail?: readonly StoredEntry[]): Promise<Run> {
     if (live !== undefined) return live;
     const plan = await this.#plans.ofRun(stored);
-    const run = new Run(this.#context, stored, plan, await this.#context.store.entries(stored.id));
+    const entries = tail ?? (await this.#context.store.entries(stored.id));
+    const run = new Run(this.#context, stored, plan, entries);
     // A run is parked only when all its commits have been delivered.
     if (stored.status === 'waiting') run.entriesToRecover = [];
     this.#loaded.set(stored.id, run);

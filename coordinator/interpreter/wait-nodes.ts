@@ -5,6 +5,7 @@ import { fromJsonForm } from '../../values/convert.js';
 import type { Timestamp } from '../../values/time.js';
 import { ownField } from '../../values/types.js';
 import { describeWaits } from '../../values/waits.js';
+import type { EntryOf } from '../state/entries.js';
 import type { NodeWait } from '../state/store.js';
 import { readCondition } from './conditions.js';
 import { Failure } from './failure.js';
@@ -67,10 +68,12 @@ export async function runSignal(frame: Frame, node: SignalNode, path: string): P
   const deadlineMs = await deadlineOf(frame, node.timeout, path);
   const shown = shownWait('signal', node.name, path, deadlineMs);
   // The deadline applies to when the signal was sent, however late the run gets to read it.
-  const oldest = (): ReturnType<typeof run.journal.unreadSignals>[number] | undefined =>
-    run.journal
-      .unreadSignals()
-      .find(({ name, atMs }) => name === node.name && atMs <= (deadlineMs ?? Infinity));
+  const oldest = (): EntryOf<'signal'> | undefined => {
+    for (const signal of run.journal.untakenSignals(node.name)) {
+      if (signal.atMs <= (deadlineMs ?? Infinity)) return signal;
+    }
+    return undefined;
+  };
   while (run.journal.at('passed', path) === undefined && oldest() === undefined) {
     if (hasPassed(frame, deadlineMs)) throw timedOut(shown);
     await run.waiting.wait({ shown, deadlineMs }, cancelled);

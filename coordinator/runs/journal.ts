@@ -1,6 +1,10 @@
-import type { Entry, EntryOf, Exclusion, PathEntry, TransactionEntry } from '../state/entries.js';
+import type { Entry, EntryOf, Exclusion, PathEntry } from '../state/entries.js';
+import type { SignalCounts, TransactionEntry } from '../state/entries.js';
 
 type PathKind = PathEntry['kind'];
+
+/** By name, and then by sequence number, oldest first. */
+type SignalIndex = Map<string, Map<number, EntryOf<'signal'>>>;
 
 /** A run's confirmed journal entries, and which of them are in effect, that is, not yet undone. */
 export class Journal {
@@ -11,6 +15,8 @@ export class Journal {
    * By sequence number: transactions that are no longer in effect, and are yet to be compensated.
    */
   readonly #awaitingCompensation = new Map<number, TransactionEntry>();
+  /** The signals that no wait has taken. Made when it is first needed, and again after an undo. */
+  #untaken: SignalIndex | undefined;
 
   /** In the order in which they were confirmed, so each comes after all that it depends on. */
   get entries(): readonly Entry[] {
@@ -20,6 +26,7 @@ export class Journal {
   add(entry: Entry): void {
     this.#entries.push(entry);
     if (entry.kind === 'compensation') this.#awaitingCompensation.delete(entry.undoes);
+    if (this.#untaken !== undefined) indexSignal(this.#untaken, entry);
     if (!('path' in entry)) return;
     if (entry.kind === 'failure') this.#undo((other) => isUnder(other, entry.path));
     if (entry.kind === 'rewind') {
@@ -69,10 +76,13 @@ export class Journal {
     return [...this.#inEffect.values()].filter(({ sequence }) => reached.has(sequence));
   }
 
-  /** Oldest first. A signal is unread again if the wait that took it is undone. */
-  unreadSignals(): EntryOf<'signal'>[] {
-    const taken = new Set(this.inEffect('passed').map(({ signal }) => signal));
-    return this.all('signal').filter(({ sequence }) => !taken.has(sequence));
+  /** Oldest first. A signal is untaken again if the wait that took it is undone. */
+  untakenSignals(name: string): Iterable<EntryOf<'signal'>> {
+    return this.#signalIndex().get(name)?.values() ?? [];
+  }
+
+  untakenSignalCounts(): SignalCounts {
+    return Object.fromEntries([...this.#signalIndex()].map(([name, { size }]) => [name, size]));
   }
 
   unreleased(): EntryOf<'excluded'>[] {
@@ -85,13 +95,31 @@ export class Journal {
     return this.unreleased().map(({ exclusion }) => exclusion);
   }
 
+  #signalIndex(): SignalIndex {
+    if (this.#untaken !== undefined) return this.#untaken;
+    const index: SignalIndex = new Map();
+    for (const entry of [...this.all('signal'), ...this.inEffect('passed')])
+      indexSignal(index, entry);
+    return (this.#untaken = index);
+  }
+
   #undo(isUndone: (entry: PathEntry) => boolean): void {
     for (const [key, entry] of this.#inEffect) {
       if (!isUndone(entry)) continue;
       this.#inEffect.delete(key);
+      if (entry.kind === 'passed') this.#untaken = undefined;
       if (entry.kind === 'transaction' && undoableDatabases(entry).length > 0)
         this.#awaitingCompensation.set(entry.sequence, entry);
     }
+  }
+}
+
+function indexSignal(index: SignalIndex, entry: Entry): void {
+  if (entry.kind === 'signal') {
+    const named = index.get(entry.name) ?? new Map<number, EntryOf<'signal'>>();
+    index.set(entry.name, named.set(entry.sequence, entry));
+  } else if (entry.kind === 'passed' && entry.signal !== undefined) {
+    for (const named of index.values()) named.delete(entry.signal);
   }
 }
 

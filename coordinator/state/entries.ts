@@ -125,10 +125,14 @@ export type PathEntry =
   /** An `eventually` call. `call` is its index among the plan's `eventually` nodes. */
   | Of<'noted', PlanPath & { call: number; args: Json; orderKey?: string | undefined }>;
 
+/** By name. */
+export type SignalCounts = Readonly<Record<string, number>>;
+
 export type Entry =
   | PathEntry
   | CompensationEntry
-  | Of<'signal', { name: string; value: Json }>
+  /** `untaken` includes this one. Only a signal that left its run out of memory has it. */
+  | Of<'signal', { name: string; value: Json; untaken?: SignalCounts }>
   | Of<'attention', { reason: string; stuck?: Stuck | undefined }>
   /** What a person did. */
   | Of<'paused' | 'resumed' | 'resolved', { text: string }>;

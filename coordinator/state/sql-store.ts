@@ -36,6 +36,9 @@ const insertRun = `
 const updateRun = `
   UPDATE runs SET status = ?, result = ?, reason = ?, ended_at_ms = ?, wake_at_ms = NULL
   WHERE id = ? AND ended_at_ms IS NULL`;
+const findEntries = `
+  SELECT entry, pending FROM entries
+  WHERE run_number = ${numberOfRun} AND sequence > ${waitsRow} ORDER BY sequence`;
 const insertEntry = `INSERT INTO entries VALUES (${numberOfRun}, ?, ?, ?, ?) ON CONFLICT DO NOTHING`;
 const upsertWaits = `
   INSERT INTO entries VALUES (${numberOfRun}, ${waitsRow}, NULL, 0, ?)
@@ -258,9 +261,13 @@ export class SqlStore implements StateStore {
   }
 
   async entries(run: string): Promise<StoredEntry[]> {
-    const sql = `SELECT entry, pending FROM entries
-                 WHERE run_number = ${numberOfRun} AND sequence > ${waitsRow} ORDER BY sequence`;
-    return (await this.#session.rows<EntryRow>(sql, run)).map(readEntry);
+    return (await this.#session.rows<EntryRow>(findEntries, run)).map(readEntry);
+  }
+
+  async lastEntry(run: string): Promise<StoredEntry | undefined> {
+    return (await this.#session.rows<EntryRow>(`${findEntries} DESC LIMIT 1`, run)).map(
+      readEntry,
+    )[0];
   }
 
   async entryOfAttempt(attempt: string): Promise<StoredEntry | undefined> {

@@ -159,6 +159,7 @@ export interface StateStore {
   settle(attempt: string, committed: boolean): Promise<void>;
   /** In sequence. */
   entries(run: string): Promise<StoredEntry[]>;
+  lastEntry(run: string): Promise<StoredEntry | undefined>;
   entryOfAttempt(attempt: string): Promise<StoredEntry | undefined>;
   /** Those whose entries are pending or undelivered, and whose markers are therefore needed. */
   unsettledAttempts(): Promise<string[]>;
