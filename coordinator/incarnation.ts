@@ -17,6 +17,7 @@ import { Outboxes } from './outbox/outboxes.js';
 import { Plans } from './executor/plans.js';
 import { keepPruning } from './executor/retention.js';
 import { Registry } from './executor/registry.js';
+import { Spreader } from './executor/spreader.js';
 import { createService } from './api/service.js';
 import { openStore } from './state/open.js';
 import type { StateStore } from './state/store.js';
@@ -37,6 +38,7 @@ export class Incarnation {
   readonly #sweeper: Sweeper;
   readonly #freezer: Freezer;
   readonly #registry: Registry;
+  readonly #spreader: Spreader;
   readonly #outboxes: Outboxes;
   readonly #exclusions: SharedExclusions;
   readonly #stopped = new CancelSource();
@@ -54,6 +56,7 @@ export class Incarnation {
     this.#sweeper = new Sweeper(context);
     this.#freezer = new Freezer(context, this.#sweeper);
     this.#registry = new Registry(context, plans, drivesRuns(options.role), options.maxRuns);
+    this.#spreader = new Spreader(context, this.#registry);
     this.#outboxes = new Outboxes(context, plans, this.#registry);
     this.#exclusions = new SharedExclusions(context);
     this.evicted = new Promise((resolve) => (this.#announceEviction = resolve));
@@ -66,6 +69,9 @@ export class Incarnation {
       ...freezing,
       exclusions: (notice: ExclusionNotice) => this.#exclusions.onNotice(notice),
       forgetStoredPlans: () => store.forgetStoredPlans().then(() => ({})),
+      takesParkedRuns: () =>
+        Promise.resolve(options.role === 'serve' && !context.members.isLeaving),
+      handedParkedRuns: () => Promise.resolve(this.#registry.resumer.resumeAllSoon(0)),
       queued: () => Promise.resolve(context.exclusions.queuedHolders()),
       wake: ({ id }: { id: string }) => this.#registry.wake(id).then(() => ({})),
     };
@@ -117,7 +123,7 @@ export class Incarnation {
     if (members.isClustered) store.membership.listen(checkMailbox, evicted);
     await this.#exclusions.load();
     await members.join({
-      changing: () => this.#exclusions.reload(),
+      changing: () => this.#exclusions.load(),
       changed: whenOpen(() => this.#onMembershipChange()),
       heartbeat: whenOpen(() => {
         peers.check();
@@ -131,6 +137,7 @@ export class Incarnation {
     await this.#registry.resumer.resumeAll();
     if (role === 'embedded' && members.isLeader) await this.#outboxes.discover(agents);
     void keepPruning(this.#context, retentionMs, this.#stopped.signal);
+    if (members.isClustered) void this.#spreader.keepSpreading();
   }
 
   /**
@@ -140,6 +147,7 @@ export class Incarnation {
     this.#context.peers.check();
     this.#superviseAgents();
     if (actsUnasked(this.#options.role)) this.#registry.resumer.resumeAllSoon(0);
+    this.#spreader.wake();
   }
 
   #superviseAgents(): void {
@@ -170,6 +178,7 @@ export class Incarnation {
     if (hasLease && this.#options.role !== 'serve') await this.drain(limits.embeddedDrainMs);
     members.isLeaving = true;
     this.#stopped.abort();
+    this.#spreader.wake();
     this.#registry.halt();
     queries.stop();
     this.#freezer.lapse();

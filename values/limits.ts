@@ -222,6 +222,12 @@ export const limits = {
   heartbeatsPerLease: 12,
   /** Messages from other coordinators that are read at once. */
   peerMessagesAtOnce: 200,
+  /** How often a coordinator counts everyone's parked runs, besides when the membership changes. */
+  spreadIntervalMs: 10_000,
+  /** It hands none over unless another has fewer by this share, so runs do not go to and fro. */
+  spreadTolerance: 0.1,
+  /** Parked runs handed over in one write, which the decisions in its batch have to wait for. */
+  handedOverAtOnce: 200,
   /** `status` waits this long for the run's own coordinator, and then tells what the store has. */
   peerLookMs: 1000,
   /** How far ahead of the stamps, in microseconds, an agent logs its bound on them. */

@@ -89,6 +89,14 @@ export class Members {
     return this.view.living.filter((epoch) => epoch !== this.#epoch);
   }
 
+  /** The others that may drive runs beside this one. */
+  get otherDrivers(): number[] {
+    if (this.#options.needsLeader) return [];
+    return this.living
+      .filter(({ epoch, configFingerprint }) => epoch !== this.#epoch && configFingerprint !== '')
+      .map(({ epoch }) => epoch);
+  }
+
   /** The oldest that drives runs. It stays the leader for as long as it lives. */
   get leader(): number {
     return (
@@ -152,6 +160,18 @@ export class Members {
   async pause(): Promise<void> {
     await sleep(this.#options.host.clock, this.heartbeatMs, this.#stopped.signal);
     this.#stopped.signal.throwIfAborted();
+  }
+
+  /** Tries at every heartbeat. Rejects once this coordinator has stopped. */
+  async retryUntilDone(action: () => Promise<void>): Promise<void> {
+    while (true) {
+      try {
+        await action();
+        return;
+      } catch {
+        await this.pause();
+      }
+    }
   }
 
   stop(): void {

@@ -63,16 +63,18 @@ export class Peers {
     }
   }
 
-  /** For calls that are safe to repeat. Resolves once each of the others has answered, or is gone. */
+  /** For calls that are safe to repeat. Resolves once the recipient has answered, or is gone. */
+  tell(recipient: number, kind: string, request: unknown): Promise<void> {
+    return this.#members.retryUntilDone(async () => {
+      if (!this.#members.isDead(recipient)) await this.call(recipient, kind, request);
+    });
+  }
+
+  /** Tells each of the others that are in the store now. */
   async tellAll(kind: string, request: unknown): Promise<void> {
     if (!this.#members.isClustered) return;
-    await this.#retryUntilDone(() => this.#members.refresh());
-    const calls = this.#members.others.map((epoch) =>
-      this.#retryUntilDone(async () => {
-        if (!this.#members.isDead(epoch)) await this.call(epoch, kind, request);
-      }),
-    );
-    await Promise.all(calls);
+    await this.#members.retryUntilDone(() => this.#members.refresh());
+    await Promise.all(this.#members.others.map((epoch) => this.tell(epoch, kind, request)));
   }
 
   /** Call when the mailbox may have messages, and at every heartbeat. */
@@ -102,7 +104,7 @@ export class Peers {
         this.#mayHaveMessages = false;
         const peerMessages = await this.#membership.peerMessages(limits.peerMessagesAtOnce);
         if (peerMessages.length === 0) continue;
-        await this.#retryUntilDone(() => this.#membership.acknowledge(peerMessages));
+        await this.#members.retryUntilDone(() => this.#membership.acknowledge(peerMessages));
         for (const peerMessage of peerMessages) this.#receive(peerMessage);
         this.#mayHaveMessages ||= peerMessages.length === limits.peerMessagesAtOnce;
       }
@@ -142,21 +144,10 @@ export class Peers {
       body = { answers, failure: toFailure(error) };
     }
     const number = ++this.#count;
-    await this.#retryUntilDone(async () => {
+    await this.#members.retryUntilDone(async () => {
       if (!this.#members.isDead(sender))
         await this.#membership.send(sender, number, JSON.stringify(body));
     });
-  }
-
-  async #retryUntilDone(action: () => Promise<void>): Promise<void> {
-    while (true) {
-      try {
-        await action();
-        return;
-      } catch {
-        await this.#members.pause();
-      }
-    }
   }
 }
 

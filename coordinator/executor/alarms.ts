@@ -30,7 +30,7 @@ export class Alarms {
     return this.#workers > 0;
   }
 
-  /** Call again after taking over another coordinator's runs. */
+  /** Call again after taking over another coordinator's runs, or being handed some. */
   async start(): Promise<void> {
     const { queries, store } = this.#context;
     if (this.#isStopped) return;

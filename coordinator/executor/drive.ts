@@ -162,6 +162,7 @@ export async function end(run: Run, outcome: Partial<RunState>): Promise<readonl
   const state = { ...outcome, endedAtMs: host.clock.now() };
   const deliveries = outcome.status === 'committed' ? deliveriesOf(run) : [];
   const isDecided = outcome.status === 'committed' && run.journal.entries.some(isFinal);
+  const hadExclusions = exclusions.hasAny(run.id);
   await (isDecided ? endDecided(run, state) : run.setState(state, deliveries));
   await host.reach('coordinator.run-ended');
   host.observer?.runEnded({
@@ -170,7 +171,8 @@ export async function end(run: Run, outcome: Partial<RunState>): Promise<readonl
     run: run.id,
     endedAtMs: state.endedAtMs,
   });
-  if (exclusions.set(run.id, [])) run.announceExclusions();
+  exclusions.set(run.id, []);
+  if (hadExclusions) run.announceExclusions();
   forgetCompensations(run);
   return deliveries;
 }

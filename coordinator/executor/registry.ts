@@ -47,7 +47,7 @@ export class Registry {
    */
   readonly #loaded = new Map<string, Run>();
   /** By id, for runs that are not in memory: the callers who wait for a change. */
-  readonly #waiters = new Map<string, (() => void)[]>();
+  readonly #waiters = new Map<string, Set<() => void>>();
 
   constructor(
     context: Context,
@@ -72,6 +72,11 @@ export class Registry {
 
   live(id: string): Run | undefined {
     return this.#live.get(id);
+  }
+
+  /** Whether a caller waits for a change of a run that is not in memory. */
+  isAwaited(id: string): boolean {
+    return this.#waiters.has(id);
   }
 
   isOwnedElsewhere({ stored }: RunLookup): boolean {
@@ -182,7 +187,6 @@ export class Registry {
     }
     run.changed();
     for (const wake of this.#waiters.get(id) ?? []) wake();
-    this.#waiters.delete(id);
     return { stored, live: this.#live.get(id) };
   }
 
@@ -220,17 +224,24 @@ export class Registry {
   /** Resolves at the next change of a run that was not in memory when the caller saw it. */
   async nextChange(seen: StoredRun): Promise<RunLookup> {
     const { id } = seen;
-    let changed: Promise<void> | undefined;
-    await this.withRun(id, (found) => {
-      if (this.#drives && found?.live === undefined && found?.stored.status === seen.status) {
-        const waiters = this.#waiters.get(id) ?? [];
-        this.#waiters.set(id, waiters);
-        changed = new Promise((wake) => waiters.push(wake));
-      }
-      return Promise.resolve();
-    });
-    await changed;
-    return this.#drives ? requireRun(id, await this.find(id)) : { stored: seen };
+    let wake = (): void => undefined;
+    const changed = new Promise<void>((resolve) => (wake = resolve));
+    // Before the first await, so that the run is not handed to another coordinator meanwhile.
+    const waiters = (this.#waiters.get(id) ?? new Set<() => void>()).add(wake);
+    this.#waiters.set(id, waiters);
+    try {
+      await this.withRun(id, (found) => {
+        const isAsSeen = found?.live === undefined && found?.stored.status === seen.status;
+        if (!this.#drives || !isAsSeen || this.isOwnedElsewhere(found)) wake();
+        return Promise.resolve();
+      });
+      await changed;
+      if (!this.#drives) return { stored: seen };
+      return this.requireHere(requireRun(id, await this.find(id)));
+    } finally {
+      waiters.delete(wake);
+      if (waiters.size === 0) this.#waiters.delete(id);
+    }
   }
 
   /** With `leavesParkedRuns`, those that come due are left to the next coordinator. */
@@ -264,7 +275,7 @@ export class Registry {
     this.#takesNewRuns = false;
     this.resumer.stop();
     for (const run of [...this.#live.values(), ...this.#loaded.values()]) run.halt();
-    for (const wake of [...this.#waiters.values()].flat()) wake();
+    for (const wake of [...this.#waiters.values()].flatMap((waiters) => [...waiters])) wake();
   }
 
   async #supervise(run: Run): Promise<void> {

@@ -10,6 +10,7 @@ import { ownField } from '../../values/types.js';
 import type { Json, JsonObject, RecordType, ValueType } from '../../values/types.js';
 import { WaitsFor } from '../order/waits-for.js';
 import type { Exclusion } from '../state/entries.js';
+import type { HeldExclusions } from '../state/store.js';
 
 /** One call of a step by a run. */
 export interface StepUse {
@@ -39,18 +40,43 @@ export class Exclusions {
   readonly #queued = new Set<Queued>();
   /** The calls under way, each with the callbacks that wait for its end. */
   readonly #calls = new Map<StepUse, (() => void)[]>();
+  /** By run: the writes of its exclusions that are not yet durable. */
+  readonly #writes = new Map<string, number>();
+  /** While the store is being read: the runs for which memory may be ahead of that read. */
+  #aheadOfRead: Set<string> | undefined;
 
-  /** Replaces a run's exclusions. False if they are as they were. */
+  hasAny(run: string): boolean {
+    return this.#byRun.has(run);
+  }
+
+  /** Replaces the exclusions of a run that this coordinator drives. False if they are as they were. */
   set(run: string, held: readonly Exclusion[]): boolean {
-    const before = this.#byRun.get(run) ?? [];
-    if (before.length === held.length && JSON.stringify(before) === JSON.stringify(held))
-      return false;
-    for (const exclusion of before) this.#index(run, exclusion, false);
-    for (const exclusion of held) this.#index(run, exclusion, true);
-    if (held.length === 0) this.#byRun.delete(run);
-    else this.#byRun.set(run, held);
-    this.review();
-    return true;
+    this.#aheadOfRead?.add(run);
+    return this.#replace(run, held);
+  }
+
+  /** Call right after `set`. Until the write succeeds, the store's older state is not copied. */
+  async store(run: string, write: () => Promise<void>): Promise<void> {
+    this.#writes.set(run, (this.#writes.get(run) ?? 0) + 1);
+    await write();
+    const left = (this.#writes.get(run) ?? 0) - 1;
+    if (left > 0) this.#writes.set(run, left);
+    else this.#writes.delete(run);
+  }
+
+  /**
+   * Takes one run's exclusions from the store, or those of all. Call one at a time. It does not ask
+   * who owns a run, since that may change during the read.
+   */
+  async copy(only: string | undefined, read: () => Promise<HeldExclusions[]>): Promise<void> {
+    const ahead = (this.#aheadOfRead = new Set(this.#writes.keys()));
+    try {
+      const stored = new Map((await read()).map(({ run, exclusions }) => [run, exclusions]));
+      const runs = only === undefined ? new Set([...stored.keys(), ...this.#byRun.keys()]) : [only];
+      for (const run of runs) if (!ahead.has(run)) this.#replace(run, stored.get(run) ?? []);
+    } finally {
+      this.#aheadOfRead = undefined;
+    }
   }
 
   holdersAgainst(use: StepUse): string[] {
@@ -127,6 +153,18 @@ export class Exclusions {
       const cause = `${stepOf(suspect.use)} is excluded by a run that waits for this one: a deadlock`;
       (suspect as Queued).reject(new MongrelError('refused', cause));
     }
+  }
+
+  #replace(run: string, held: readonly Exclusion[]): boolean {
+    const before = this.#byRun.get(run) ?? [];
+    if (before.length === held.length && JSON.stringify(before) === JSON.stringify(held))
+      return false;
+    for (const exclusion of before) this.#index(run, exclusion, false);
+    for (const exclusion of held) this.#index(run, exclusion, true);
+    if (held.length === 0) this.#byRun.delete(run);
+    else this.#byRun.set(run, held);
+    this.review();
+    return true;
   }
 
   #index(run: string, exclusion: Exclusion, holds: boolean): void {

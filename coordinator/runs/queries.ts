@@ -55,6 +55,8 @@ export class Queries {
   /** Queries that have lost a reader or a listener, and may now be unused. */
   readonly #dropCandidates = new Set<string>();
   readonly #stopped = new CancelSource();
+  /** Counts the times that runs of other coordinators may have become this one's. */
+  #resumptions = 0;
 
   constructor(host: Host, links: ReadonlyMap<string, AgentLink>, store: StateStore) {
     this.#host = host;
@@ -65,7 +67,9 @@ export class Queries {
   /** Has the queries of parked runs polled. The first reports show what changed meanwhile. */
   async resume(): Promise<void> {
     const unobserved = new Map<string, string[]>();
-    for (const query of await this.#store.subscribedQueries()) {
+    const subscribed = await this.#store.subscribedQueries();
+    this.#resumptions += 1;
+    for (const query of subscribed) {
       const { database, latest } = this.#register(query);
       if (latest !== undefined) this.onChange(query, latest.digest);
       else if (unobserved.has(database)) unobserved.get(database)?.push(query);
@@ -107,6 +111,11 @@ export class Queries {
       listeners.delete(wake);
       this.#scheduleDrop(subscription.query);
     };
+  }
+
+  /** Call when parked runs have left for another coordinator. */
+  dropUnwantedSoon(): void {
+    for (const query of this.#known.keys()) this.#scheduleDrop(query);
   }
 
   stop(): void {
@@ -195,11 +204,13 @@ export class Queries {
     this.#dropCandidates.clear();
     for (const query of candidates) {
       if (this.#stopped.signal.aborted) return;
+      const resumptions = this.#resumptions;
       const isSubscribed = await this.#store.hasSubscribers(query).catch(() => true);
+      const isUnsure = resumptions !== this.#resumptions;
       const known = this.#known.get(query);
       if (known === undefined) continue;
-      if (isSubscribed && known.isObsolete === true) this.#scheduleDrop(query);
-      if (isSubscribed || known.readers > 0 || known.listeners.size > 0) continue;
+      if (isSubscribed ? known.isObsolete === true : isUnsure) this.#scheduleDrop(query);
+      if (isSubscribed || isUnsure || known.readers > 0 || known.listeners.size > 0) continue;
       this.#known.delete(query);
       this.#links
         .get(known.database)

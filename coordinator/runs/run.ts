@@ -172,7 +172,8 @@ export class Run {
     if (exclusions.set(this.id, held)) {
       // Each try writes the newest, since tries of an older change may come later.
       const write = (): Promise<void> => store.setExclusions(this.id, this.journal.exclusions());
-      this.#published = this.durably(write).then(() => this.announceExclusions());
+      const stored = exclusions.store(this.id, () => this.durably(write));
+      this.#published = stored.then(() => this.announceExclusions());
     }
     await this.#published;
   }

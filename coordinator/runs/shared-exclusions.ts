@@ -19,8 +19,6 @@ export interface ExclusionNotice {
 
 export class SharedExclusions {
   readonly #parts: Parts;
-  /** The epochs of the runs whose exclusions came from the store. */
-  readonly #copied = new Map<string, number>();
   readonly #reads = new SerialQueue();
   #isSearching = false;
 
@@ -28,18 +26,16 @@ export class SharedExclusions {
     this.#parts = parts;
   }
 
-  /** Call at start-up, when even this coordinator's own runs have no exclusions in memory. */
-  async load(): Promise<void> {
-    await this.#readSerially(undefined, () => false);
-  }
-
-  /** Call when the membership changes: a coordinator may have died before it announced a change. */
-  reload(): Promise<void> {
-    return this.#readSerially(undefined, (epoch) => this.#parts.members.holds(epoch));
+  /**
+   * Call at start-up, and when the membership changes: a coordinator may have died before it
+   * announced a change.
+   */
+  load(): Promise<void> {
+    return this.#read(undefined);
   }
 
   async onNotice({ run, exclusion }: ExclusionNotice): Promise<object> {
-    await this.#readSerially(run, (epoch) => this.#parts.members.holds(epoch));
+    await this.#read(run);
     if (exclusion !== undefined) await this.#parts.exclusions.callsEnded(run, exclusion, undefined);
     return {};
   }
@@ -58,24 +54,8 @@ export class SharedExclusions {
   }
 
   /** One read at a time, so that an older one never overwrites a newer. */
-  #readSerially(run: string | undefined, isOwn: (epoch: number) => boolean): Promise<void> {
-    return this.#reads.run(() => this.#read(run, isOwn));
-  }
-
-  /** For this coordinator's own runs, its memory is ahead of the store. */
-  async #read(only: string | undefined, isOwn: (epoch: number) => boolean): Promise<void> {
+  #read(run: string | undefined): Promise<void> {
     const { store, exclusions } = this.#parts;
-    const stored = await store.exclusions(only);
-    const holders = new Set(stored.map(({ run }) => run));
-    for (const run of only === undefined ? [...this.#copied.keys()] : [only]) {
-      const epoch = this.#copied.get(run);
-      if (epoch === undefined || holders.has(run)) continue;
-      this.#copied.delete(run);
-      if (!isOwn(epoch)) exclusions.set(run, []);
-    }
-    for (const held of stored.filter(({ epoch }) => !isOwn(epoch))) {
-      if (store.isShared) this.#copied.set(held.run, held.epoch);
-      exclusions.set(held.run, held.exclusions);
-    }
+    return this.#reads.run(() => exclusions.copy(run, () => store.exclusions(run)));
   }
 }

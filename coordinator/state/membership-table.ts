@@ -65,7 +65,11 @@ export class MembershipTable {
   async takeOver(from: number): Promise<void> {
     const { epoch } = this.#session;
     await this.#session.write(
-      statement('UPDATE coordinators SET holder = ? WHERE holder = ?', epoch, from),
+      // The lock waits for runs that were handed to it just before its death.
+      {
+        ...statement('UPDATE coordinators SET holder = ? WHERE holder = ?', epoch, from),
+        lock: 'exclusive',
+      },
       statement(
         `DELETE FROM coordinators WHERE holder = ? AND epoch <> holder
          AND epoch NOT IN (SELECT epoch FROM runs WHERE ended_at_ms IS NULL)`,

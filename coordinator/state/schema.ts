@@ -28,8 +28,8 @@ export interface Dialect {
 }
 
 /**
- * A run belongs to the epoch that created it, for good. Each epoch has a holder: itself while its
- * coordinator lives, then nobody (0), then the successor that takes over its runs.
+ * A run belongs to the epoch that created it, or that it was last handed to. Each epoch has a holder:
+ * itself while its coordinator lives, then nobody (0), then the successor that takes over its runs.
  */
 export function schemaIn({ integer, counter, tableOptions }: Dialect): string {
   return `

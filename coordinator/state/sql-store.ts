@@ -44,6 +44,7 @@ const upsertWaits = `
   INSERT INTO entries VALUES (${numberOfRun}, ${waitsRow}, NULL, 0, ?)
   ON CONFLICT (run_number, sequence) DO UPDATE SET entry = excluded.entry`;
 const settleEntry = 'UPDATE entries SET pending = 0 WHERE attempt = ? AND pending = 1';
+const isParked = "ended_at_ms IS NULL AND status = 'waiting'";
 const pruned = placeholders(limits.prunedAtOnce);
 
 export class SqlStore implements StateStore {
@@ -207,6 +208,29 @@ export class SqlStore implements StateStore {
     );
   }
 
+  async countParked(): Promise<Map<number, number>> {
+    const rows = await this.#session.rows<{ holder: number; count: number }>(
+      `SELECT holder, count(*) AS count FROM runs JOIN coordinators USING (epoch)
+       WHERE ${isParked} GROUP BY holder`,
+    );
+    return new Map(rows.map(({ holder, count }) => [holder, count]));
+  }
+
+  parkedRuns(afterNumber: number, limit: number): ReturnType<StateStore['parkedRuns']> {
+    const sql = `SELECT id, number FROM runs WHERE number > ? AND ${isParked} AND ${this.#held}
+                 ORDER BY number LIMIT ?`;
+    return this.#session.rows(sql, afterNumber, limit);
+  }
+
+  /** The lock keeps a takeover from dropping the recipient's epoch, as one that has no runs. */
+  async handOver(id: string, recipient: number): Promise<boolean> {
+    const sql = `UPDATE runs SET epoch = ? WHERE id = ? AND ${isParked} AND ${this.#held}
+                 AND EXISTS (SELECT 1 FROM coordinators WHERE epoch = ? AND holder = epoch)`;
+    const handing = statement(sql, recipient, id, recipient);
+    const [count] = await this.#session.write({ ...handing, lock: 'shared' });
+    return count === 1;
+  }
+
   dueRuns(nowMs: number): Promise<string[]> {
     const sql = `SELECT id FROM runs WHERE wake_at_ms <= ? AND ${this.#held} ORDER BY wake_at_ms`;
     return this.#session.column(sql, nowMs);
@@ -239,7 +263,7 @@ export class SqlStore implements StateStore {
 
   async exclusions(id?: string): Promise<HeldExclusions[]> {
     type Row = Omit<HeldExclusions, 'exclusions'> & { exclusions: string };
-    const sql = `SELECT id AS run, epoch, exclusions FROM runs
+    const sql = `SELECT id AS run, exclusions FROM runs
                  WHERE ended_at_ms IS NULL AND exclusions IS NOT NULL`;
     const rows = await (id === undefined
       ? this.#session.rows<Row>(sql)

@@ -27,7 +27,7 @@ export interface RunState {
 
 export interface StoredRun extends RunState {
   readonly id: string;
-  /** Of the coordinator that created it. Whoever holds that epoch drives the run. */
+  /** Of the coordinator that created it, or was handed it. Whoever holds that epoch drives the run. */
   readonly epoch: number;
   readonly interaction: string;
   readonly planHash: string;
@@ -60,7 +60,6 @@ export interface NewRun {
 
 export interface HeldExclusions {
   readonly run: string;
-  readonly epoch: number;
   readonly exclusions: Exclusion[];
 }
 
@@ -140,6 +139,12 @@ export interface StateStore {
 
   /** Makes the run `waiting`. */
   park(id: string, parking: Parking): Promise<void>;
+  /** By the epoch of the coordinator that holds them. Only for a shared store. */
+  countParked(): Promise<Map<number, number>>;
+  /** This coordinator's, in the order of their numbers. */
+  parkedRuns(afterNumber: number, limit: number): Promise<{ id: string; number: number }[]>;
+  /** Gives a parked run to another coordinator. False if that one is no longer alive. */
+  handOver(id: string, recipient: number): Promise<boolean>;
   dueRuns(nowMs: number): Promise<string[]>;
   nextWakeMs(afterMs: number): Promise<number | undefined>;
   subscribedQueries(): Promise<string[]>;
