@@ -235,6 +235,13 @@ export const commands: readonly CommandDefinition[] = [
       (await import('./commands/relink.js')).relinkCommand(name, options),
   },
   {
+    usage: 'move-state <url>',
+    summary: "move the coordinator's state from SQLite to PostgreSQL, with its runs",
+    example: 'mongrel move-state postgres://mongrel@127.0.0.1/mongrel',
+    run: async ([url]: [string], options) =>
+      (await import('./commands/move-state.js')).moveStateCommand(url, options),
+  },
+  {
     usage: 'up',
     summary: 'serve a coordinator, and an agent process for each database',
     example: 'mongrel up --console 127.0.0.1:7480',

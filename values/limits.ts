@@ -264,6 +264,10 @@ export const limits = {
   outboxReasonLength: 500,
   /** A backup's lease, which also bounds its wait for quiet, and how often it renews it. */
   backupLease: { lastsMs: 30_000, renewEveryMs: 5000 },
+  /** Rows of a state that go to PostgreSQL in one round trip, which must end within `stateAnswerMs`. */
+  movedAtOnce: { rows: 1000, characters: 1024 * 1024 },
+  /** The server ends a move that has fallen silent for this long, so that it can be repeated. */
+  moveIdleMs: 60_000,
   /** How long a database gets to answer before a listing calls it silent. */
   healthProbeMs: 2000,
   /** Branches in doubt that are listed for one database. Each takes a read of the store. */

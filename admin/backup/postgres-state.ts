@@ -4,7 +4,11 @@ import pg from 'pg';
 import { PostgresSession, describeTrouble } from '../../coordinator/state/postgres-session.js';
 import { readStateUrl } from '../../coordinator/state/postgres-session.js';
 import { nobody } from '../../coordinator/state/membership-table.js';
-import { continueRunNumbers, postgresTables } from '../../coordinator/state/postgres-schema.js';
+import {
+  continueRunNumbers,
+  postgresTables,
+  tableNames,
+} from '../../coordinator/state/postgres-schema.js';
 import { systemDisk } from '../../host/disk.js';
 import type { Host } from '../../host/host.js';
 import { MongrelError } from '../../values/errors.js';
@@ -50,7 +54,7 @@ async function* statementsOf(session: PostgresSession, schema: string): AsyncGen
   yield `CREATE SCHEMA IF NOT EXISTS "${schema}";`;
   yield `SET LOCAL search_path = "${schema}";`;
   yield postgresTables;
-  for (const [, table = ''] of postgresTables.matchAll(/CREATE TABLE (\w+)/g)) {
+  for (const table of tableNames) {
     if (table !== 'letters') yield* insertsOf(session, table);
   }
   // None of those coordinators lives after a restore, so the first to start inherits their runs.

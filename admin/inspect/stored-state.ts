@@ -23,9 +23,11 @@ export async function readState(config: Config, host: Host): Promise<StateStore 
 
 /** The file, or the URL without its password and options. */
 export function locationOfState(config: Config): string {
-  const file = config.stateFile();
-  if (file !== undefined) return file;
-  const { host, pathname, searchParams } = new URL(config.coordinator().state);
+  return config.stateFile() ?? locationOfUrl(config.coordinator().state);
+}
+
+export function locationOfUrl(url: string): string {
+  const { host, pathname, searchParams } = new URL(url);
   const schema = searchParams.get('schema');
   return `postgres://${host}${pathname}${schema === null ? '' : `?schema=${schema}`}`;
 }

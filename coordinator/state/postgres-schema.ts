@@ -10,6 +10,8 @@ export const postgresTables = schemaIn({
   tableOptions: '',
 });
 
+export const tableNames = postgresTables.match(/(?<=CREATE TABLE )\w+/g) ?? [];
+
 /** After rows have been copied in with their numbers, the next run must get a higher one. */
 export const continueRunNumbers =
   "SELECT setval(pg_get_serial_sequence('runs', 'number'), max(number)) FROM runs";

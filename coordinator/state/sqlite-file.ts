@@ -5,6 +5,7 @@ import { sleep, type Clock } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
+import { movedError, readMove } from './moved-file.js';
 import { formatVersion, raiseFormat, requireFormat, schemaIn } from './schema.js';
 
 /** "MGRL", in the file's header, so that somebody's own database is never taken for the store. */
@@ -71,6 +72,8 @@ function isBlank(database: Database.Database, file: string): boolean {
   const { id, version, objects } = header.get() as Record<'id' | 'version' | 'objects', number>;
   if (id === 0 && objects === 0) return true;
   if (id !== applicationId) {
+    const move = readMove(database);
+    if (move !== undefined) throw movedError(file, move);
     throw new MongrelError('mismatch', `${file} is not a Mongrel state store`, {
       hint: 'give coordinator.state a file of its own',
     });
