@@ -2,6 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { cpSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { moveState } from '../../admin/move-state/move-state.js';
+import { Config } from '../../runtime/config/config.js';
 import { openEngine } from '../../engines/registry.js';
 import { openProject } from '../../runtime/open.js';
 import type { Mongrel } from '../../client/types.js';
@@ -126,6 +128,16 @@ test('the log begins with a checkpoint, and a native store has prepared transact
   const prepared = await engine.listPrepared(log.id);
   await engine.close();
   expect(prepared).toHaveLength(3);
+});
+
+testOn('postgres')('version 1, from a crash, with its state moved to PostgreSQL', async () => {
+  const configuration = configurationOf();
+  const folder = writeProject({ 'mongrel.yaml': configuration }, unpack(1, 'files'));
+  const { url } = await createDatabase('postgres');
+  await moveState(new Config(join(folder, 'mongrel.yaml')), systemHost(createLog('silent')), url);
+  const coordinator = { ...configuration.coordinator, state: url };
+  writeProject({ 'mongrel.yaml': { ...configuration, coordinator } }, folder);
+  await finish(folder, ['book']);
 });
 
 const origins = [1, 2].flatMap(

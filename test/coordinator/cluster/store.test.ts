@@ -3,10 +3,12 @@ import { join } from 'node:path';
 import { openStore } from '../../../coordinator/state/open.js';
 import { newRun, storable, type StateStore } from '../../../coordinator/state/store.js';
 import { planVersion } from '../../../tasl-lang/plan.js';
+import { limits } from '../../../values/limits.js';
 import { startRelay } from '../../engines/relay.js';
 import { createDatabase, describeOn, type TestDatabase } from '../../support/databases.js';
 import { temporaryFolder } from '../../support/folders.js';
 import { testHost } from '../../support/host.js';
+import { until } from '../../support/wait.js';
 
 const parameters = { kind: 'record', fields: {} } as const;
 const plan = storable({ version: planVersion, name: 'go', parameters, body: [] });
@@ -32,6 +34,16 @@ async function open(state: string, writable = true) {
 
 const runOf = (store: StateStore, id: string, more = {}) =>
   newRun(plan, { id, epoch: store.epoch, argsJson: '{}', startedAtMs: 5, ...more });
+
+const planNamed = (name: string) => storable({ ...plan.plan, name });
+
+/** As the leader does it. `meanwhile` runs after the stores have forgotten their plans. */
+const prunePlans = (stores: StateStore[], meanwhile = async () => {}) =>
+  stores[0].prunePlans({
+    forgetEverywhere: () =>
+      Promise.all(stores.map((store) => store.forgetStoredPlans())).then(meanwhile),
+    pause: async () => undefined,
+  });
 
 function entry(attempt: string, sequence = 1, text = '') {
   const decision = { attempt, protocol: 'two-phase', prepared: [], early: [] } as const;
@@ -115,6 +127,33 @@ for (const kind of ['sqlite', 'postgres'] as const) {
       expect(await store.prune(20)).toBe(2);
     });
 
+    test('prunes the plans that no definition and no run needs', async () => {
+      const store = await open(await newState(kind));
+      const [defined, replaced] = [
+        planNamed('a'),
+        storable({ ...planNamed('a').plan, signals: {} }),
+      ];
+      const used = planNamed('b');
+      const create = (stored: typeof plan, id: string) =>
+        store.createRun(newRun(stored, runOf(store, id).run));
+      const left = async () => {
+        const plans = [defined, replaced, used, plan].map(({ hash }) => store.plan(hash));
+        return (await Promise.all(plans)).map((found) => found !== undefined);
+      };
+      for (const each of [replaced, defined]) await store.define([each]);
+      // The one run of `used` lies beyond the first page.
+      await Promise.all(
+        Array.from({ length: limits.scannedAtOnce }, (_, n) => create(plan, `${n}`)),
+      );
+      await create(used, 'r');
+      await store.updateRun('r', ended(10));
+      expect([await prunePlans([store]), await left()]).toEqual([1, [true, false, true, true]]);
+      await store.prune(20);
+      expect([await prunePlans([store]), await left()]).toEqual([1, [true, false, false, true]]);
+      await create(used, 'again');
+      expect([await prunePlans([store]), await left()]).toEqual([0, [true, false, true, true]]);
+    });
+
     test('a reader finds a missing store empty, and creates nothing', async () => {
       const state = await newState(kind);
       const { installation } = await open(state, false);
@@ -147,6 +186,47 @@ describeOn('postgres')('a shared store', () => {
     });
     await successor.membership.takeOver(0);
     expect([await successor.activeRuns(), await successor.entries('r')]).toEqual([['r'], []]);
+  });
+
+  test('keeps a plan whose run is being written while it is pruned', async () => {
+    const state = await newState('postgres');
+    const [leader, other] = [await open(state), await open(state)];
+    await other.createRun(runOf(other, 'old'));
+    await other.updateRun('old', ended(10));
+    await other.createRun(newRun(planNamed('b'), runOf(other, 'locked').run));
+    await leader.prune(20);
+    const { connect, query } = await database!;
+    const outside = await connect();
+    const waiters = (count: number) =>
+      until(`${count} sessions wait`, async () => {
+        const sql = `SELECT 1 FROM pg_stat_activity
+                     WHERE datname = current_database() AND wait_event_type = 'Lock'`;
+        return (await query(sql)).length === count;
+      });
+    let writes: Promise<unknown> | undefined;
+    // The batch that creates the run stops at a row lock, with the run not yet visible.
+    const pruning = prunePlans([leader, other], async () => {
+      await outside.query(`BEGIN; SELECT FROM s${schemas - 1}.runs FOR UPDATE`);
+      writes = Promise.all([other.createRun(runOf(other, 'new')), other.keep(['locked'], true)]);
+      await waiters(1);
+    });
+    await Promise.race([pruning, waiters(2)]);
+    await outside.query('COMMIT');
+    await writes;
+    expect([await pruning, await leader.plan(plan.hash)]).toEqual([0, plan.plan]);
+  });
+
+  test('hands a parked run only to a living coordinator', async () => {
+    const state = await newState('postgres');
+    const [owner, gone, living] = [await open(state), await open(state), await open(state)];
+    await gone.membership.leave();
+    await owner.createRun(runOf(owner, 'r'));
+    expect(await owner.handOver('r', living.epoch)).toBe(false);
+    await owner.park('r', { reason: 'w', waits: [], wakeAtMs: 90, subscriptions: [] });
+    expect(await owner.handOver('r', gone.epoch)).toBe(false);
+    expect(await owner.handOver('r', living.epoch)).toBe(true);
+    expect(await owner.handOver('r', owner.epoch)).toBe(false);
+    expect([await owner.dueRuns(90), await living.dueRuns(90)]).toEqual([[], ['r']]);
   });
 
   test('calls a write whose answer is lost unknown, and carries on', async () => {

@@ -20,7 +20,9 @@ interface Options extends ClusterOptions {
 export async function setUp(source = '', options: Options = {}) {
   const [east, west] = options.kinds ?? ['sqlite', 'sqlite'];
   const ledgers = await createLedgers({ east, west });
-  const url = `${(await (database ??= createDatabase('postgres'))).url}?schema=s${schemas++}`;
+  const server = await (database ??= createDatabase('postgres'));
+  const schema = `s${schemas++}`;
+  const url = `${server.url}?schema=${schema}`;
   const cluster = new Cluster(ledgers, {
     pollMs: 10,
     ...options,
@@ -78,7 +80,9 @@ export async function setUp(source = '', options: Options = {}) {
   await a.client.define(transferSpec + source);
   const effects = async (tag = 't') =>
     [await ledgers.east.effects(tag), await ledgers.west.effects(tag)].join(' | ');
-  return { ...ledgers, cluster, a, b, join, effects };
+  /** Reads the state's tables. */
+  const query = (sql: string) => server.query(sql.replace(/(FROM|JOIN) /g, `$1 ${schema}.`));
+  return { ...ledgers, cluster, a, b, join, effects, query };
 }
 
 export function skewedHost(offsetMs: number) {

@@ -52,6 +52,19 @@ describeOn('postgres')('two coordinators', () => {
     expect(await east.balance(1)).toBe(opening - 50);
   });
 
+  test('a plan that the leader has pruned is stored again by the other', async () => {
+    const { b, query } = await setUp('', { coordinator: { retentionMs: 1 } });
+    const spec = { file: 'once.tasl', source: 'interaction once() { sleep 1h }' };
+    const isStored = async () =>
+      (await query(`SELECT 1 FROM plans WHERE plan LIKE '%"once"%'`)).length > 0;
+    await b.client.submit('once', {}, { id: 'first', spec });
+    expect(await isStored()).toBe(true);
+    await b.client.abort('first');
+    await until('the plan is pruned', async () => !(await isStored()));
+    await b.client.submit('once', {}, { id: 'second', spec });
+    expect(await isStored()).toBe(true);
+  });
+
   test('an exclusion at one holds at the other, and at one that joins later', async () => {
     const { a, b, join, effects } = await setUp(longRunning);
     await a.client.submit('hold', { name: 'x' }, { id: 'holder' });
