@@ -122,7 +122,7 @@ describe('a watched step', () => {
   const before = look({ id: 'int' }, { balance: 'int' });
   const after = look({ id: 'bigint', note: 'text?' }, { id: 'int', balance: 'int' });
   const source = `interaction go() {
-    watch west.look(id: 1) as row holds row.balance > 0 else { fail "emptied" }
+    watch west.look(id: 1) as row holds row.balance > 0 else { abort "emptied" }
     wait until west.look(id: 2) as row2 holds row2.balance == 7
     return row2
   }`;
