@@ -71,7 +71,10 @@ export class Incarnation {
       forgetStoredPlans: () => store.forgetStoredPlans().then(() => ({})),
       takesParkedRuns: () =>
         Promise.resolve(options.role === 'serve' && !context.members.isLeaving),
-      handedParkedRuns: () => Promise.resolve(this.#registry.resumer.resumeAllSoon(0)),
+      handedParkedRuns: () => {
+        this.#registry.resumer.resumeAllSoon(0);
+        return Promise.resolve({});
+      },
       queued: () => Promise.resolve(context.exclusions.queuedHolders()),
       wake: ({ id }: { id: string }) => this.#registry.wake(id).then(() => ({})),
     };

@@ -6,7 +6,7 @@ import type { Plan } from '../../tasl-lang/plan.js';
 import { MongrelError } from '../../values/errors.js';
 import { RetryState, Cancelled } from '../commit/retry-state.js';
 import type { Context } from './context.js';
-import type { Draft, Entry, EntryHeader, TransactionEntry } from '../state/entries.js';
+import type { Draft, EntryHeader, TransactionEntry } from '../state/entries.js';
 import type { NewRun, Parking, RunState, StoredEntry, StoredRun } from '../state/store.js';
 import { Journal, isFinal, isPivot } from './journal.js';
 import { Waiting } from './waiting.js';

@@ -65,11 +65,12 @@ export class PlanPruner {
 
   async #candidates(pruning: PlanPruning): Promise<Set<string>> {
     const candidates = new Set<string>();
-    for (let after = ''; ; await pruning.pause()) {
+    for (let after = ''; ;) {
       const page = await this.#session.column(findUndefined, after);
       for (const hash of page) if (!this.#needed.has(hash)) candidates.add(hash);
       if (page.length < limits.scannedAtOnce) return candidates;
       after = page.at(-1) ?? '';
+      await pruning.pause();
     }
   }
 
