@@ -22,7 +22,7 @@ RUN apt-get update \
 COPY --from=build /source/node_modules /srv/node_modules
 RUN ln -s /srv/node_modules/mongrel/dist/cli/main.js /usr/local/bin/mongrel
 # A new volume takes the owner of the folder that it covers.
-RUN install -d -o node -g node /srv/project/.mongrel /srv/project/.mongrel/agents /srv/project/data
+RUN install -d -o node -g node /srv/project/.mongrel /srv/project/.mongrel/agents /srv/project/data /srv/project/backups
 WORKDIR /srv/project
 ENV NODE_ENV=production
 # The user `node`, by number, so that an orchestrator can tell that it is not root.

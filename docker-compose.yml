@@ -2,9 +2,7 @@
 # Run deploy/make-secrets.sh first. See docs/how-to/deploy.md.
 
 x-mongrel: &mongrel
-  build:
-    context: .
-    target: bank
+  image: mongrel-bank
   cap_drop: [ALL]
   security_opt: ['no-new-privileges:true']
 
@@ -13,6 +11,9 @@ x-server: &server
   restart: unless-stopped
   # Above drainMs, with time left to close.
   stop_grace_period: 30s
+
+x-built: &built
+  image: { condition: service_completed_successfully }
 
 x-health: &health
   interval: 10s
@@ -50,6 +51,15 @@ x-coordinator: &coordinator
     test: [CMD, mongrel, health]
 
 services:
+  # Builds the one image that all of Mongrel's services run, `admin` too, and ends. They wait for it.
+  image:
+    <<: *mongrel
+    build:
+      context: .
+      target: bank
+    command: [--version]
+    network_mode: none
+
   postgres:
     image: postgres:17
     command: [postgres, -c, max_prepared_transactions=32]
@@ -97,6 +107,7 @@ services:
     volumes:
       - north:/srv/project/data
     network_mode: none
+    depends_on: *built
 
   agent-east:
     <<: *server
@@ -110,6 +121,7 @@ services:
       - east-log:/srv/project/.mongrel/agents/east
     networks: [agents, postgres]
     depends_on:
+      <<: *built
       postgres: { condition: service_healthy }
     healthcheck:
       <<: *health
@@ -127,6 +139,7 @@ services:
       - west-log:/srv/project/.mongrel/agents/west
     networks: [agents, mariadb]
     depends_on:
+      <<: *built
       mariadb: { condition: service_healthy }
     healthcheck:
       <<: *health
@@ -173,7 +186,9 @@ services:
       - west-log:/srv/project/.mongrel/agents/west
       - north-log:/srv/project/.mongrel/agents/north
       - north:/srv/project/data
+      - backups:/srv/project/backups
     networks: [agents, postgres, mariadb]
+    depends_on: *built
 
 networks:
   clients: {}
@@ -188,3 +203,4 @@ volumes:
   east-log: {}
   west-log: {}
   north-log: {}
+  backups: {}

@@ -12,7 +12,7 @@ import { engineKinds } from '../support/databases.js';
 import { isExhaustive } from '../support/random.js';
 import { until } from '../support/wait.js';
 import { composeConfig, graceMs, hasPrograms, makeSecrets, mountsOf } from './compose.js';
-import { readSecrets, resolveCompose, type Compose } from './compose.js';
+import { readSecrets, resolveCompose, runsMongrel, type Compose } from './compose.js';
 import { Image, packedPaths, readStages, readText } from './image.js';
 import { LocalDeployment } from './local.js';
 import { describeDeployment } from './suite.js';
@@ -159,8 +159,19 @@ describe('the Dockerfile', () => {
     const ports = services().flatMap(([, service]) => service.ports ?? []);
     expect(ports.map((port) => port.split(':')[0])).toEqual(Array(4).fill('127.0.0.1'));
     for (const [, service] of services()) {
-      expect(service.image ?? service.build?.target).toMatch(/^(\w+:[\d.]+|bank)$/);
+      expect(service.image).toMatch(/^(\w+:[\d.]+|mongrel-bank)$/);
     }
+  });
+
+  test('one service builds the image, in no profile, and all that run it wait for that', () => {
+    const builders = services().filter(([, { build }]) => build !== undefined);
+    expect(builders).toMatchObject([
+      ['image', { image: 'mongrel-bank', build: { target: 'bank' } }],
+    ]);
+    expect(compose.services.image.profiles).toBeUndefined();
+    const waits = (name: string): boolean =>
+      name === 'image' || Object.keys(compose.services[name].depends_on ?? {}).some(waits);
+    expect(services().filter(([name, each]) => runsMongrel(each) && !waits(name))).toEqual([]);
   });
 
   test('servers have health checks and time to drain, and volumes that they may write to', () => {
@@ -171,7 +182,7 @@ describe('the Dockerfile', () => {
       expect(service.healthcheck?.test.length).toBeGreaterThan(1);
       expect(graceMs(service)).toBeGreaterThan(drainMs + limits.stopMs);
     }
-    for (const [, service] of services().filter(([, { build }]) => build !== undefined)) {
+    for (const [, service] of services().filter(([, each]) => runsMongrel(each))) {
       for (const { target } of mountsOf(service)) expect(image.writable).toContain(target);
     }
     const dataOf = (name: string) =>
@@ -224,6 +235,7 @@ describe('the Dockerfile', () => {
     }
     expect(outputs).toContainEqual(expect.stringContaining('\n0 errors, 0 warnings'));
     expect(outputs).toContainEqual(expect.stringContaining('"300.00"'));
+    expect(existsSync(join(image.root, 'volumes/backups/monday/manifest.json'))).toBe(true);
   });
 
   test('each database role is kept to its own part', async () => {

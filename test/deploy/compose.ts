@@ -7,7 +7,7 @@ import { packageRoot } from '../support/cli.js';
 import { temporaryFolder } from '../support/folders.js';
 
 export interface Service {
-  readonly image?: string;
+  readonly image: string;
   readonly build?: { readonly target: string };
   readonly entrypoint?: string[];
   readonly command: string[];
@@ -68,6 +68,10 @@ export function resolveCompose(): Compose {
   // Its output is a compose file again, in which a dollar sign is doubled.
   const { services } = parse(stdout.replaceAll('$$', '$'));
   return { services, secrets: readSecrets(envFile) };
+}
+
+export function runsMongrel({ image }: Service): boolean {
+  return image === 'mongrel-bank';
 }
 
 export function mountsOf({ volumes = [] }: Service): { source: string; target: string }[] {

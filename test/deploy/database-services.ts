@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { spawnProcess, writeProject } from '../support/cli.js';
 import { withSession } from '../support/databases-sessions.js';
 import { startMariadb, startPostgres, type Server } from '../support/servers.js';
-import { mountsOf, type Service } from './compose.js';
+import { runsMongrel, mountsOf, type Service } from './compose.js';
 
 interface DatabaseImage {
   readonly port: number;
@@ -70,8 +70,9 @@ const mariadb: DatabaseImage = {
   },
 };
 
-export function databaseImageOf({ image }: Service): DatabaseImage | undefined {
-  if (image === undefined) return undefined;
+export function databaseImageOf(service: Service): DatabaseImage | undefined {
+  if (runsMongrel(service)) return undefined;
+  const { image } = service;
   const found = { postgres, mariadb }[image.split(':')[0]];
   if (found === undefined) throw new Error(`nothing stands in for the image ${image}`);
   return found;

@@ -7,7 +7,7 @@ import { dirname, join, posix } from 'node:path';
 import { freeAddresses, killAll, spawnProcess, type Exit, type Running } from '../support/cli.js';
 import type { Server } from '../support/servers.js';
 import { until } from '../support/wait.js';
-import { mountsOf, type Compose, type Service } from './compose.js';
+import { mountsOf, runsMongrel, type Compose, type Service } from './compose.js';
 import { databaseImageOf } from './database-services.js';
 import type { Image } from './image.js';
 import { Ports } from './ports.js';
@@ -110,9 +110,9 @@ export class LocalDeployment {
   }
 
   async #launch(name: string): Promise<void> {
-    const { build, command, healthcheck } = this.#services[name];
+    const { command, healthcheck } = this.#services[name];
     if (this.#processes.has(name)) return;
-    if (build !== undefined) {
+    if (runsMongrel(this.#services[name])) {
       const running = this.#spawn(name, [...this.#entrypointOf(name), ...command]);
       this.#processes.set(name, running);
       if (healthcheck === undefined) return expect(await running.exit).toMatchObject({ code: 0 });
@@ -131,7 +131,8 @@ export class LocalDeployment {
   }
 
   #spawn(name: string, command: string[]): Running {
-    const { build, environment } = this.#services[name];
+    const { environment } = this.#services[name];
+    const isMongrel = runsMongrel(this.#services[name]);
     const [program, ...args] = command.map((word) => this.#ports.rewrite(word, name));
     const path = [
       join(this.#image.root, 'usr/local/bin'),
@@ -140,11 +141,11 @@ export class LocalDeployment {
     ];
     const env = {
       ...Object.fromEntries(Object.keys(process.env).map((key) => [key, undefined])),
-      ...(build && this.#image.environment),
+      ...(isMongrel && this.#image.environment),
       ...environment,
       PATH: path.join(':'),
     };
-    return spawnProcess(program, args, { cwd: build ? this.#folderOf(name) : '/', env });
+    return spawnProcess(program, args, { cwd: isMongrel ? this.#folderOf(name) : '/', env });
   }
 
   /** The service's own copy of the image's working folder, with its volumes linked in. */
