@@ -36,6 +36,7 @@ const layers = {
   ],
   agent: [
     'open\\.ts',
+    'lifecycle\\.ts',
     'sessions/',
     '(activator|outbox|identity)\\.ts',
     'branches/',

@@ -43,9 +43,10 @@ x-coordinator: &coordinator
   networks: [clients, agents, postgres]
   depends_on:
     postgres: { condition: service_healthy }
-    agent-east: { condition: service_healthy }
-    agent-west: { condition: service_healthy }
-    agent-north: { condition: service_healthy }
+    # An agent with a new log may not be healthy until a coordinator has attached to it.
+    agent-east: { condition: service_started }
+    agent-west: { condition: service_started }
+    agent-north: { condition: service_started }
   healthcheck:
     <<: *health
     test: [CMD, mongrel, health]

@@ -3,6 +3,7 @@
  * would take "no record" for "nothing to undo", and another database's markers for its own.
  */
 import { MongrelError } from '../values/errors.js';
+import { commandLine } from '../values/shell.js';
 import type { CompensationDaemon } from './compensation/daemon.js';
 import type { Engine } from '../engines/engine.js';
 
@@ -48,10 +49,27 @@ export async function bindLog(binding: LogBinding, installation: string): Promis
     });
   }
   if ((await engine.claimOwner(installation, database, daemon.id)) !== daemon.id) {
-    const cause = `the database has been served with another log than the one in ${directory}`;
-    throw new MongrelError('mismatch', cause, {
-      hint: 'restore that log, which holds how to undo unfinished runs; docs/recovery.md says what to do if it is lost',
-    });
+    throw lostLog(binding);
   }
   await daemon.logIdentity({ installation, database });
+}
+
+/**
+ * Finds a new log beside a database that another has served under this name. That one may be another
+ * project's, but only a coordinator can tell, by binding this one.
+ */
+export async function findLostLog(binding: LogBinding): Promise<MongrelError | undefined> {
+  const { database, daemon, engine } = binding;
+  const isBound = (): boolean => daemon.identity !== undefined;
+  if (isBound()) return undefined;
+  const owners = await engine.listOwners(database);
+  if (owners.length === 0 || owners.includes(daemon.id) || isBound()) return undefined;
+  return lostLog(binding, '; if this is a new project, start its coordinator');
+}
+
+function lostLog({ database, directory }: LogBinding, otherwise = ''): MongrelError {
+  const cause = `the database has been served with another log than the one in ${directory}`;
+  const restore = 'stop the agent and restore that log, which holds how to undo unfinished runs';
+  const hint = `${restore}; if it is gone for good, see "${commandLine('relink', database)}"`;
+  return new MongrelError('mismatch', cause, { hint: hint + otherwise });
 }

@@ -6,7 +6,7 @@ import type { Host } from '../host/host.js';
 import { Wal } from '../logger/wal.js';
 import type { AgentCalls, Connection } from '../proto/services.js';
 import type { Library } from '../step-libraries/library.js';
-import { MongrelError } from '../values/errors.js';
+import type { Health } from '../values/health.js';
 import { limits } from '../values/limits.js';
 import { defaultMode } from '../values/modes.js';
 import { CompensationDaemon } from './compensation/daemon.js';
@@ -15,6 +15,7 @@ import type { Engine, OpenEngine } from '../engines/engine.js';
 import { openEngine } from '../engines/registry.js';
 import { Recovery } from './branches/recovery.js';
 import { verifyLogBinding } from './identity.js';
+import { Lifecycle } from './lifecycle.js';
 import { AgentManager } from './branches/manager.js';
 import { observeCalls } from './sessions/observed-calls.js';
 import type { OpenAgent } from './sessions/open-agent.js';
@@ -45,10 +46,10 @@ export interface Agent {
   connect(): Connection<AgentCalls>;
   /** Opens the log and the database, and recovers. Otherwise the first session that needs it does. */
   open(): Promise<void>;
-  /** Whether it takes new branches, and its database answers. */
-  isServing(): Promise<boolean>;
+  /** Asks its database. Never rejects, and answers within `healthProbeMs`. */
+  health(): Promise<Health>;
   /** Counts its branches. */
-  stats(): Promise<{ open: number; inDoubt: number }>;
+  stats(): { open: number; inDoubt: number };
   /** Refuses new branches, and gives those that are open some time to end. */
   drain(timeMs?: number): Promise<void>;
   close(): Promise<void>;
@@ -57,59 +58,38 @@ export interface Agent {
 /** Touches neither the database nor the disk yet. */
 export function createAgent(options: AgentOptions): Agent {
   const host = { ...options.host, log: options.host.log.child({ database: options.name }) };
-  let opening: Promise<OpenAgent> | undefined;
-  let closing: Promise<void> | undefined;
-  const open = (): Promise<OpenAgent> => {
-    if (closing !== undefined) throw new MongrelError('unreachable', 'its agent has stopped');
-    opening ??= openAgent({ ...options, host }).catch((error: unknown) => {
-      opening = undefined;
-      throw error;
-    });
-    return opening;
-  };
   const { name, mode = defaultMode, library, outbox = false } = options;
-  const sessions = new Sessions(name, mode, library, outbox, open);
-  const managerIfOpen = async (): Promise<AgentManager | undefined> =>
-    (await opening?.catch(() => undefined))?.manager;
-  const close = async (): Promise<void> => {
-    sessions.closeAll();
-    const opened = await opening?.catch(() => undefined);
-    await opened?.manager.context.enforcer.close();
-    await opened?.binding.engine.close();
-    await opened?.binding.daemon.close();
-  };
+  const lifecycle: Lifecycle = new Lifecycle(
+    host,
+    () => openAgent({ ...options, host }),
+    () => sessions.closeAll(),
+  );
+  const sessions = new Sessions(name, mode, library, outbox, lifecycle);
+  let closing: Promise<void> | undefined;
   return {
     connect() {
       const session = sessions.connect();
       if (host.observer === undefined) return session;
       return { ...session, calls: observeCalls(session.calls, name, host.observer) };
     },
-    async isServing() {
-      const manager = await managerIfOpen();
-      if (manager === undefined || manager.isDraining) return false;
-      return manager.context.engine.ping().then(
-        () => true,
-        () => false,
-      );
-    },
-    async stats() {
-      const branches = (await managerIfOpen())?.branches() ?? [];
+    health: () => lifecycle.health(),
+    stats() {
+      const branches = lifecycle.current?.manager.branches() ?? [];
       return { open: branches.length, inDoubt: branches.filter(({ inDoubt }) => inDoubt).length };
     },
     async open() {
-      await open();
+      await lifecycle.open();
     },
     async drain(timeMs = limits.defaultDrainMs) {
-      const manager = await managerIfOpen();
+      const manager = (await lifecycle.drain())?.manager;
       if (manager === undefined) return;
-      manager.isDraining = true;
       // With no coordinator attached, nothing would end the branches in doubt.
       for (let leftMs = timeMs; leftMs > 0 && sessions.isAttached; leftMs -= limits.drainPollMs) {
         if (manager.branches().length === 0) return;
         await sleep(host.clock, limits.drainPollMs);
       }
     },
-    close: () => (closing ??= close()),
+    close: () => (closing ??= lifecycle.close()),
   };
 }
 

@@ -101,6 +101,14 @@ export class Incarnation {
     );
   }
 
+  get inFlight(): number {
+    return this.#registry.inFlight;
+  }
+
+  probeStore(): Promise<void> {
+    return this.#context.store.probe();
+  }
+
   async stats(): Promise<Stats> {
     const unfinished = await this.#context.store.countUnfinished();
     return { inFlight: this.#registry.inFlight, unfinished };

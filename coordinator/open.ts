@@ -3,10 +3,12 @@
  * it is evicted, say after being paused for longer than its lease, it discards that incarnation and
  * opens a new one, as a restart would.
  */
-import { sleep } from '../host/clock.js';
+import { sleep, withTimeout } from '../host/clock.js';
 import { CancelSource } from '../host/cancellation.js';
+import { sharedCall } from '../host/shared-call.js';
 import type { CoordinatorCalls } from '../proto/services.js';
 import { MongrelError, messageOf } from '../values/errors.js';
+import { serving, trouble, type Health } from '../values/health.js';
 import { limits } from '../values/limits.js';
 import type { CoordinatorOptions } from './options.js';
 import { TakenOver } from './state/driver.js';
@@ -18,8 +20,14 @@ export interface Coordinator {
   readonly calls: CoordinatorCalls;
   /** Rejects with the first agent or database that cannot be used. */
   attachAll(): Promise<void>;
-  /** Whether it takes new runs. It does even while a database is unavailable. */
-  isServing(): boolean;
+  /**
+   * Whether it takes new runs. It does even while a database is unavailable. Never rejects, and
+   * answers within `healthProbeMs`.
+   */
+  readonly health: () => Promise<Health>;
+  /** The runs in this process's memory. */
+  inFlight(): number;
+  /** Rejects while the state store cannot be read. */
   stats(): Promise<Stats>;
   /** Refuses new runs, and gives those under way `drainMs` to end or be parked. */
   drain(): Promise<void>;
@@ -38,6 +46,7 @@ class RejoiningCoordinator implements Coordinator {
   calls!: CoordinatorCalls;
   readonly #options: CoordinatorOptions;
   readonly #stopping = new CancelSource();
+  readonly #probeStore = sharedCall(async () => this.#incarnation?.probeStore());
   #incarnation: Incarnation | undefined;
   #rejoining: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
@@ -59,8 +68,18 @@ class RejoiningCoordinator implements Coordinator {
 
   readonly attachAll = async (): Promise<void> => this.#incarnation?.attachAll();
 
-  readonly isServing = (): boolean =>
-    this.#incarnation !== undefined && !this.#stopping.signal.aborted;
+  readonly health = async (): Promise<Health> => {
+    if (this.#stopping.signal.aborted) return trouble('stopping');
+    if (this.#incarnation === undefined) return trouble('evicted');
+    const { clock } = this.#options.host;
+    const silence = (): Error => new Error(`no answer within ${limits.healthProbeMs} ms`);
+    return withTimeout(clock, limits.healthProbeMs, this.#probeStore(), silence).then(
+      () => serving,
+      (error: unknown) => trouble('state-unavailable', error),
+    );
+  };
+
+  readonly inFlight = (): number => this.#incarnation?.inFlight ?? 0;
 
   readonly stats = (): Promise<Stats> => this.#incarnation?.stats() ?? notServing();
 

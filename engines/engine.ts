@@ -12,6 +12,7 @@
  */
 import type { Disk } from '../host/disk.js';
 import type { Host } from '../host/host.js';
+import type { OwnFiles } from '../host/own-files.js';
 import type { EngineName, KeyAccess, SqlResult } from '../values/step-database.js';
 import type { OutboxTable } from './shared/outbox.js';
 
@@ -81,6 +82,8 @@ export interface Engine {
   readonly sentinels?: Sentinels;
   /** Present in the engines that outside applications can write to. */
   readonly outbox?: OutboxTable;
+  /** Present in an engine that stops at a failed write, and must then be opened again. */
+  readonly ownFiles?: OwnFiles;
 
   /** Begins a local transaction at SERIALIZABLE. */
   begin(name: BranchName): Promise<LocalTransaction>;
@@ -113,6 +116,8 @@ export interface Engine {
 
   /** The id of the log that serves this database for that installation and database name. */
   readOwner(installation: string, database: string): Promise<string | undefined>;
+  /** The same for every installation. An engine that keeps no names gives all its owners. */
+  listOwners(database: string): Promise<string[]>;
   /** Records it, durably, unless one is recorded. Gives the one that is recorded afterwards. */
   claimOwner(installation: string, database: string, owner: string): Promise<string>;
   /** Deletes an owner's record and its markers. */

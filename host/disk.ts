@@ -3,7 +3,7 @@ import { dirname, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { MongrelError, invariant, messageOf } from '../values/errors.js';
 import { lockDirectory, type DirectoryLock } from './directory-lock.js';
-import { changeName, requireNeighboursInPlace, trackFile } from './open-files.js';
+import { changeName, requireInPlace, trackFile } from './open-files.js';
 
 /** `read` and `write` need the file to exist. `create` makes it if need be, and empties nothing. */
 export type OpenMode = 'read' | 'write' | 'create';
@@ -26,6 +26,8 @@ export interface Disk {
   rename(from: string, to: string): Promise<void>;
   /** Makes durable the creations, removals and renames that ended before the call. */
   syncDirectory(directory: string): Promise<void>;
+  /** Throws if a file that is open for writing in that directory is no longer at its path. */
+  requireInPlace(directory: string): void;
   /** Creates the directory if need be. Throws 'in-use' while the lock of that name is held. */
   lock(directory: string, lockName?: string): DirectoryLock;
 }
@@ -65,6 +67,7 @@ export const systemDisk: Disk = {
   rename: (from, to) =>
     attemptAsync('rename', from, () => changeName(from, to, () => fs.promises.rename(from, to))),
   syncDirectory: (directory) => attemptAsync('sync', directory, () => syncDirectory(directory)),
+  requireInPlace: (directory) => attempt('check', directory, () => requireInPlace(directory)),
   lock: lockDirectory,
 };
 
@@ -111,7 +114,7 @@ class SystemFile implements DiskFile {
   async sync(): Promise<void> {
     const descriptor = this.#openDescriptor();
     await attemptAsync('sync', this.#path, () => fdatasync(descriptor));
-    attempt('sync', this.#path, () => requireNeighboursInPlace(this.#path));
+    attempt('sync', this.#path, () => requireInPlace(dirname(this.#path)));
   }
 
   close(): void {

@@ -33,8 +33,8 @@ export function trackFile(path: string, descriptor: number): () => void {
 }
 
 /** Throws if another process has replaced, deleted or moved an open file of this directory. */
-export function requireNeighboursInPlace(path: string): void {
-  for (const file of directories.get(directoryOf(path)) ?? []) {
+export function requireInPlace(directory: string): void {
+  for (const file of directories.get(resolve(directory)) ?? []) {
     if (file.path === undefined) continue;
     const found = statusAt(file.path);
     if (isSameFile(found, file.status)) continue;
@@ -51,7 +51,7 @@ export async function changeName(
   change: () => Promise<void>,
 ): Promise<void> {
   // If the directory has been replaced, the change would hit a file of the new one.
-  requireNeighboursInPlace(from);
+  requireInPlace(dirname(from));
   const [source, target] = [resolve(from), to === undefined ? undefined : resolve(to)];
   const affected = [...(directories.get(directoryOf(from)) ?? [])]
     .map((file) => ({ file, before: file.path }))

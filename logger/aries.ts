@@ -15,6 +15,7 @@
  */
 import type { Disk } from '../host/disk.js';
 import type { Host } from '../host/host.js';
+import type { OwnFiles } from '../host/own-files.js';
 import { MongrelError } from '../values/errors.js';
 import { limits } from '../values/limits.js';
 import { BufferPool } from './aries/buffer-pool.js';
@@ -55,6 +56,7 @@ export class Aries {
   readonly restart: RestartReport;
   /** The transactions that the restart found prepared, in the order of their prepares. */
   readonly prepared: readonly PreparedTransaction[];
+  readonly files: OwnFiles;
   readonly #core: Core;
   readonly #file: PageFile;
   readonly #maintenance: Maintenance;
@@ -74,6 +76,7 @@ export class Aries {
     this.#latch = new Latch(maintenance);
     this.#reader = { read: (page) => core.pool.fetch(page).body };
     this.restart = restart;
+    this.files = filesOf(core);
     this.prepared = [...core.tables.transactions.values()]
       .sort((left, right) => left.lastLsn - right.lastLsn)
       .map((entry) => ({
@@ -143,6 +146,18 @@ export class Aries {
       await release(wal, this.#file, this.#maintenance);
     }
   }
+}
+
+/** The pages are in the log's folder. Either may stop first. */
+function filesOf({ wal, failStop }: Core): OwnFiles {
+  return {
+    stopped: Promise.race([wal.stopped, failStop.stopped]),
+    requireRunning() {
+      failStop.check();
+      wal.requireRunning();
+    },
+    probeDisk: () => wal.probeDisk(),
+  };
 }
 
 async function release(wal: Wal, file?: PageFile, maintenance?: Maintenance): Promise<void> {

@@ -46,7 +46,8 @@ export class Checkpoints {
   readonly #options: CheckpointOptions;
   #master: Master;
   #underWay = 0;
-  /** Checkpoints run one after another. Once one has failed, so do all later ones. */
+  #notBeforeLsn: Lsn = 0;
+  /** Checkpoints run one after another. Once one has failed, so do all later ones, until `resume`. */
   #last: Promise<void> = Promise.resolve();
 
   private constructor(options: CheckpointOptions, master: Master) {
@@ -78,6 +79,7 @@ export class Checkpoints {
    * that checkpoints take up at most about half of the log.
    */
   get due(): boolean {
+    if (this.#options.wal.nextLsn < this.#notBeforeLsn) return false;
     const ownBytes = this.#master.endLsn - this.#master.analysisLsn;
     return this.#underWay === 0 && this.bytesSince >= Math.max(this.#options.everyBytes, ownBytes);
   }
@@ -90,6 +92,16 @@ export class Checkpoints {
       this.#underWay -= 1;
     });
     return this.#last;
+  }
+
+  /**
+   * After a failure, lets another become due in one interval. Only for an owner whose checkpoints
+   * write nothing but the log. The master record is then the old one or the new, and both are valid.
+   */
+  resume(): void {
+    this.#underWay = 0;
+    this.#last = Promise.resolve();
+    this.#notBeforeLsn = this.#options.wal.nextLsn + this.#options.everyBytes;
   }
 
   /** Resolves once the checkpoints asked for so far have ended. Await it before closing the log. */

@@ -9,15 +9,19 @@ type Subject = 'log' | 'store';
  * write: it would truncate the log that can repair the page.
  */
 export class FailStop {
+  /** Resolves with the error that every call gets. */
+  readonly stopped: Promise<MongrelError>;
   readonly #subject: Subject;
   readonly #directory: string;
   readonly #host: Host;
   #failure: MongrelError | undefined;
+  #announce: (failure: MongrelError) => void = () => undefined;
 
   constructor(subject: Subject, directory: string, host: Host) {
     this.#subject = subject;
     this.#directory = directory;
     this.#host = host;
+    this.stopped = new Promise((resolve) => (this.#announce = resolve));
   }
 
   check(): void {
@@ -29,7 +33,8 @@ export class FailStop {
     if (this.#failure) return this.#failure;
     const { code, message, hint } =
       this.#subject === 'log' ? asStorageFailure(cause) : asMongrelError(cause);
-    const advice = 'free space or repair the disk, then restart; nothing acknowledged is lost';
+    const advice =
+      'free space or repair the disk; the agent then recovers by itself, and nothing acknowledged is lost';
     this.#failure = new MongrelError(
       code,
       `the ${this.#subject} in ${this.#directory} has stopped: ${message}`,
@@ -39,6 +44,7 @@ export class FailStop {
       { err: cause, directory: this.#directory },
       `the ${this.#subject} has stopped`,
     );
+    this.#announce(this.#failure);
     return this.#failure;
   }
 

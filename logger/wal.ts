@@ -12,6 +12,7 @@
 import type { DirectoryLock } from '../host/directory-lock.js';
 import type { Disk } from '../host/disk.js';
 import type { Host } from '../host/host.js';
+import type { OwnFiles } from '../host/own-files.js';
 import { SerialQueue } from '../host/serial-queue.js';
 import { MongrelError, invariant } from '../values/errors.js';
 import { limits } from '../values/limits.js';
@@ -19,7 +20,8 @@ import { FailStop } from './fail-stop.js';
 import { Appender } from './wal/appender.js';
 import { replaceAnchor } from './wal/durable-files.js';
 import { GroupCommit } from './wal/group-commit.js';
-import { lockName, noLsn, segmentPath, type Lsn } from './wal/layout.js';
+import { lockName, noLsn, offsetOf, segmentPath, type Lsn } from './wal/layout.js';
+import { probeDisk } from './wal/probe-disk.js';
 import { recover, type RecoveredLog } from './wal/recover.js';
 import { guarded, type LogRecord } from './wal/segments.js';
 
@@ -33,7 +35,7 @@ export interface WalOptions {
   readonly segmentBytes?: number | undefined;
 }
 
-export class Wal {
+export class Wal implements OwnFiles {
   /** Chosen when the log was created. */
   readonly id: string;
   readonly #log: RecoveredLog;
@@ -85,6 +87,21 @@ export class Wal {
   /** A record is durable if its LSN is less than this. */
   get durableLsn(): Lsn {
     return this.#appender.durableLsn;
+  }
+
+  get stopped(): Promise<MongrelError> {
+    return this.#failStop.stopped;
+  }
+
+  requireRunning(): void {
+    const { disk, directory } = this.#log.segments.location;
+    this.#failStop.guard(() => disk.requireInPlace(directory));
+  }
+
+  /** Recovery makes a copy of the last segment. */
+  probeDisk(): Promise<void> {
+    const { location, lastStart } = this.#log.segments;
+    return probeDisk(location, offsetOf(lastStart, this.nextLsn) + limits.logSpareBytes);
   }
 
   /** Copies the payload. The record may become durable at any time from now on. */

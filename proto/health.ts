@@ -1,14 +1,21 @@
-/** gRPC's standard health service. It takes no token, and tells nothing but yes or no. */
-import { status, type Server, type ServerWritableStream, type ServiceError } from '@grpc/grpc-js';
+/** gRPC's standard health service. It takes no token, so it tells the state but not its particulars. */
+import {
+  Metadata,
+  status,
+  type Server,
+  type ServerWritableStream,
+  type ServiceError,
+} from '@grpc/grpc-js';
 import type { MethodDefinition, handleUnaryCall } from '@grpc/grpc-js';
 import { service } from 'grpc-health-check';
-import { sleep, systemClock, withTimeout } from '../host/clock.js';
-import { sharedCall } from '../host/shared-call.js';
+import { sleep, systemClock } from '../host/clock.js';
+import { isTroubleState, serving, trouble, type Health } from '../values/health.js';
 import { limits } from '../values/limits.js';
 import { openChannel, whyNotOpened } from './channel.js';
 import type { CallerTls } from './security.js';
 
-export type IsServing = () => boolean | Promise<boolean>;
+/** It must not reject, nor take long. Anyone may ask, so it has to bound the work that it causes. */
+export type CheckHealth = () => Health | Promise<Health>;
 
 interface HealthRequest {
   readonly service: string;
@@ -18,6 +25,9 @@ interface HealthReply {
   readonly status: 'SERVING' | 'NOT_SERVING' | 'SERVICE_UNKNOWN';
 }
 
+/** The header of a reply to `Check` that names the state. */
+const stateHeader = 'mongrel-health';
+
 const check = service['Check'] as MethodDefinition<HealthRequest, object>;
 const paths = new Set(Object.values(service).map(({ path }) => path));
 
@@ -26,16 +36,18 @@ export function isHealthMethod(path: string): boolean {
 }
 
 /** The empty name stands for the whole server. */
-export function addHealth(server: Server, name: string, isServing: IsServing): void {
-  const probe = shared(isServing);
-  const answer = async (request: HealthRequest): Promise<HealthReply> => {
-    if (request.service !== '' && request.service !== name) return { status: 'SERVICE_UNKNOWN' };
-    return { status: (await probe()) ? 'SERVING' : 'NOT_SERVING' };
-  };
-  const Check: handleUnaryCall<HealthRequest, HealthReply> = ({ request }, reply) => {
-    void answer(request).then((found) => {
-      if (found.status !== 'SERVICE_UNKNOWN') reply(null, found);
-      else reply({ code: status.NOT_FOUND, details: 'there is no such service' });
+export function addHealth(server: Server, name: string, checkHealth: CheckHealth): void {
+  const isKnown = ({ service }: HealthRequest): boolean => service === '' || service === name;
+  const answer = async (request: HealthRequest): Promise<HealthReply> =>
+    isKnown(request) ? replyOf(await checkHealth()) : { status: 'SERVICE_UNKNOWN' };
+  const Check: handleUnaryCall<HealthRequest, HealthReply> = (call, reply) => {
+    if (!isKnown(call.request)) {
+      reply({ code: status.NOT_FOUND, details: 'there is no such service' });
+      return;
+    }
+    void Promise.resolve(checkHealth()).then((health) => {
+      call.sendMetadata(Metadata.fromHttp2Headers({ [stateHeader]: health.state }));
+      reply(null, replyOf(health));
     });
   };
   let watchers = 0;
@@ -50,11 +62,8 @@ export function addHealth(server: Server, name: string, isServing: IsServing): v
   server.addService(service, { Check, Watch });
 }
 
-/** Anyone may ask, so however many do, the database is sent one probe at a time. */
-function shared(isServing: IsServing): () => Promise<boolean> {
-  const ask = sharedCall(() => Promise.resolve(isServing()));
-  const silence = (): Error => new Error('no answer');
-  return () => withTimeout(systemClock, limits.healthProbeMs, ask(), silence).catch(() => false);
+function replyOf({ state }: Health): HealthReply {
+  return { status: state === 'serving' ? 'SERVING' : 'NOT_SERVING' };
 }
 
 async function tellChanges(
@@ -72,15 +81,24 @@ async function tellChanges(
 }
 
 /** Rejects if `peer`, at that address, gives no answer. */
-export function askHealth(peer: string, address: string, tls?: CallerTls): Promise<boolean> {
+export function askHealth(peer: string, address: string, tls?: CallerTls): Promise<Health> {
   const channel = openChannel(address, tls);
   const options = { deadline: Date.now() + limits.connectTimeoutMs + limits.healthProbeMs };
-  return new Promise<boolean>((resolve, reject) => {
+  return new Promise<Health>((resolve, reject) => {
+    let state = '';
     const onReply = (error: ServiceError | null, reply?: object): void => {
-      if (error === null) resolve((reply as HealthReply).status === 'SERVING');
-      else reject(whyNotOpened(peer, error));
+      if (error !== null) reject(whyNotOpened(peer, error));
+      else resolve((reply as HealthReply).status === 'SERVING' ? serving : troubleNamed(state));
     };
     const { path, requestSerialize: write, responseDeserialize: read } = check;
-    channel.makeUnaryRequest(path, write, read, { service: '' }, options, onReply);
+    channel
+      .makeUnaryRequest(path, write, read, { service: '' }, options, onReply)
+      .on('metadata', (headers: Metadata) => (state = String(headers.get(stateHeader)[0])));
   }).finally(() => channel.close());
+}
+
+/** A peer of another version may name no state, or one that is unknown here. */
+function troubleNamed(state: string): Health {
+  if (isTroubleState(state)) return trouble(state);
+  return { state: 'stopping', cause: 'it does not say why', fix: 'look at its output' };
 }

@@ -11,7 +11,7 @@ import { revoked } from './access.js';
 import { parseAddress } from './address.js';
 import type { Authenticator } from './authenticator.js';
 import { channelOptions, loadService, type ServiceName } from './definitions.js';
-import { addHealth, isHealthMethod, type IsServing } from './health.js';
+import { addHealth, isHealthMethod, type CheckHealth } from './health.js';
 import { addReflection } from './reflection.js';
 import { protectionOf, refuseExposure, type Guard } from './security.js';
 import { followCertificates } from './server-tls.js';
@@ -27,14 +27,14 @@ interface Listening {
   readonly name: ServiceName;
   readonly address: string;
   readonly authenticator: Authenticator;
-  readonly isServing: IsServing;
+  readonly checkHealth: CheckHealth;
 }
 
 /** How long replies that are on their way get, before the sessions are cut. */
 const lingerMs = 50;
 
 export async function listen(
-  { name, address, authenticator, isServing }: Listening,
+  { name, address, authenticator, checkHealth }: Listening,
   implementation: UntypedServiceImplementation,
 ): Promise<Listener> {
   refuseExposure(address, protectionOf(authenticator.guard));
@@ -45,7 +45,7 @@ export async function listen(
     interceptors: [requireToken(authenticator)],
   });
   server.addService(loadService(name).methods, implementation);
-  addHealth(server, `mongrel.v1.${name}`, isServing);
+  addHealth(server, `mongrel.v1.${name}`, checkHealth);
   addReflection(server, name);
   const port = await new Promise<number>((resolve, reject) => {
     server.bindAsync(`dns:${address}`, serverCredentials(authenticator.guard), (error, bound) => {

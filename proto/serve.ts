@@ -1,6 +1,7 @@
 /** The answering side: batched sessions, and the coordinator's plain unary calls. */
 import type { Metadata, handleUnaryCall } from '@grpc/grpc-js';
 import { MongrelError, explain } from '../values/errors.js';
+import { serving } from '../values/health.js';
 import { limits } from '../values/limits.js';
 import { authorize, type Role } from './access.js';
 import { Answerer, type SessionStream } from './answer.js';
@@ -8,7 +9,7 @@ import { Authenticator } from './authenticator.js';
 import { sizeBound } from './batcher.js';
 import { Budget } from './budget.js';
 import { loadService } from './definitions.js';
-import type { IsServing } from './health.js';
+import type { CheckHealth } from './health.js';
 import { authorizationIn, listen, type Listener } from './listen.js';
 import type { Guard } from './security.js';
 import type { AgentCalls, Connection, CoordinatorCalls } from './services.js';
@@ -23,12 +24,12 @@ export async function serveAgent(
   address: string,
   connect: () => Connection<AgentCalls>,
   guard: Guard | Authenticator = {},
-  isServing: IsServing = () => true,
+  checkHealth: CheckHealth = () => serving,
 ): Promise<Listener> {
   const authenticator =
     guard instanceof Authenticator ? guard : new Authenticator({ ...guard, readOnlyTokens: [] });
   return listen(
-    { name: 'Agent', address, authenticator, isServing },
+    { name: 'Agent', address, authenticator, checkHealth },
     {
       Session: (stream: SessionStream) => answerCoordinator(stream, connect()),
     },
@@ -66,7 +67,7 @@ export async function serveCoordinator(
   address: string,
   calls: CoordinatorCalls,
   guard: Guard | Authenticator = {},
-  isServing: IsServing = () => true,
+  checkHealth: CheckHealth = () => serving,
 ): Promise<Listener> {
   const authenticator = Authenticator.of(guard);
   const service = loadService('Coordinator');
@@ -92,7 +93,7 @@ export async function serveCoordinator(
       return invoke(calls, kind, call.request).finally(release);
     });
   return listen(
-    { name: 'Coordinator', address, authenticator, isServing },
+    { name: 'Coordinator', address, authenticator, checkHealth },
     {
       ...Object.fromEntries(service.kinds.map((kind) => [kind, unary(kind)])),
       Session(stream: SessionStream) {

@@ -168,6 +168,8 @@ export const limits = {
   healthWatchIntervalMs: 1000,
   /** The pauses after an outbox could not be read. The longest bounds the delay after an outage. */
   outboxBackoff: { firstMs: 50, longestMs: 1000 },
+  /** The pauses of an agent whose log or store has stopped, between its tries of the disk. */
+  reopenBackoff: { firstMs: 100, longestMs: 1000 },
   /** How often a process that is draining looks whether its work has ended. */
   drainPollMs: 20,
   /** How long a command that serves other commands waits for them before it exits. */
@@ -270,6 +272,8 @@ export const limits = {
   moveIdleMs: 60_000,
   /** How long a database gets to answer before a listing calls it silent. */
   healthProbeMs: 2000,
+  /** A gauge that takes longer is left out. Two probes fit, and Prometheus waits for 10 seconds. */
+  gaugeReadMs: 5000,
   /** Branches in doubt that are listed for one database. Each takes a read of the store. */
   listedInDoubt: 50,
   /** Runs in one page of a listing. */
@@ -283,6 +287,8 @@ export const limits = {
   logBufferBytes: 256 * 1024,
   /** Zeros written ahead of a log's end at once. The force that meets them has to sync them. */
   logZeroFillBytes: 1024 * 1024,
+  /** Room that a log which has stopped waits for, beyond what its recovery needs. Less would not last. */
+  logSpareBytes: 256 * 1024,
   /** Old segments that a log keeps open for reading. */
   logOpenSegments: 16,
   /** An agent's restart reads its live records, and about this much log or as much again. */

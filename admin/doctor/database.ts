@@ -5,6 +5,7 @@ import { catalogOf, type Library } from '../../step-libraries/library.js';
 import { hasCode } from '../../values/errors.js';
 import type { DatabaseSettings } from '../../runtime/config/config.js';
 import { loadSteps } from '../../runtime/config/steps-source.js';
+import { askAgentTrouble } from '../../runtime/project/agent-trouble.js';
 import { isListening } from '../../runtime/project/probe.js';
 import { commandLine } from '../../values/shell.js';
 import { readLog } from '../inspect/agent-log.js';
@@ -79,14 +80,21 @@ async function diagnoseData(
   await findings.run('in-doubt', () => checkInDoubt(context));
 }
 
-/** Asks only for its steps. To attach would take the agent from its coordinator. */
+/**
+ * Asks only for its steps and its health. To attach would take the agent from its coordinator. An
+ * agent that has no address is known only to that coordinator.
+ */
 async function checkAgent(
-  { config, isRunning }: Project,
+  { config, isRunning, troubles }: Project,
   name: string,
   library: Library | undefined,
 ): Promise<Finding[]> {
   const address = config.agentAddress(name);
-  if (address === undefined || address.endsWith(':0')) return [];
+  if (address === undefined || address.endsWith(':0')) {
+    const trouble = troubles.get(name);
+    const fix = '-- see to that; the coordinator goes on trying';
+    return trouble === undefined ? [] : [finding('error', trouble, fix)];
+  }
   if (!(await isListening(address))) {
     const start = commandLine('agent', name);
     return [finding(isRunning ? 'error' : 'note', `no agent listens at ${address}`, start)];
@@ -96,11 +104,17 @@ async function checkAgent(
   try {
     const describing = session.calls.describe({ database: name });
     const { catalogJson } = await answerOf(`its agent at ${address}`, describing);
-    const answers = finding('ok', `its agent answers at ${address}`);
-    if (library === undefined || catalogJson === JSON.stringify(catalogOf(library)))
-      return [answers];
-    const stale = 'its agent serves other steps than the library now has';
-    return [answers, finding('warning', stale, '-- restart the agent')];
+    const findings = [finding('ok', `its agent answers at ${address}`)];
+    const trouble = await askAgentTrouble(session.calls);
+    if (trouble !== undefined) {
+      const message = `its agent is not serving: ${trouble.cause}`;
+      findings.push(finding('error', message, `-- ${trouble.fix}`));
+    }
+    if (library !== undefined && catalogJson !== JSON.stringify(catalogOf(library))) {
+      const stale = 'its agent serves other steps than the library now has';
+      findings.push(finding('warning', stale, '-- restart the agent'));
+    }
+    return findings;
   } finally {
     session.close();
   }

@@ -34,8 +34,8 @@ export async function diagnoseProject(
   const state = hasSettings && (await diagnoseState(ofState, config, host));
   try {
     const hasLivingMember = ofState.passed('roll');
-    const isRunning = await diagnoseCoordinators(ofCoordinator, config, hasLivingMember);
-    const project = { config, host, state, isRunning, patienceMs };
+    const running = await diagnoseCoordinators(ofCoordinator, config, hasLivingMember);
+    const project = { config, host, state, ...running, patienceMs };
     const ofDatabases = await Promise.all(names.map((name) => diagnoseDatabase(project, name)));
     return [ofFile, ofState, ofCoordinator, ...ofDatabases].flatMap(({ all }) => all);
   } finally {

@@ -13,6 +13,8 @@ export interface Project {
   readonly state: StateStore | undefined;
   /** Whether a coordinator is running, or may be. */
   readonly isRunning: boolean;
+  /** By database: why a running coordinator cannot use it. */
+  readonly troubles: ReadonlyMap<string, string>;
   readonly patienceMs: number;
 }
 

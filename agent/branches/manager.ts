@@ -25,8 +25,8 @@ export class AgentManager {
   readonly context: AgentContext;
   /** Attempts that are over, and whose outcomes the coordinators' store has. */
   readonly settled = new IdRanges();
-  /** The agent is stopping, and begins no more branches. */
-  isDraining = false;
+  /** Why it begins no more branches. */
+  #refusal: MongrelError | undefined;
   readonly #entries = new Map<string, Entry>();
   /** Oldest first. */
   readonly #ended = new Map<string, Ending>();
@@ -41,6 +41,10 @@ export class AgentManager {
 
   has(id: string): boolean {
     return this.#entries.has(id);
+  }
+
+  refuseNewBranches(cause: MongrelError): void {
+    this.#refusal = cause;
   }
 
   /** Adopts a branch that an earlier process prepared with this stamp, or left interim. */
@@ -157,7 +161,7 @@ export class AgentManager {
     if (start === null || this.settled.has(id) || this.#ended.has(id)) {
       throw this.#ended.get(id)?.cause ?? tooLate;
     }
-    if (this.isDraining) throw new MongrelError('unreachable', 'its agent is stopping');
+    if (this.#refusal !== undefined) throw this.#refusal;
     const branch = Branch.begin(this.context, id, start, epoch, (ending) =>
       this.#recordEnding(id, ending),
     );

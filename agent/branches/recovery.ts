@@ -59,9 +59,9 @@ export class Recovery {
     await this.#adoptLatePrepares();
     await manager.context.enforcer.sweep();
     // Pruning may time out on the locks of a branch in doubt, which ends only once this reply has
-    // named it. So that failure must not fail the sweep.
+    // named it. So that failure must not fail the sweep, nor must a log that has stopped.
     await this.#pruneMarkers().catch((error: unknown) => {
-      if (!hasCode(error, 'lock-timeout', 'conflict')) throw error;
+      if (!hasCode(error, 'lock-timeout', 'conflict', 'storage-failed')) throw error;
       manager.context.host.log.debug(
         { cause: error.message },
         'markers are left to the next sweep',

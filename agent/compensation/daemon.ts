@@ -20,6 +20,7 @@
  */
 import type { Disk } from '../../host/disk.js';
 import type { Host } from '../../host/host.js';
+import type { OwnFiles } from '../../host/own-files.js';
 import { Checkpoints } from '../../logger/checkpoints.js';
 import { noLsn, type Lsn, type Wal } from '../../logger/wal.js';
 import { limits } from '../../values/limits.js';
@@ -61,6 +62,10 @@ export class CompensationDaemon implements CompensationLog {
 
   get id(): string {
     return this.#wal.id;
+  }
+
+  get files(): OwnFiles {
+    return this.#wal;
   }
 
   get identity(): IdentityRecord | undefined {
@@ -177,8 +182,9 @@ export class CompensationDaemon implements CompensationLog {
     this.#checkpoints
       .take(() => writeCheckpoint(log, sliceBytes))
       .catch((error: unknown) => {
-        const message = 'a checkpoint failed; the log is not truncated until the agent restarts';
+        const message = 'a checkpoint failed; the log grows until a later one succeeds';
         host.log.error({ err: error, directory }, message);
+        this.#checkpoints.resume();
       });
   }
 }

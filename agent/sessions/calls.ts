@@ -26,10 +26,9 @@ function acknowledged<Request>(
 /** Calls reach the manager before their first await, which keeps them in their order. */
 export function databaseCalls(
   attached: () => CoordinatorSessionState,
-): Omit<AgentCalls, 'describe' | 'attach' | 'sweep'> {
+): Omit<AgentCalls, 'describe' | 'health' | 'attach' | 'sweep' | 'ping'> {
   const manager = (): AgentManager => attached().agent.manager;
   return {
-    ping: acknowledged(() => manager().context.engine.ping()),
     announce: acknowledged((request) => manager().announce(request, attached().epoch)),
     execute: async (request) => manager().execute(request, attached().epoch),
     async compensate(request) {

@@ -1,3 +1,4 @@
+import type { Health, Trouble } from '../../values/health.js';
 import type { AgentManager } from '../branches/manager.js';
 import type { Recovery } from '../branches/recovery.js';
 import type { LogBinding } from '../identity.js';
@@ -11,4 +12,15 @@ export interface OpenAgent {
   /** How often an activator polls. */
   readonly pollMs: number;
   readonly outbox: Outbox;
+}
+
+/** What sessions need of the agent as a whole. lifecycle.ts implements it. */
+export interface AgentSource {
+  open(): Promise<OpenAgent>;
+  /** Never rejects, and answers within `healthProbeMs`. */
+  health(): Promise<Health>;
+  /** The same, but it waits for as long as the database takes. */
+  probe(): Promise<Health>;
+  /** The trouble, if the log or a native store has stopped. It does not ask the database. */
+  stopped(): Trouble | undefined;
 }

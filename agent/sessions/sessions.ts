@@ -9,12 +9,13 @@ import type { AgentCalls, AgentReply, AgentRequest } from '../../proto/services.
 import type { Bulletin as RecoveryWatermarks, Connection } from '../../proto/services.js';
 import { catalogOf, type Library } from '../../step-libraries/library.js';
 import { MongrelError } from '../../values/errors.js';
+import { errorOf } from '../../values/health.js';
 import type { OrderMode } from '../../values/modes.js';
 import { Activator } from '../activator.js';
 import { databaseCalls, type CoordinatorSessionState } from './calls.js';
 import { bindLog } from '../identity.js';
 import { localConnection } from './local-connection.js';
-import type { OpenAgent } from './open-agent.js';
+import type { AgentSource, OpenAgent } from './open-agent.js';
 
 type Session = Connection<AgentCalls>;
 
@@ -23,7 +24,7 @@ export class Sessions {
   readonly #mode: OrderMode;
   readonly #library: Library;
   readonly #hasOutbox: boolean;
-  readonly #openAgent: () => Promise<OpenAgent>;
+  readonly #source: AgentSource;
   readonly #sessions = new Set<Session>();
   readonly #attached = new Map<Session, CoordinatorSessionState>();
   readonly #attaches = new SerialQueue();
@@ -36,13 +37,13 @@ export class Sessions {
     mode: OrderMode,
     library: Library,
     hasOutbox: boolean,
-    openAgent: () => Promise<OpenAgent>,
+    source: AgentSource,
   ) {
     this.#database = database;
     this.#mode = mode;
     this.#library = library;
     this.#hasOutbox = hasOutbox;
-    this.#openAgent = openAgent;
+    this.#source = source;
   }
 
   get isAttached(): boolean {
@@ -52,11 +53,22 @@ export class Sessions {
   connect(): Session {
     const handlers: AgentCalls = {
       describe: (request) => Promise.resolve(request).then((sent) => this.#describe(sent)),
+      health: async () => ({ cause: '', fix: '', ...(await this.#source.health()) }),
       attach: (request) => this.#attaches.run(() => this.#attach(session, request)),
       sweep: async (watermarks) => {
         const { agent } = this.#sessionStateOf(session);
         this.#applyWatermarks(agent, watermarks);
-        return agent.recovery.sweep();
+        const reply = await agent.recovery.sweep();
+        // Branches in doubt hold locks, so they are named even while the log has stopped.
+        const stopped = this.#source.stopped();
+        if (stopped !== undefined && reply.inDoubt.length === 0) throw errorOf(stopped);
+        return reply;
+      },
+      ping: async () => {
+        this.#sessionStateOf(session);
+        const health = await this.#source.probe();
+        if (health.state !== 'serving') throw errorOf(health);
+        return {};
       },
       ...databaseCalls(() => this.#sessionStateOf(session)),
     };
@@ -86,7 +98,7 @@ export class Sessions {
         hint: 'give both the same coordinator.mode, and restart the one that changes',
       });
     }
-    const agent = await this.#openAgent();
+    const agent = await this.#source.open();
     await bindLog(agent.binding, request.installation);
     const { epoch, bulletin: watermarks } = request;
     if (watermarks !== null) this.#applyWatermarks(agent, watermarks);

@@ -64,23 +64,25 @@ export async function listDatabases(context: Context): Promise<{ databases: wire
 }
 
 async function databaseOf(context: Context, link: AgentLink): Promise<wire.DatabaseInfo> {
-  const trouble = await probe(context, link).then(() => link.sweepTrouble, explain);
+  const trouble = await inTime(context, link, link.probe()).then(() => link.sweepTrouble, explain);
   // Under load every sweep finds commits that are merely under way.
   const cutoffMs = context.host.clock.now() - limits.listedInDoubtAfterMs;
   const lingering = [...link.inDoubtSinceMs].filter(([, sinceMs]) => sinceMs <= cutoffMs);
   const oldest = lingering.sort(([, a], [, b]) => a - b).slice(0, limits.listedInDoubt);
+  const branches = Promise.all(oldest.map(([id, sinceMs]) => branchOf(context, id, sinceMs)));
   return {
     name: link.database,
     trouble,
     steps: stepsOf(link.database, link.catalog ?? {}),
-    inDoubt: await Promise.all(oldest.map(([id, sinceMs]) => branchOf(context, id, sinceMs))),
+    // Their count matters most while the state store is away, which is when they cannot be listed.
+    inDoubt: await inTime(context, link, branches).catch(() => []),
     inDoubtCount: lingering.length,
   };
 }
 
-function probe({ host }: Context, link: AgentLink): Promise<unknown> {
+function inTime<T>({ host }: Context, link: AgentLink, answer: Promise<T>): Promise<T> {
   const silence = `database ${link.database}: no answer within ${limits.healthProbeMs} ms`;
-  return withTimeout(host.clock, limits.healthProbeMs, link.probe(), () => new Error(silence));
+  return withTimeout(host.clock, limits.healthProbeMs, answer, () => new Error(silence));
 }
 
 async function branchOf(

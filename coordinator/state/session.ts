@@ -41,6 +41,7 @@ export class StateSession {
   #batches = 0;
   #isDue = false;
   #isCommitting = false;
+  #hasFailed = false;
   #cancelDelay: Cancel | undefined;
   /** Why nothing more can be written. */
   #end: MongrelError | undefined;
@@ -90,6 +91,11 @@ export class StateSession {
     return this.#enqueue(statements, true);
   }
 
+  /** A store that is full or read-only still answers reads, so only a write shows that it is back. */
+  async probe(): Promise<void> {
+    await (this.#hasFailed ? this.write() : this.rows('SELECT id FROM installation'));
+  }
+
   async close(): Promise<void> {
     if (this.#queue.length > 0 || this.#isCommitting) await this.write().catch(() => undefined);
     this.#stop(new MongrelError('unreachable', 'the coordinator has stopped'));
@@ -132,6 +138,7 @@ export class StateSession {
     try {
       const all = [...statements, ...batch.flatMap((write) => write.statements)];
       const counts = await this.driver.transact(all);
+      this.#hasFailed = false;
       let next = statements.length;
       for (const write of batch)
         write.resolve(counts.slice(next, (next += write.statements.length)));
@@ -147,6 +154,7 @@ export class StateSession {
   }
 
   #fail(batch: readonly Write[], error: unknown): void {
+    this.#hasFailed = true;
     for (const write of batch) if (!write.isDeferred) write.reject(error);
     this.#queue = [...batch.filter(({ isDeferred }) => isDeferred), ...this.#queue];
     if (this.#end !== undefined) {

@@ -71,6 +71,10 @@ export class SqlStore implements StateStore {
       : 'TRUE';
   }
 
+  probe(): Promise<void> {
+    return this.#session.probe();
+  }
+
   async barrier(): Promise<void> {
     await this.#session.write();
   }

@@ -104,6 +104,8 @@ export interface StateStore {
 
   /** Once this resolves, every earlier write of this opener is durable, or never will be. */
   barrier(): Promise<void>;
+  /** Rejects unless the store can be used. It writes only if the last write has failed. */
+  probe(): Promise<void>;
 
   define(plans: readonly StoredPlan[]): Promise<void>;
   definition(name: string): Promise<string | undefined>;

@@ -1,7 +1,7 @@
 import { hasCode } from '../../values/errors.js';
 import type { BranchName, Outcome } from '../engine.js';
 import { checkFormat, checkedName, claimedOwner, markerKey, outcomeIn } from '../shared/markers.js';
-import { markersIn, ownerIn, tableFormat } from '../shared/markers.js';
+import { markersIn, ownerIn, ownersIn, tableFormat } from '../shared/markers.js';
 import type { Housekeeping, Marker } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
 import type { Row } from '../../values/step-database.js';
@@ -89,6 +89,11 @@ export class Tables implements Housekeeping {
       SELECT * FROM mongrel_owners
       WHERE installation = ${textLiteral(installation)} AND database_name = ${textLiteral(database)}`);
     return ownerIn(rows);
+  }
+
+  async listOwners(database: string): Promise<string[]> {
+    const sql = `SELECT * FROM mongrel_owners WHERE database_name = ${textLiteral(database)}`;
+    return ownersIn(await this.#query(sql));
   }
 
   async claimOwner(installation: string, database: string, owner: string): Promise<string> {

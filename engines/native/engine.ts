@@ -71,6 +71,7 @@ async function assemble(
   const context = { storage, manager, prepared, showsTimestamps: family === 'timestamp' };
   return {
     traits: { name: 'native', family, canPrepare: true, maxBranches: poolSize },
+    ownFiles: storage.files,
     ...housekeeping,
     begin: (name) => asPromise(() => new EngineTransaction(new NativeBranch(context, name), host)),
     listPrepared: (owner) => asPromise(() => prepared.list(owner)),
@@ -80,7 +81,7 @@ async function assemble(
       await confirmOutcome(housekeeping, name, outcome);
     },
     lockWaits: (owner) => asPromise(() => manager.lockWaits(owner)),
-    ping: () => asPromise(() => storage.requireRunning()),
+    ping: () => asPromise(() => storage.files.requireRunning()),
     close: () => storage.close(),
   };
 }

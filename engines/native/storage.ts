@@ -2,6 +2,7 @@
  * The store, in text and with an engine's error codes. To an agent, an engine that has stopped is
  * like a server that has gone: `unreachable`, which says nothing of how a commit under way ended.
  */
+import type { OwnFiles } from '../../host/own-files.js';
 import { MongrelError, asMongrelError, hasCode, inContext } from '../../values/errors.js';
 import { nativeLimits } from '../../values/limits.js';
 import { endOfPrefix, successorOf, toBytes, toText } from './keyspace.js';
@@ -10,14 +11,23 @@ import type { Store, StoreTransaction } from './store/types.js';
 export type Item = [item: string, value: string];
 
 export class Storage {
+  readonly files: OwnFiles;
   readonly #store: Store;
   readonly #onStop: (cause: MongrelError) => void;
   #stopped: MongrelError | undefined;
+  #announceFailure: (failure: MongrelError) => void = () => undefined;
   #closing: Promise<void> | undefined;
 
   constructor(store: Store, onStop: (cause: MongrelError) => void) {
     this.#store = store;
     this.#onStop = onStop;
+    this.files = {
+      stopped: new Promise((resolve) => (this.#announceFailure = resolve)),
+      requireRunning: () => this.#checkFiles(),
+      probeDisk: () => this.#probeDisk(),
+    };
+    // A checkpoint can fail while no call is under way.
+    void store.files.stopped.then((failure) => this.#fail(failure));
   }
 
   get running(): boolean {
@@ -67,7 +77,7 @@ export class Storage {
     try {
       await call();
     } catch (error) {
-      throw this.#stop(stoppedBy(error));
+      throw this.#fail(error);
     }
   }
 
@@ -86,9 +96,32 @@ export class Storage {
     try {
       return await call();
     } catch (error) {
-      if (hasCode(error, 'storage-failed')) throw this.#stop(stoppedBy(error));
+      if (hasCode(error, 'storage-failed')) throw this.#fail(error);
       throw this.#stopped ?? inContext('the native engine', error, 'failed');
     }
+  }
+
+  #checkFiles(): void {
+    this.requireRunning();
+    try {
+      this.#store.files.requireRunning();
+    } catch (error) {
+      throw this.#fail(error);
+    }
+  }
+
+  /** Room on the disk does not cure a damaged page, so that is left to a person. */
+  async #probeDisk(): Promise<void> {
+    const stopped = this.#stopped;
+    if (stopped !== undefined && !hasCode(stopped.cause, 'storage-failed')) throw stopped;
+    await this.#store.files.probeDisk();
+  }
+
+  #fail(error: unknown): MongrelError {
+    if (this.#stopped !== undefined) return this.#stopped;
+    const failure = this.#stop(stoppedBy(error));
+    this.#announceFailure(failure);
+    return failure;
   }
 
   #stop(cause: MongrelError): MongrelError {

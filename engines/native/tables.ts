@@ -4,7 +4,7 @@
  */
 import { engineLimits } from '../../values/limits.js';
 import type { BranchName, Outcome } from '../engine.js';
-import { checkFormat, claimedOwner, outcomeIn, ownerIn } from '../shared/markers.js';
+import { checkFormat, claimedOwner, outcomeIn, ownerIn, ownersIn } from '../shared/markers.js';
 import { tableFormat, type Housekeeping, type Marker } from '../shared/markers.js';
 import { markerItem, ownerItem, ownersPrefix } from './keyspace.js';
 import type { Txn } from './schedulers/txn.js';
@@ -61,6 +61,14 @@ export class Tables implements Housekeeping {
       await this.#manager.hold(txn, item);
       return ownerIn(rowsOf(await this.#storage.get(item)));
     });
+  }
+
+  async listOwners(): Promise<string[]> {
+    const owners: string[] = [];
+    for await (const records of this.#storage.batches(ownersPrefix)) {
+      owners.push(...ownersIn(records.flatMap(([, record]) => rowsOf(record))));
+    }
+    return owners;
   }
 
   async claimOwner(installation: string, database: string, owner: string): Promise<string> {

@@ -7,6 +7,7 @@ import {
   markerKey,
   outcomeIn,
   ownerIn,
+  ownersIn,
 } from '../shared/markers.js';
 import { markersIn, tableFormat, type Housekeeping, type Marker } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
@@ -104,6 +105,11 @@ export class Tables implements Housekeeping {
     const sql = `SELECT * FROM ${this.#owners} WHERE installation = $1 AND database_name = $2`;
     const key = [installation, database];
     return ownerIn(await this.#pool.use((connection) => connection.query(sql, key)));
+  }
+
+  async listOwners(database: string): Promise<string[]> {
+    const sql = `SELECT * FROM ${this.#owners} WHERE database_name = $1`;
+    return ownersIn(await this.#pool.use((connection) => connection.query(sql, [database])));
   }
 
   async claimOwner(installation: string, database: string, owner: string): Promise<string> {

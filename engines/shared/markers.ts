@@ -12,7 +12,7 @@ export interface Marker {
 }
 
 /** An engine's part: single statements on those tables. */
-export interface Housekeeping extends Pick<Engine, 'readOwner' | 'claimOwner'> {
+export interface Housekeeping extends Pick<Engine, 'readOwner' | 'listOwners' | 'claimOwner'> {
   /** Inserts the marker as aborted unless there is one, durably, and gives what it then says. */
   insertFence(name: BranchName): Promise<Outcome>;
   /** The first `pruneBatch` of the range, in order. */
@@ -25,7 +25,13 @@ export interface Housekeeping extends Pick<Engine, 'readOwner' | 'claimOwner'> {
 /** The part of an engine that lives in those tables. */
 type TableCalls = Pick<
   Engine,
-  'fence' | 'pruneMarkers' | 'deleteMarkers' | 'readOwner' | 'claimOwner' | 'releaseOwner'
+  | 'fence'
+  | 'pruneMarkers'
+  | 'deleteMarkers'
+  | 'readOwner'
+  | 'listOwners'
+  | 'claimOwner'
+  | 'releaseOwner'
 >;
 
 /** Sorts after every branch id, and is one itself, as the native engine requires of a bound. */
@@ -51,6 +57,7 @@ export function housekeepingOf(tables: Housekeeping, endSession?: EndSession): T
       }
     },
     readOwner: tables.readOwner.bind(tables),
+    listOwners: tables.listOwners.bind(tables),
     claimOwner: tables.claimOwner.bind(tables),
     async releaseOwner(installation, database, owner) {
       await pruneMarkers(tables, owner, afterAllIds);
@@ -103,9 +110,13 @@ export function checkFormat(rows: readonly Record<string, unknown>[]): void {
   });
 }
 
-export function ownerIn(rows: readonly Record<string, unknown>[]): string | undefined {
+export function ownersIn(rows: readonly Record<string, unknown>[]): string[] {
   checkFormat(rows);
-  return rows[0]?.['owner'] as string | undefined;
+  return rows.map((row) => row['owner'] as string);
+}
+
+export function ownerIn(rows: readonly Record<string, unknown>[]): string | undefined {
+  return ownersIn(rows)[0];
 }
 
 /** The owner that a claim has just made sure of. */

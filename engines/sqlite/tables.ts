@@ -1,7 +1,7 @@
 import type { Row, SqlResult } from '../../values/step-database.js';
 import { engineLimits } from '../../values/limits.js';
 import type { BranchName, Outcome } from '../engine.js';
-import { checkFormat, claimedOwner, outcomeIn, ownerIn } from '../shared/markers.js';
+import { checkFormat, claimedOwner, outcomeIn, ownerIn, ownersIn } from '../shared/markers.js';
 import { markersIn, tableFormat, type Housekeeping, type Marker } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
 import type { Connection } from './connection.js';
@@ -71,6 +71,11 @@ export class Tables implements Housekeeping {
   async readOwner(installation: string, database: string): Promise<string | undefined> {
     const sql = 'SELECT * FROM mongrel_owners WHERE installation = ? AND database_name = ?';
     return ownerIn(await this.#read(sql, [installation, database]));
+  }
+
+  async listOwners(database: string): Promise<string[]> {
+    const sql = 'SELECT * FROM mongrel_owners WHERE database_name = ?';
+    return ownersIn(await this.#read(sql, [database]));
   }
 
   async claimOwner(installation: string, database: string, owner: string): Promise<string> {

@@ -2,22 +2,39 @@
 import { localAddress } from '../../proto/address.js';
 import { askHealth } from '../../proto/health.js';
 import type { CallerTls } from '../../proto/security.js';
-import { MongrelError } from '../../values/errors.js';
+import type { AgentCalls, Connection } from '../../proto/services.js';
+import { inContext } from '../../values/errors.js';
+import { errorOf, type Trouble } from '../../values/health.js';
 import type { Config } from '../config/config.js';
 import { defaultListen } from '../config/settings.js';
 import { readLiveRecords } from './address-record.js';
+import { askAgentTrouble } from './agent-trouble.js';
 
 /** Asks the agent of the database `name`, or else the coordinator. Gives its address, or throws. */
 export async function requireServing(config: Config, name: string | undefined): Promise<string> {
+  const database = name?.normalize();
   const [address, tls] =
-    name === undefined ? coordinatorHere(config) : agentHere(config, name.normalize());
+    database === undefined ? coordinatorHere(config) : agentHere(config, database);
   const peer = `${name === undefined ? 'the coordinator' : `the agent of ${name}`} at ${address}`;
   // Its certificate bears the name that other machines use, and no secret is sent.
-  if (!(await askHealth(peer, address, tls && { ...tls, acceptsAnyName: true }))) {
-    const cause = name === undefined ? 'has lost its lease' : 'cannot reach its database';
-    throw new MongrelError('unreachable', `${peer} is stopping, or ${cause}`);
+  const health = await askHealth(peer, address, tls && { ...tls, acceptsAnyName: true });
+  if (health.state === 'serving') return address;
+  const told = database === undefined ? undefined : await particularsOf(config, database);
+  throw inContext(`${peer} is not serving`, errorOf(told?.state === health.state ? told : health));
+}
+
+/** They take a token, which is sent only to the address that the agent's certificate names. */
+async function particularsOf(config: Config, name: string): Promise<Trouble | undefined> {
+  const { dialAgent } = await import('../../proto/dial.js');
+  let session: Connection<AgentCalls> | undefined;
+  try {
+    session = await dialAgent(config.agentAddress(name) ?? '', config.agentCredentials(name));
+    return await askAgentTrouble(session.calls);
+  } catch {
+    return undefined;
+  } finally {
+    session?.close();
   }
-  return address;
 }
 
 type Listening = [address: string, tls: CallerTls | undefined];

@@ -107,7 +107,7 @@ export function startAgent(
       listen,
       () => agent.connect(),
       callers,
-      () => agent.isServing(),
+      () => agent.health(),
     );
     cleanup.add(() => listener.close());
     host.log.info({ database: name, address: listener.address }, 'agent is listening');

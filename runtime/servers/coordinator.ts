@@ -144,9 +144,13 @@ export async function startCoordinator(
     name: nameOf(listen),
   });
   cleanup.add(() => coordinator.close());
-  const isServing = (): boolean => coordinator.isServing();
   const authenticator = new Authenticator(guard, host.log);
-  const listener = await serveCoordinator(listen, coordinator.calls, authenticator, isServing);
+  const listener = await serveCoordinator(
+    listen,
+    coordinator.calls,
+    authenticator,
+    coordinator.health,
+  );
   cleanup.add(() => listener.close());
   const { address } = listener;
   cleanup.add(recordAddress(config, { address: localAddress(address) }, host, slot));

@@ -99,18 +99,21 @@ test('ids of local compensations do not come back after truncation and restart',
   expect(ids.size).toBe(5);
 });
 
-test('a checkpoint that fails is logged once, and the daemon goes on', async () => {
+test('a checkpoint that fails is logged, and a later one takes its place', async () => {
   const lines: string[] = [];
   const host = testHost({ log: pino({}, { write: (line: string) => void lines.push(line) }) });
   const disk = new SimulatedDisk(1);
   const rename = disk.rename.bind(disk);
+  let failures = 1;
   disk.rename = (from, to) =>
-    to.endsWith('wal.master')
+    to.endsWith('wal.master') && failures-- > 0
       ? Promise.reject(new MongrelError('storage-failed', 'no space'))
       : rename(from, to);
-  const { daemon } = await openDaemon(disk, { ...small, host });
+  const { daemon, wal } = await openDaemon(disk, { ...small, host });
+  const { firstLsn } = wal;
   await commit(daemon, 'old');
   await churn(daemon, 50);
+  expect(wal.firstLsn).toBeGreaterThan(firstLsn);
   await daemon.close();
   expect(lines).toEqual([expect.stringMatching(/no space.*a checkpoint failed/)]);
   expect((await openDaemon(disk)).daemon.undoRecords('old')).toHaveLength(1);

@@ -1,15 +1,12 @@
-/** Whole agents: their logs stay small, and one whose log has stopped loses nothing. */
-import { pino } from 'pino';
+/** Whole agents: their logs stay small. */
 import { createAgent } from '../../agent/open.js';
 import { readLibrary } from '../../step-libraries/library.js';
 import { limits } from '../../values/limits.js';
 import ledgerSteps from '../support/ledger-steps.mjs';
-import { Cluster } from '../support/cluster.js';
 import { attachment } from '../support/bulletin.js';
 import { testHost } from '../support/host.js';
-import { createLedger, createLedgers, opening, transferSpec } from '../support/ledger.js';
+import { createLedger, opening } from '../support/ledger.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
-import { until } from '../support/wait.js';
 import { directory } from './daemon-model.js';
 
 const library = readLibrary({
@@ -70,54 +67,3 @@ test('the log stays bounded over many runs, and an old run can still be undone',
   expect(await ledger.effects('t')).toEqual(['withdraw', 'refund']);
   expect(await ledger.balance(1)).toBe(opening);
 });
-
-/** A run's last transaction may need no log, so something follows this one. */
-const undoable = `interaction undoable(from: int, to: int, amount: int, tag: text) {
-  call transfer(from: from, to: to, amount: amount, tag: tag)
-  east.total()
-}`;
-
-test.each(['failWriteAt', 'failSyncAt'] as const)(
-  'an agent whose log has stopped (%s) says so, and loses nothing',
-  async (fail) => {
-    const lines: string[] = [];
-    const log = pino({}, { write: (line: string) => void lines.push(line) });
-    const { east, west } = await createLedgers({ east: 'sqlite', west: 'sqlite' });
-    const cluster = new Cluster({ east, west }, { host: { log } });
-    const disk = new SimulatedDisk(1);
-    cluster.startAgent('east', { disk });
-    cluster.startAgent('west');
-    await cluster.startCoordinator();
-    const { client } = cluster;
-    await client.define(transferSpec + undoable);
-
-    // The log stops between a run's commit and its compensation.
-    const held = cluster.hold('coordinator', 'coordinator.failure-logged');
-    await client.submit('regret', { from: 1, to: 1, amount: 5, tag: 'old' }, { id: 'old' });
-    await held.reached;
-    disk[fail](1);
-    await client.submit('undoable', { from: 2, to: 2, amount: 9, tag: 'new' }, { id: 'new' });
-    await until('the run says why it is stuck', async () =>
-      (await client.status('new')).reason?.includes('has stopped'),
-    );
-    held.release();
-    expect(lines).toContainEqual(expect.stringMatching(/"database":"east".*the log has stopped/));
-    expect(await east.effects('new')).toEqual([]);
-
-    await expect(cluster.stopAgent('east')).rejects.toMatchObject({ code: 'storage-failed' });
-    cluster.startAgent('east', { disk: disk.afterPowerLoss() });
-    for (const id of ['old', 'new']) {
-      await until(`${id} has ended`, async () => {
-        const { status, endedAt } = await client.status(id);
-        if (status === 'attention') await client.retry(id);
-        return endedAt;
-      });
-    }
-    expect(await east.effects('old')).toEqual(['withdraw', 'refund']);
-    expect(await west.effects('old')).toEqual(['deposit', 'reclaim']);
-    expect([await east.effects('new'), await west.effects('new')]).toEqual([
-      ['withdraw'],
-      ['deposit'],
-    ]);
-  },
-);

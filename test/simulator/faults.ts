@@ -65,7 +65,7 @@ function crashInDiskCall(blow: Blow): void {
   };
 }
 
-/** A log that has met a failure stops, until somebody restarts its agent. */
+/** A log that has met a failure stops. Its agent opens it again, unless it is restarted first. */
 function failDisk({ world, durationMs }: Blow): void {
   const { simulation, agents } = world;
   const machine = simulation.random.pick(agents);
@@ -74,8 +74,12 @@ function failDisk({ world, durationMs }: Blow): void {
   simulation.fault('failing disk', machine.name);
   if (simulation.chance(0.5)) disk.failSyncAt(1 + simulation.random.below(4));
   else disk.failWriteAt(1 + simulation.random.below(4));
-  const restart = () => machine.process === process && machine.crash(1, simulation.chance(0.5));
-  simulation.scheduler.after(durationMs, restart);
+  simulation.scheduler.after(durationMs, () => {
+    disk.failSyncAt(Infinity);
+    disk.failWriteAt(Infinity);
+    if (machine.process === process && simulation.chance(0.5))
+      machine.crash(1, simulation.chance(0.5));
+  });
 }
 
 function stop({ world, machine, durationMs }: Blow): void {

@@ -74,6 +74,7 @@ const expected = [
   'path: pause',
   'path: signal',
   'log: settled a branch in doubt',
+  'log: the disk takes writes again, and the agent has recovered',
   'runs: committed',
   'runs: aborted',
 ];

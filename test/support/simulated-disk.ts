@@ -154,6 +154,9 @@ export class SimulatedDisk implements Disk {
     }
   }
 
+  /** Nothing but its own process touches this disk. */
+  requireInPlace(): void {}
+
   lock(directory: string, lockName = 'lock'): DirectoryLock {
     this.#createDirectories(directory);
     const key = `${directory}/${lockName}`;

@@ -1,6 +1,7 @@
 /** The store: a B+tree on the pages of logger/aries.ts. docs/internals/storage-formats.md describes both. */
 import { Aries } from '../../../logger/aries.js';
 import type { AriesTransaction } from '../../../logger/aries/transaction.js';
+import type { OwnFiles } from '../../../host/own-files.js';
 import { MongrelError } from '../../../values/errors.js';
 import { limits } from '../../../values/limits.js';
 import { put, remove, treeContent } from './operations.js';
@@ -18,10 +19,12 @@ export async function openStore(options: StoreOptions): Promise<Store> {
 
 export class TreeStore implements Store {
   readonly recovered: readonly RecoveredTransaction[];
+  readonly files: OwnFiles;
   readonly #aries: Aries;
 
   constructor(aries: Aries) {
     this.#aries = aries;
+    this.files = aries.files;
     this.recovered = aries.prepared.map(({ prepareData, transaction }) => ({
       prepareData,
       transaction: new TreeTransaction(transaction),

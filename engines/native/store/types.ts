@@ -8,6 +8,7 @@
  */
 import type { Disk } from '../../../host/disk.js';
 import type { Host } from '../../../host/host.js';
+import type { OwnFiles } from '../../../host/own-files.js';
 
 export interface StoreOptions {
   readonly directory: string;
@@ -27,6 +28,7 @@ export interface Pair {
 export interface Store {
   /** The transactions that recovery found prepared, in the order of their prepares. */
   readonly recovered: readonly RecoveredTransaction[];
+  readonly files: OwnFiles;
   get(key: Uint8Array): Promise<Uint8Array | undefined>;
   /** The first `limit` pairs with `from <= key < to`, in bytewise order. */
   scan(from: Uint8Array, to: Uint8Array, limit: number): Promise<Pair[]>;

@@ -134,6 +134,7 @@ function ownerTests(kind: Kind): void {
   test('is the first to claim it, for each installation and name', async () => {
     const { engine } = await setUp(kind);
     expect(await engine.readOwner('one', 'east')).toBeUndefined();
+    expect(await engine.listOwners('east')).toEqual([]);
     const rivals = [newOwner(), newOwner(), newOwner()];
     const winners = await Promise.all(
       rivals.map((rival) => engine.claimOwner('one', 'east', rival)),
@@ -141,6 +142,7 @@ function ownerTests(kind: Kind): void {
     expect(new Set(winners).size).toBe(1);
     expect(rivals).toContain(winners[0]);
     expect(await engine.readOwner('one', 'east')).toBe(winners[0]);
+    expect(await engine.listOwners('east')).toEqual([winners[0]]);
     for (const name of ['East', "l'été \\ 東"]) {
       const owner = newOwner();
       expect(await engine.claimOwner('one', name, owner)).toBe(owner);

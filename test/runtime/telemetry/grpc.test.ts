@@ -7,6 +7,7 @@ import { loadFileDescriptorSetFromBuffer, loadSync } from '@grpc/proto-loader';
 import { service as healthService } from 'grpc-health-check';
 import { askHealth } from '../../../proto/health.js';
 import { serveAgent, serveCoordinator } from '../../../proto/serve.js';
+import { serving, trouble } from '../../../values/health.js';
 import { balances, bankProject, release, untilHeld } from '../../cli/bank-project.js';
 import {
   freeAddresses,
@@ -46,11 +47,11 @@ test('a plain client defines and runs an interaction, and health follows the dra
     code: 0,
     stdout: `serving ${agent}\n`,
   });
-  expect(await askHealth('it', up.address)).toBe(true);
+  expect(await askHealth('it', up.address)).toEqual(serving);
   await runCli(['submit', 'bank.tasl', 'slow'], { cwd });
   await untilHeld(cwd);
   up.child.kill('SIGTERM');
-  await until('it says so', async () => !(await askHealth('it', up.address)));
+  await until('it says so', async () => (await askHealth('it', up.address)).state === 'stopping');
   const draining = await runCli(['health'], { cwd });
   expect(draining).toMatchObject({ code: 3, stderr: expect.stringContaining('is stopping') });
   release(cwd);
@@ -59,8 +60,8 @@ test('a plain client defines and runs an interaction, and health follows the dra
 });
 
 test('health needs no token, and tells a watcher of each change', async () => {
-  let isServing = true;
-  const listener = await serveCoordinator('127.0.0.1:0', {} as any, guard, () => isServing);
+  let health = serving;
+  const listener = await serveCoordinator('127.0.0.1:0', {} as any, guard, () => health);
   const client = clientOf(healthService, listener.address);
   const check = (service: string) =>
     new Promise((resolve) => {
@@ -72,7 +73,7 @@ test('health needs no token, and tells a watcher of each change', async () => {
   expect(await check('mongrel.v1.Agent')).toBe('NOT_FOUND');
   const watch = client.watch({ service: '' }).on('error', () => undefined);
   expect(await once(watch, 'data')).toEqual([{ status: 'SERVING' }]);
-  isServing = false;
+  health = trouble('stopping');
   expect(await once(watch, 'data')).toEqual([{ status: 'NOT_SERVING' }]);
   watch.cancel();
   client.close();

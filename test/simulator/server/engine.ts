@@ -70,6 +70,7 @@ function tablesOf(server: Server, ask: Ask): Housekeeping {
     listMarkers: (...range) => ask('list markers', () => server.listMarkers(...range)),
     deleteMarkers: (owner, ids) =>
       ask(`delete the markers ${ids}`, () => stored().deleteMarkers(owner, ids)),
+    listOwners: (name) => ask('list the owners', () => stored().listOwners(name)),
     readOwner: (...key) => ask('read the owner', () => stored().readOwner(...key)),
     claimOwner: (...row) => ask('claim the owner', () => stored().claimOwner(...row)),
     deleteOwner: (...row) => ask('delete the owner', () => stored().releaseOwner(...row)),
