@@ -1,5 +1,6 @@
 /** Checks the options of `connect`, where a slip must not quietly turn a protection off. */
 import { types } from 'node:util';
+import { authorizationOf } from '../proto/access.js';
 import { checkCertificate, checkIdentity } from '../proto/security.js';
 import type { CallerTls, Credentials } from '../proto/security.js';
 import { MongrelError, inContext, messageOf } from '../values/errors.js';
@@ -29,6 +30,7 @@ function readConnectOptions(options: unknown): Credentials {
   if (types.isPromise(options)) throw bad('the options must not be a promise');
   const { token, tls, insecure } = fieldsOf(options, 'the options', ['token', 'tls', 'insecure']);
   if (token !== undefined && typeof token !== 'string') throw bad('token must be a string');
+  if (token !== undefined) authorizationOf(token);
   if (insecure !== undefined && typeof insecure !== 'boolean') {
     throw bad('insecure must be true or false');
   }

@@ -5,6 +5,7 @@ import type { Batch, Envelope, Service } from './definitions.js';
 import { toFailure } from './failure.js';
 import { PartJoiner, offerParts, takesParts } from './parts.js';
 import { Sender } from './sender.js';
+import { sequenceOfReply } from './sequences.js';
 
 export type SessionStream = ServerDuplexStream<Batch, Batch>;
 
@@ -42,6 +43,7 @@ export class Answerer {
     this.#sender = new Sender({
       write: (batch, onWritten) => this.#write(batch, onWritten),
       encode: session.responseSerialize,
+      sequenceOf: sequenceOfReply,
       onProgress: () => {
         if (stream.isPaused() && !stream.cancelled) this.#startCalls();
         this.#endIfDone();

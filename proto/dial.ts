@@ -10,6 +10,7 @@ import { fromFailure, type Failure } from './failure.js';
 import { PartJoiner, offerParts, takesParts } from './parts.js';
 import { refuseTokenInClear, type Credentials } from './security.js';
 import { Sender } from './sender.js';
+import { sequenceOfCall } from './sequences.js';
 import type { AgentCalls, Connection, CoordinatorCalls } from './services.js';
 
 export interface CoordinatorSession extends Connection<CoordinatorCalls> {
@@ -71,21 +72,6 @@ async function dial<Calls>(name: ServiceName, target: Target): Promise<Session<C
   }
 }
 
-/** They depend on no earlier call. */
-const independentAgentCalls = new Set(['ping', 'waits', 'sweep']);
-
-/**
- * Which earlier calls a call may not overtake. A client's all keep their order. At an agent, those of
- * one branch do, and a large one that others overtake is only as if it had been made later.
- */
-function sequenceOf(name: ServiceName, call: Envelope): string | undefined {
-  const kind = Object.keys(call).find((key) => key !== 'id');
-  if (kind === undefined) return undefined;
-  if (name === 'Coordinator') return '';
-  if (independentAgentCalls.has(kind)) return undefined;
-  return (call[kind] as { branch?: string }).branch ?? '';
-}
-
 interface PendingCall {
   resolve(reply: unknown): void;
   reject(error: Error): void;
@@ -134,7 +120,7 @@ class Session<Calls> implements Connection<Calls> {
         if (this.#open) this.#stream.write(batch, onWritten);
       },
       encode: session.requestSerialize,
-      sequenceOf: (call) => sequenceOf(name, call),
+      sequenceOf: (call) => sequenceOfCall(name, call),
     });
     const methods = kinds.map((kind) => [kind, (request: unknown) => this.#call(kind, request)]);
     this.calls = Object.fromEntries(methods) as Calls;

@@ -12,7 +12,7 @@ export interface Outlet {
   write(batch: Batch, onWritten: () => void): void;
   encode(batch: Batch): Buffer;
   /** Items of the same sequence keep their order. One of none may overtake any other. */
-  sequenceOf?(item: Envelope): string | undefined;
+  sequenceOf(item: Envelope): string | undefined;
   /** Called whenever `unsentBytes` has gone down. */
   onProgress?(): void;
 }
@@ -50,7 +50,7 @@ export class Sender {
   add(item: Envelope): void {
     const bytes = checkedSize(item);
     const isLarge = this.peerTakesParts && bytes > limits.largeCallBytes;
-    const sequence = isLarge || this.#isSendingLarge ? this.#outlet.sequenceOf?.(item) : undefined;
+    const sequence = isLarge || this.#isSendingLarge ? this.#outlet.sequenceOf(item) : undefined;
     if (!isLarge && (sequence === undefined || !this.#heldSequences.has(sequence))) {
       this.#batcher.add(item, bytes);
       return;

@@ -66,7 +66,7 @@ export const limits = {
   rememberedCallers: 10_000,
   /**
    * What may be on its way to a peer, and so ahead of a vote or a heartbeat. At a round trip of
-   * 70 ms it lets about 10 MB through in a second.
+   * 70 ms it lets about 7 MB through in a second.
    */
   windowBytes: 1024 * 1024,
   /** A call or a reply above this size may be overtaken by smaller ones. */

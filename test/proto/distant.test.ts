@@ -117,6 +117,18 @@ test('a vote that is asked for behind large results is answered ahead of them', 
   expect(await Promise.all(results)).toEqual([true, true, true, true]);
 });
 
+test('a newer result of a watched step does not overtake an older one', async () => {
+  const { calls } = await agentBehindRelay({
+    read: async () => ({ resultJson: large }),
+    changes: async () => ({}),
+  });
+  const arrived: string[] = [];
+  await Promise.all(
+    ['read', 'changes'].map((kind) => calls[kind]({}).then(() => arrived.push(kind))),
+  );
+  expect(arrived).toEqual(['read', 'changes']);
+});
+
 test("a client's calls keep their order, and its heartbeat overtakes them", async () => {
   const started: string[] = [];
   const note = async ({ id }: any) => (started.push(id), {});

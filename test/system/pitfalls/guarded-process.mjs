@@ -37,8 +37,11 @@ const bodies = {
   },
   async outsideJavaScript(db) {
     await db.get('key');
-    execFileSync('sleep', [String((5 * stuckAfterMs) / 1000)]);
-    await pause(stuckAfterMs);
+    // More than once, since on a busy machine the watchdog's thread may start too late for the first.
+    for (;;) {
+      execFileSync('sleep', [String((3 * stuckAfterMs) / 1000)]);
+      await pause(stuckAfterMs);
+    }
   },
   async awaitingLoop(db) {
     for (;;) await db.get('key');

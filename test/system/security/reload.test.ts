@@ -2,8 +2,10 @@
 import { mkdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
 import { request } from 'node:https';
 import { join } from 'node:path';
+import { jest } from '@jest/globals';
 import { parse } from 'yaml';
 import { connect } from '../../../client/connect.js';
+import { credentialsFrom } from '../../../client/options.js';
 import { trustIntermediates } from '../../../host/authorities.js';
 import { Authenticator } from '../../../proto/authenticator.js';
 import { dialAgent, dialCoordinator } from '../../../proto/dial.js';
@@ -140,13 +142,25 @@ test('files that are bad or cut short leave the old ones in use, and the log say
     await expect(dialCoordinator(up.address, { tls: { ca } })).rejects.toThrow('token is required');
   }
   writeProject({ tokens: `${second}\r\n` }, cwd);
-  await until('it has reloaded', () =>
-    logged(up, 'reloaded').some(({ of }) => of === 'the coordinator'),
-  );
-  (await dialCoordinator(up.address, { token: second, tls: { ca } })).close();
+  const dialSecond = () => dialCoordinator(up.address, { token: second, tls: { ca } });
+  (await until('it has reloaded', () => dialSecond().catch(() => undefined))).close();
   await mongrel.define(readText(cwd, 'bank.tasl'));
   expect(await mongrel.run('transfer', payment)).toMatchObject({ status: 'committed' });
   await mongrel.close();
+});
+
+test("connect keeps its last good credentials while its function's are bad", () => {
+  const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
+  let options: object = { token: first };
+  const credentials = credentialsFrom(() => options);
+  options = { token: second, tls: { ca: pem('ca').slice(0, 200) } };
+  expect([credentials().token, credentials().token]).toEqual([first, first]);
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('not a certificate')]]);
+  options = { token: '' };
+  expect(credentials().token).toBe(first);
+  warn.mockRestore();
+  options = { token: second };
+  expect(credentials().token).toBe(second);
 });
 
 test('a session ends only if its own token or authority is taken away', async () => {

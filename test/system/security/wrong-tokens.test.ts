@@ -1,4 +1,5 @@
 /** Wrong tokens are slowed and then refused, at the least cost to those who have a right one. */
+import { jest } from '@jest/globals';
 import { serveConsole } from '../../../console/server.js';
 import { Authenticator } from '../../../proto/authenticator.js';
 import { dialCoordinator } from '../../../proto/dial.js';
@@ -15,7 +16,10 @@ const hourMs = 3_600_000;
 /** Three wrong tokens are answered, and no test lasts until a fourth would be. */
 const allowThree = () => Object.assign(limits.wrongTokens, { burst: 2, intervalMs: hourMs });
 
-afterEach(() => void Object.assign(limits, structuredClone(usual)));
+afterEach(() => {
+  jest.useRealTimers();
+  Object.assign(limits, structuredClone(usual));
+});
 
 function outcomesOf(authenticator: Authenticator) {
   return (token: string | undefined, remotePort: number, remoteAddress = '192.0.2.1') =>
@@ -47,13 +51,17 @@ test('only so many addresses are remembered', () => {
 });
 
 test('a right token takes its turn behind the wrong ones of its address, and gets in', async () => {
+  jest.useFakeTimers();
   Object.assign(limits.wrongTokens, { burst: 0, intervalMs: 100 });
   const outcome = outcomesOf(new Authenticator(guard));
-  const order: string[] = [];
-  const noted = async (...args: Parameters<typeof outcome>) => order.push(await outcome(...args));
-  const wrongOnes = Array.from({ length: 10 }, () => outcome(wrong, 1));
-  await Promise.all([noted(right, 2), noted(reader, 2, '192.0.2.2'), ...wrongOnes]);
-  expect(order).toEqual(['read-only', 'full']);
+  for (let count = 0; count < 10; count++) void outcome(wrong, 1);
+  const roles: string[] = [];
+  void outcome(right, 2).then((role) => roles.push(role));
+  void outcome(reader, 2, '192.0.2.2').then((role) => roles.push(role));
+  await jest.advanceTimersByTimeAsync(999);
+  expect(roles).toEqual(['read-only']);
+  await jest.advanceTimersByTimeAsync(1);
+  expect(roles).toEqual(['read-only', 'full']);
 });
 
 test('in a flood only a connection that repeats its own right token is answered', async () => {
