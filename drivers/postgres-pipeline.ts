@@ -3,16 +3,19 @@
  * They end in a single Sync. So the server skips the rest after an error, and runs them as one
  * transaction unless they begin or end one themselves.
  */
+import { createHash } from 'node:crypto';
 import type pg from 'pg';
 import { serialize } from 'pg-protocol';
 
 export interface PipedStatement {
   readonly sql: string;
   readonly values?: readonly (string | Buffer | null)[];
-  /** Its text will not come again, so the server need not keep it. */
+  /** The server parses it afresh and does not keep it, as for a text that will not come again. */
   readonly isOneOff?: boolean;
   /** Gets each of its rows, even if a later statement fails. */
   readonly onRow?: (row: readonly (string | null)[]) => void;
+  /** Gets its command tag once it has succeeded, even if a later statement fails. */
+  readonly onTag?: (tag: string) => void;
 }
 
 export interface PipedResult {
@@ -42,17 +45,12 @@ export class Pipeline {
   readonly #kept = new Map<string, Kept>();
   /** The texts that have been sent to be parsed, and are not yet confirmed. */
   #parsing: (string | undefined)[] = [];
-  #names = 0;
 
   /** Statements beyond the capacity are parsed each time. */
   constructor(client: pg.Client, capacity: number) {
     this.#client = client;
     this.#capacity = capacity;
     client.connection.on('parseComplete', () => this.#parsing.shift());
-  }
-
-  isKept(sql: string): boolean {
-    return this.#kept.has(sql);
   }
 
   run(statements: readonly PipedStatement[], wantsRows = false): Promise<PipedResult> {
@@ -64,16 +62,16 @@ export class Pipeline {
     });
   }
 
-  /** One statement without values or rows, in the simple protocol, which is a single message. */
+  /** Statements without values or wanted rows, in the simple protocol, which is a single message. */
   command(sql: string): Promise<PipedResult> {
     return this.#send([], -1, () => serialize.query(sql));
   }
 
   #encode({ sql, values, isOneOff }: PipedStatement, parts: Buffer[]): void {
-    let kept = this.#kept.get(sql);
+    let kept = isOneOff === true ? undefined : this.#kept.get(sql);
     if (kept === undefined) {
       const keeps = isOneOff !== true && this.#kept.size < this.#capacity;
-      const name = keeps ? `mongrel_piped_${this.#names++}` : '';
+      const name = keeps ? statementName(sql) : '';
       kept = { name, plainBind: serialize.bind({ statement: name }) };
       if (keeps) this.#kept.set(sql, kept);
       this.#parsing.push(keeps ? sql : undefined);
@@ -101,13 +99,21 @@ export class Pipeline {
           statements[result.tags.length]?.onRow?.(fields);
           if (result.tags.length === rowsOf) result.rows.push(fields);
         },
-        handleCommandComplete: ({ text }: { text: string }) => result.tags.push(text),
+        handleCommandComplete: ({ text }: { text: string }) => {
+          statements[result.tags.length]?.onTag?.(text);
+          result.tags.push(text);
+        },
         handleEmptyQuery: () => result.tags.push(''),
         handleReadyForQuery: () => resolve(result),
         handleError: fail,
       });
     });
   }
+}
+
+/** Made from the text, so that a name never stands for other SQL, whichever session it reaches. */
+export function statementName(sql: string): string {
+  return `mongrel_${createHash('sha256').update(sql).digest('base64url')}`;
 }
 
 /** The client takes an error that `submit` returns for the query's own. */

@@ -9,7 +9,7 @@ import { readFileSync } from 'node:fs';
 import { MongrelError, messageOf } from '../values/errors.js';
 import { suggestName } from '../values/suggest.js';
 
-type TlsMode = 'disable' | 'no-verify' | 'verify-ca' | 'verify-full';
+export type TlsMode = 'disable' | 'no-verify' | 'verify-ca' | 'verify-full';
 
 /** Nothing falls back to clear text, so the weaker of libpq's modes stand for the strongest. */
 const modes = new Map<string, TlsMode>([
@@ -40,8 +40,14 @@ export function tlsModeOf(query: URLSearchParams): TlsMode | undefined {
   if (query.has('sslcert') !== query.has('sslkey')) {
     throw badUrl('has only one of sslcert and sslkey', 'give both');
   }
-  if (mode === 'verify-ca' && !query.has('sslrootcert')) {
+  const hasAuthority = pathOf(query, 'sslrootcert') !== undefined;
+  if (mode === 'verify-ca' && !hasAuthority) {
     throw badUrl('has verify-ca without sslrootcert', 'name the authority, or use verify-full');
+  }
+  // Whoever writes this has chosen libpq's meanings, in which `system` allows nothing less.
+  if (query.get('uselibpqcompat') === 'true' && query.get('sslrootcert') !== 'system') {
+    if (written === 'require' && hasAuthority) return 'verify-ca';
+    if (written === 'require' || written === 'prefer') return 'no-verify';
   }
   return mode;
 }
@@ -50,43 +56,58 @@ export function tlsModeOf(query: URLSearchParams): TlsMode | undefined {
 export function mapTlsFiles(url: string, replace: (path: string) => string): string {
   return withQuery(url, (query) => {
     for (const name of fileParameters) {
-      const path = query.get(name);
-      if (path !== null) query.set(name, replace(path));
+      const path = pathOf(query, name);
+      if (path !== undefined) query.set(name, replace(path));
     }
   });
 }
 
-/** The URL in a form that pg reads as this file says, whatever its own defaults become. */
-export function postgresTlsUrl(url: string): string {
-  return withQuery(url, (query) => {
-    const mode = tlsModeOf(query);
-    // Whoever writes this has chosen libpq's meanings.
-    if (mode === undefined || query.get('uselibpqcompat') === 'true') return;
-    query.set('sslmode', mode);
-    if (mode === 'verify-ca') query.set('uselibpqcompat', 'true');
-  });
-}
-
-export interface MysqlTls {
-  readonly rejectUnauthorized: boolean;
-  readonly verifyIdentity: boolean;
+export interface TlsFiles {
+  /** Undefined stands for the authorities that Node.js trusts. */
   readonly ca: string | undefined;
   readonly cert: string | undefined;
   readonly key: string | undefined;
 }
 
-/** Takes the parameters out of the query. The files are read each time, so they can be renewed. */
+/** The files are read for each connection, so they can be renewed. */
+export function readTlsFiles(query: URLSearchParams): TlsFiles {
+  const [ca, cert, key] = fileParameters.map((name) => {
+    const path = pathOf(query, name);
+    return path === undefined ? undefined : readFileSync(path, 'utf8');
+  });
+  return { ca, cert, key };
+}
+
+/** `sslrootcert=system` names no file. */
+function pathOf(query: URLSearchParams, name: string): string | undefined {
+  const path = query.get(name);
+  return path === null || (name === 'sslrootcert' && path === 'system') ? undefined : path;
+}
+
+export interface MysqlTls extends TlsFiles {
+  readonly rejectUnauthorized: boolean;
+  readonly verifyIdentity: boolean;
+}
+
+/** Takes the parameters out of the query. */
 export function takeMysqlTls(query: URLSearchParams): MysqlTls | undefined {
   const mode = tlsModeOf(query);
   if (mode === undefined) return undefined;
-  const paths = fileParameters.map((name) => query.get(name));
+  const files = mode === 'disable' ? undefined : readTlsFiles(query);
   for (const name of ['ssl', ...tlsParameters]) query.delete(name);
-  if (mode === 'disable') return undefined;
-  const [ca, cert, key] = paths.map((path) =>
-    path === null ? undefined : readFileSync(path, 'utf8'),
-  );
+  if (files === undefined) return undefined;
   const verifyIdentity = mode === 'verify-full';
-  return { rejectUnauthorized: mode !== 'no-verify', verifyIdentity, ca, cert, key };
+  return { rejectUnauthorized: mode !== 'no-verify', verifyIdentity, ...files };
+}
+
+/** What to do about a server's certificate that was not accepted. Undefined for any other error. */
+export function tlsHintFor(error: unknown): string | undefined {
+  const code = String((error as { code?: unknown } | undefined)?.code);
+  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') {
+    return 'use the host name that is in the certificate, or sslmode=verify-ca with sslrootcert';
+  }
+  if (!/SELF_SIGNED|^UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)/.test(code)) return undefined;
+  return "name the server's authority with sslrootcert=FILE; sslmode=no-verify trusts whoever answers";
 }
 
 /** A file that is away, as while it is being renewed, is an outage: no run may fail for it. */

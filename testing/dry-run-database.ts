@@ -6,9 +6,11 @@ import { backoffMs } from '../host/backoff.js';
 import { sleep } from '../host/clock.js';
 import { systemHost } from '../host/host.js';
 import { createLog } from '../host/log.js';
+import { readTimezone } from '../runtime/config/settings.js';
 import type { EngineName, StepDatabase } from '../values/step-database.js';
-import { MongrelError, hasCode } from '../values/errors.js';
+import { MongrelError, hasCode, inContext } from '../values/errors.js';
 import { limits } from '../values/limits.js';
+import type { UndoCheck } from './types.js';
 
 export type Database = Omit<StepDatabase, 'refuse'>;
 
@@ -27,11 +29,13 @@ const conflictAttempts = 10;
 /** Lets parallel tests on one database get out of each other's way, within a few seconds in all. */
 const conflictBackoff = { firstMs: 20, longestMs: 500 };
 
-export async function openDryRunDatabase(url: string): Promise<DryRunDatabase> {
+export async function openDryRunDatabase(check: UndoCheck): Promise<DryRunDatabase> {
+  const { url } = check;
   const engine = moduleOf(url);
+  const timezone = readCheckedTimezone(check);
   const host = systemHost(createLog('silent'));
   const lockTimeoutMs = limits.defaultLockTimeoutMs;
-  const dryRun = await engine.openDryRun({ url, poolSize: 1, lockTimeoutMs, host });
+  const dryRun = await engine.openDryRun({ url, poolSize: 1, lockTimeoutMs, timezone, host });
   const once: DryRunDatabase['rolledBack'] = async (body) => {
     const local = await dryRun.begin({ owner: host.uniqueId(), id: 'dry-run' });
     try {
@@ -54,6 +58,14 @@ export async function openDryRunDatabase(url: string): Promise<DryRunDatabase> {
     }
   };
   return { catalog: dryRun.catalog, rolledBack, close: () => dryRun.close() };
+}
+
+function readCheckedTimezone({ timezone = 'UTC' }: UndoCheck): string {
+  try {
+    return readTimezone(timezone);
+  } catch (error) {
+    throw inContext('timezone', error, 'bad-input');
+  }
 }
 
 function databaseOf(engine: EngineName, data: DataAccess): Database {

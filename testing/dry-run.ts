@@ -37,7 +37,7 @@ const mostLines = 30;
 
 export async function dryRunUndo(check: UndoCheck): Promise<Verdict> {
   const { library, call } = await readCheck(check);
-  const database = await openDryRunDatabase(check.url);
+  const database = await openDryRunDatabase(check);
   const snapshot: TakeSnapshot = (run) => run((db) => takeSnapshot(db, database.catalog, check));
   try {
     const result = await database.rolledBack((run) =>

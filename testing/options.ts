@@ -21,6 +21,7 @@ const names: Expectation = [
 
 const expectations: Record<keyof UndoCheck, Expectation> = {
   url: text,
+  timezone: text,
   steps: ['a step library, or its path', (value) => isText(value) || isPlainObject(value)],
   step: text,
   args: ['an object', isPlainObject],

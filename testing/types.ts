@@ -4,6 +4,8 @@ import type { Json } from '../values/types.js';
 export interface UndoCheck {
   /** As in mongrel.yaml. A path is relative to the working directory. */
   readonly url: string;
+  /** The database's `timezone` setting, as in mongrel.yaml. By default, `UTC`. */
+  readonly timezone?: string;
   /** A step library's default export, or the path of its file. */
   readonly steps: string | { readonly steps: object };
   readonly step: string;

@@ -315,6 +315,8 @@ export const engineLimits = {
   sqliteOpenMs: 5000,
   /** Prepared statements on one connection. MySQL allows 16,382 on the whole server. */
   statementsPerConnection: 128,
+  /** Values in one statement on PostgreSQL, whose protocol counts them in 16 bits. */
+  postgresValues: 65_535,
   /** Statement texts whose analysis is remembered. */
   statementsRemembered: 1024,
   /** A connection that worked this recently is not tried before a branch's first statement. */

@@ -7,6 +7,7 @@ import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
 import { limits } from '../../values/limits.js';
 import type { Config } from '../../runtime/config/config.js';
+import { shownStateUrl } from '../../runtime/config/state-url.js';
 
 const memberPollMs = 100;
 
@@ -23,13 +24,7 @@ export async function readState(config: Config, host: Host): Promise<StateStore 
 
 /** The file, or the URL without its password and options. */
 export function locationOfState(config: Config): string {
-  return config.stateFile() ?? locationOfUrl(config.coordinator().state);
-}
-
-export function locationOfUrl(url: string): string {
-  const { host, pathname, searchParams } = new URL(url);
-  const schema = searchParams.get('schema');
-  return `postgres://${host}${pathname}${schema === null ? '' : `?schema=${schema}`}`;
+  return config.stateFile() ?? shownStateUrl(config.coordinator().state);
 }
 
 export interface MemberLiveness {

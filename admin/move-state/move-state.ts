@@ -17,10 +17,9 @@ import { opening } from '../../host/cleanup.js';
 import type { Host } from '../../host/host.js';
 import type { Config } from '../../runtime/config/config.js';
 import { shownPath } from '../../runtime/config/paths.js';
-import { isStateOnServer, resolveStateUrl } from '../../runtime/config/state-url.js';
+import { isStateOnServer, resolveStateUrl, shownStateUrl } from '../../runtime/config/state-url.js';
 import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
-import { locationOfUrl } from '../inspect/stored-state.js';
 import { copyRows } from './copy.js';
 import { markSource, openSource, type Source } from './source.js';
 
@@ -50,7 +49,7 @@ export async function moveState(config: Config, host: Host, url: string): Promis
     });
   }
   const resolved = resolveStateUrl(url, config.directory);
-  const [location, to] = [readStateUrl(resolved), locationOfUrl(resolved)];
+  const [location, to] = [readStateUrl(resolved), shownStateUrl(resolved)];
   return opening(async (cleanup) => {
     const source = await openSource(config, host, cleanup);
     const session = new PostgresSession(location, host.clock, 'writer');

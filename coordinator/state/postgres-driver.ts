@@ -97,8 +97,9 @@ class PostgresDriver implements StateDriver {
   }
 
   async terminateSessions(epoch: number): Promise<void> {
-    const sql = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-                 WHERE application_name = ? AND datname = current_database() AND usename = user`;
+    // The server may have switched the session to a role that cannot end the login's sessions.
+    const sql = `SELECT set_config('role', 'none', true), pg_terminate_backend(pid) FROM pg_stat_activity
+                 WHERE application_name = ? AND datname = current_database() AND usename = session_user`;
     await this.read(sql, [channelOf(this.#location, epoch)]);
   }
 
@@ -124,6 +125,7 @@ class PostgresDriver implements StateDriver {
       await current.opened;
       return current.session;
     } catch (error) {
+      if (error instanceof MongrelError) throw error;
       throw new MongrelError('unreachable', describeTrouble(this.#location, error));
     }
   }

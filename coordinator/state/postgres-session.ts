@@ -1,14 +1,18 @@
 /** One connection to a state store in PostgreSQL. After any failure it is not used again. */
 import pg from 'pg';
+import { CancelSource } from '../../host/cancellation.js';
 import { withTimeout, type Clock } from '../../host/clock.js';
-import { Pipeline, countIn } from '../../drivers/postgres-pipeline.js';
-import { MongrelError, messageOf } from '../../values/errors.js';
+import { PostgresConnector } from '../../drivers/postgres-connector.js';
+import { Pipeline, countIn, statementName } from '../../drivers/postgres-pipeline.js';
+import { readPostgresUrl } from '../../drivers/postgres-url.js';
+import { MongrelError, inContext, messageOf } from '../../values/errors.js';
 import { engineLimits, limits } from '../../values/limits.js';
 import type { SqlValue, Statement } from './driver.js';
 
 export interface StateLocation {
   /** May hold a password. */
   readonly url: string;
+  readonly connector: PostgresConnector;
   /** A plain lower-case name. */
   readonly schema: string;
   /** For messages. */
@@ -16,15 +20,15 @@ export interface StateLocation {
 }
 
 export function readStateUrl(text: string): StateLocation {
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  const schema = url?.searchParams.get('schema') ?? 'mongrel_state';
-  if (url === undefined || !/^[a-z_][a-z0-9_]{0,39}$/.test(schema)) {
+  const url = readPostgresUrl(text);
+  const { schema = 'mongrel_state' } = url;
+  if (!/^[a-z_][a-z0-9_]{0,39}$/.test(schema)) {
     throw new MongrelError('bad-input', 'the URL of the state store cannot be used', {
       hint: 'write postgres://USER@HOST/DATABASE; a ?schema= has up to 40 of a-z, 0-9 and _',
     });
   }
-  url.searchParams.delete('schema');
-  return { url: url.href, schema, shown: `the state store at ${url.host}${url.pathname}` };
+  const connector = new PostgresConnector(url);
+  return { url: text, connector, schema, shown: `the state store at ${url.shown}` };
 }
 
 /** Every integer in the store is a safe one. */
@@ -32,30 +36,25 @@ const types = new pg.TypeOverrides();
 types.setTypeParser(pg.types.builtins.INT8, Number);
 
 export class PostgresSession {
-  readonly client: pg.Client;
+  /** There once it has been opened. */
+  client!: pg.Client;
   isAlive = true;
   readonly #location: StateLocation;
   readonly #clock: Clock;
-  readonly #pipeline: Pipeline;
+  readonly #role: 'reader' | 'writer';
+  readonly #closing = new CancelSource();
+  #pipeline!: Pipeline;
   readonly #names = new Map<string, string>();
 
   constructor(location: StateLocation, clock: Clock, role: 'reader' | 'writer') {
     this.#location = location;
     this.#clock = clock;
-    const config = {
-      connectionString: location.url,
-      types,
-      keepAlive: true,
-      pipeline: role === 'reader',
-    };
-    this.client = new pg.Client(config);
-    this.client.on('error', () => this.destroy());
-    this.#pipeline = new Pipeline(this.client, engineLimits.statementsPerConnection);
+    this.#role = role;
   }
 
   /** Every level of synchronous_commit but `off` flushes locally, and so is left as it is. */
   async open(applicationName: string): Promise<void> {
-    await this.inTime(this.client.connect(), limits.connectTimeoutMs);
+    await this.#connect();
     await this.script(`
       SET search_path = "${this.#location.schema}";
       SET application_name = ${pg.escapeLiteral(applicationName)};
@@ -91,7 +90,8 @@ export class PostgresSession {
     return tags.slice(locking.length).map((tag) => countIn(tag) ?? 0);
   }
 
-  async inTime<T>(work: Promise<T>, timeoutMs: number = limits.stateAnswerMs): Promise<T> {
+  async inTime<T>(work: Promise<T>): Promise<T> {
+    const timeoutMs = limits.stateAnswerMs;
     try {
       const late = (): Error => new Error(`no answer in ${timeoutMs} ms`);
       return await withTimeout(this.#clock, timeoutMs, work, late);
@@ -104,12 +104,26 @@ export class PostgresSession {
   destroy(): void {
     if (!this.isAlive) return;
     this.isAlive = false;
-    this.client.end().catch(() => undefined);
-    this.client.connection.stream.destroy();
+    this.#closing.abort(new Error('the connection was closed'));
+  }
+
+  /** Sessions are few, and their search path must reach nobody else, so each looks for a pooler. */
+  async #connect(): Promise<void> {
+    const { connector } = this.#location;
+    connector.recheck();
+    try {
+      const options = { types, pipeline: this.#role === 'reader' };
+      this.client = await connector.connect(options, this.#clock, this.#closing);
+    } catch (error) {
+      this.destroy();
+      throw inContext(this.#location.shown, error);
+    }
+    this.client.on('error', () => this.destroy());
+    this.#pipeline = new Pipeline(this.client, engineLimits.statementsPerConnection);
   }
 
   #nameOf(sql: string): string {
-    const name = this.#names.get(sql) ?? `mongrel_${this.#names.size}`;
+    const name = this.#names.get(sql) ?? statementName(numbered(sql));
     this.#names.set(sql, name);
     return name;
   }

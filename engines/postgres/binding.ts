@@ -1,3 +1,5 @@
+import { MongrelError } from '../../values/errors.js';
+import { engineLimits } from '../../values/limits.js';
 import { toParameter, type Parameter } from '../sql/parameters.js';
 import { interleave, listOpening, type Dialect, type Statement } from '../sql/statement.js';
 
@@ -31,7 +33,28 @@ export interface Bound {
   readonly values: Encoded[];
   /** Whether the server is left to find the type of some value from its place. */
   readonly infers: boolean;
+  /** Whether the server may keep it parsed. */
+  readonly isKept: boolean;
 }
+
+/** The verbs that PREPARE takes. */
+export const preparable = new Set([
+  'SELECT',
+  'INSERT',
+  'UPDATE',
+  'DELETE',
+  'MERGE',
+  'WITH',
+  'VALUES',
+]);
+
+/**
+ * The server parses a kept statement again when a table or a function of it changes. But it keeps
+ * the types that it once found for the values, and does not notice that a type which the text names
+ * has been replaced, or that a literal such as `'today'` or an enum's label now means something else.
+ * So only a statement whose values all have built-in types is kept, and only without these.
+ */
+const literalOrCast = /['$]|::|\bCAST\b/i;
 
 /**
  * Text and null have no cast, like a quoted literal and NULL, so that they suit a uuid or an enum
@@ -51,23 +74,38 @@ const casts: Record<Parameter['kind'], string> = {
   json: '::jsonb',
 };
 
-export function bind(statement: Statement, values: readonly unknown[]): Bound {
+export function bind(statement: Statement, values: readonly unknown[], isInUtc: boolean): Bound {
+  requireFewEnough(values.length);
   const text = [...statement.text];
   const encoded: Encoded[] = [];
   let infers = false;
+  let isKept = preparable.has(statement.verb) && !text.some((part) => literalOrCast.test(part));
   const placeholders = values.map((value, index) => {
-    if (Array.isArray(value) && takesArray(statement, index)) {
+    const dimensions = Array.isArray(value) ? dimensionsAt(statement, index) : 0;
+    if (Array.isArray(value) && dimensions > 0) {
       text[index] = withoutListOpening(statement, index);
-      encoded.push(arrayLiteral(value, index));
-      return `($${index + 1})`;
+      encoded.push(arrayLiteral(value, index, dimensions));
+      isKept = false;
+      // Read as a `timestamp`, the text of an instant would lose its zone, and mean a time in UTC.
+      return `($${index + 1}${!isInUtc && holdsInstants(value, index, dimensions) ? '::timestamptz[]' : ''})`;
     }
     const parameter = toParameter(value, index);
     const cast = castOf(parameter);
     encoded.push(encode(parameter));
     infers ||= cast === '';
+    isKept &&= cast !== '';
     return `($${index + 1}${cast})`;
   });
-  return { sql: interleave(text, placeholders), values: encoded, infers };
+  return { sql: interleave(text, placeholders), values: encoded, infers, isKept };
+}
+
+function requireFewEnough(count: number): void {
+  const most = engineLimits.postgresValues;
+  if (count <= most) return;
+  const message = `the statement has ${count} values, and PostgreSQL takes at most ${most}`;
+  throw new MongrelError('failed', message, {
+    hint: 'split it, or bind a list as one value, as in unnest(${ids}::int[])',
+  });
 }
 
 /** An integer has the type that its literal would have, which is what functions are declared for. */
@@ -81,11 +119,20 @@ function encode(parameter: Parameter): Encoded {
   return parameter.kind === 'bytes' ? parameter.value : String(parameter.value);
 }
 
-function takesArray(statement: Statement, index: number): boolean {
+/** Such as `::numeric(9, 2)[]`, or the `AS int[]` of a CAST. A quoted name has been blanked out. */
+const arrayCast = /^\s*(?:::|AS\s)[\w\s.\x80-\uffff]+(?:\([\d\s,]+\)[\w\s]*)?((?:\[\]\s*)+)/i;
+
+/** Those of the array that this place takes, or 0 if an array is JSON there. */
+function dimensionsAt(statement: Statement, index: number): number {
   const [before = '', after = ''] = statement.code.slice(index, index + 2);
-  if (/^\s*::[\w\s.]+(\([\d\s,]+\))?\s*\[\]/.test(after)) return true;
-  if (/\b(ANY|ALL)\s*\(\s*$/i.test(before) && /^\s*\)/.test(after)) return true;
-  return listOpening(statement, index) !== null;
+  const brackets = arrayCast.exec(after)?.[1];
+  if (brackets !== undefined) return brackets.split('[').length - 1;
+  if (/\b(ANY|ALL)\s*\(\s*$/i.test(before) && /^\s*\)/.test(after)) return 1;
+  return listOpening(statement, index) === null ? 0 : 1;
+}
+
+function holdsInstants(items: readonly unknown[], index: number, dimensions: number): boolean {
+  return items.flat(dimensions - 1).some((item) => toParameter(item, index).kind === 'timestamp');
 }
 
 /** `IN (list)` becomes `= ANY (array)`: one statement for lists of every length, even empty. */
@@ -97,8 +144,9 @@ function withoutListOpening(statement: Statement, index: number): string {
 }
 
 /** The text of an array, for binding as one value. `index` is that value's, for errors. */
-export function arrayLiteral(items: readonly unknown[], index = 0): string {
+export function arrayLiteral(items: readonly unknown[], index = 0, dimensions = 1): string {
   const literals = Array.from(items, (item) => {
+    if (dimensions > 1 && Array.isArray(item)) return arrayLiteral(item, index, dimensions - 1);
     const encoded = encode(toParameter(item, index));
     if (encoded === null) return 'NULL';
     const text = typeof encoded === 'string' ? encoded : `\\x${encoded.toString('hex')}`;

@@ -27,7 +27,7 @@ export function endBranchSessions(
 ): Promise<void> {
   const keys = [keyOf(owner), id === undefined ? null : keyOf(id)];
   return endSessions(options, async () => {
-    const found = await pool.use((connection) => connection.query(terminate, keys));
+    const found = await pool.use((connection) => connection.queryAsLogin(terminate, keys));
     return found.length > 0;
   });
 }

@@ -16,8 +16,16 @@ import { hasState, serverError, sqlStates } from './errors.js';
 import { TypeInference } from './inference.js';
 import { finishStatement, requireTag, type PreparedTransactions } from './prepared.js';
 import { assertAlive, explainLostSentinel, type PostgresSentinels } from './sentinels.js';
+import {
+  resetAfterCommit,
+  resetAfterRollback,
+  resetAtBegin,
+  resetAtPrepare,
+} from './session-reset.js';
+import { isInUtc } from './session-settings.js';
 import { assertNoRewrite, currentSnapshot, endedCount, explainRewrite } from './snapshot.js';
 import { parseSnapshot, requireNoTableChanged, type Snapshot } from './snapshot.js';
+import { explainStalePlan } from './stale-plans.js';
 import type { Tables } from './tables.js';
 import type { UntrackedReads } from './untracked-reads.js';
 
@@ -28,6 +36,7 @@ interface StatementContext {
   readonly inference: TypeInference;
   readonly sessions: BranchSessions;
   readonly clock: Clock;
+  readonly isInUtc: boolean;
   /** When a branch last lost its connection. The idle connections may have been lost with it. */
   lastLossMs: number;
   /** Counts the beginnings and the ends of statements that may write, for footprints. */
@@ -43,7 +52,7 @@ export interface BranchContext extends StatementContext {
 }
 
 export function statementContext(
-  { host }: EngineOptions,
+  options: EngineOptions,
   pools: ServerPools<Connection>,
 ): StatementContext {
   return {
@@ -51,7 +60,8 @@ export function statementContext(
     statements: new StatementReader(dialect),
     inference: new TypeInference(),
     sessions: new BranchSessions(),
-    clock: host.clock,
+    clock: options.host.clock,
+    isInUtc: isInUtc(options),
     lastLossMs: -Infinity,
     events: 0,
   };
@@ -71,21 +81,9 @@ const leaveReadOnly = [{ sql: 'RELEASE mongrel_read_only' }];
 const limitIdleTime = `CASE current_setting('idle_in_transaction_session_timeout') WHEN '0'
   THEN set_config('idle_in_transaction_session_timeout', '${limits.branchIdleTimeoutMs}', true) END`;
 
-/** How a prepared statement fails once the columns under it have changed. */
-const staleStates = [
-  sqlStates.featureNotSupported,
-  sqlStates.datatypeMismatch,
-  sqlStates.undefinedFunction,
-];
-
 const sentinelCheck = assertAlive('$3::bigint');
 
-/** The resets undo what a function in an earlier branch may have set. */
-const beginning = [
-  { sql: 'BEGIN ISOLATION LEVEL SERIALIZABLE READ WRITE' },
-  { sql: 'RESET ROLE' },
-  { sql: 'RESET ALL' },
-];
+const beginning = [{ sql: 'BEGIN ISOLATION LEVEL SERIALIZABLE READ WRITE' }, ...resetAtBegin];
 
 /**
  * On a connection that has just been in use, the beginning travels with the first statement. One that
@@ -149,22 +147,20 @@ class PostgresBranch implements BranchDriver {
   ): Promise<SqlResult> {
     const context = this.#context;
     const statement = context.statements.read(text, values.length);
-    const bound = bind(statement, values);
+    const bound = bind(statement, values, context.isInUtc);
     const mayHaveFoundKey = readOnly ? undefined : await context.untrackedReads?.judge(statement);
     this.#setReadOnly(readOnly);
-    const sql = bound.infers
-      ? await context.inference.settle(this.#connection, statement.verb, bound.sql)
-      : bound.sql;
     const began = ++context.events;
     try {
-      const result = await this.#connection.execute(sql, bound.values);
+      const result = await context.inference.execute(this.#connection, statement.verb, bound);
       if (mayHaveFoundKey?.(result.count) === true) {
         this.#firstUntrackedRead = Math.min(this.#firstUntrackedRead, began);
       }
       if (!readOnly) this.#lastWrite = ++context.events;
       return result;
     } catch (error) {
-      throw this.#explainStatement(sql, error);
+      if (readOnly && hasState(error, sqlStates.readOnlyTransaction)) throw wroteInReadOnlyStep();
+      throw await explainStalePlan(context.pools, this.#connection, error);
     }
   }
 
@@ -198,7 +194,7 @@ class PostgresBranch implements BranchDriver {
     this.#gid = this.#context.prepared.branchGid(this.#name, stamp);
     try {
       const prepare = { sql: `PREPARE TRANSACTION '${this.#gid}'`, isOneOff: true };
-      requireTag(await this.#markAnd([prepare], sentinel), 'PREPARE');
+      requireTag(await this.#markAnd([prepare], sentinel, resetAtPrepare), 'PREPARE');
     } catch (error) {
       if (!hasState(error, sqlStates.featureNotSupported)) throw error;
       throw new MongrelError('failed', messageOf(error), {
@@ -209,7 +205,16 @@ class PostgresBranch implements BranchDriver {
   }
 
   async commitOnePhase(sentinel?: Sentinel): Promise<void> {
-    requireTag(await this.#markAnd([{ sql: 'COMMIT', isOneOff: true }], sentinel), 'COMMIT');
+    const answer = { tag: '' };
+    const commit = { sql: 'COMMIT', isOneOff: true, onTag: (tag: string) => (answer.tag = tag) };
+    try {
+      await this.#markAnd([commit, ...resetAfterCommit], sentinel);
+    } catch (error) {
+      if (answer.tag === '') throw error;
+      // The commit stands. Only the session is not fit for another branch.
+      this.#connection.destroy();
+    }
+    requireTag(answer, 'COMMIT');
   }
 
   async takeTicket(): Promise<void> {
@@ -223,7 +228,7 @@ class PostgresBranch implements BranchDriver {
 
   async rollback(): Promise<void> {
     this.#connection.prelude.length = 0;
-    await this.#connection.command('ROLLBACK');
+    await this.#connection.command(`ROLLBACK; ${resetAfterRollback}`);
   }
 
   async rollbackPrepared(): Promise<void> {
@@ -237,7 +242,9 @@ class PostgresBranch implements BranchDriver {
   async interrupt(): Promise<void> {
     this.#connection.destroy();
     const sql = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE ${sessionIdentity} = $1`;
-    await this.#context.pools.control.use((other) => other.query(sql, [this.#connection.identity]));
+    await this.#context.pools.control.use((other) =>
+      other.queryAsLogin(sql, [this.#connection.identity]),
+    );
   }
 
   release(clean: boolean): void {
@@ -255,12 +262,14 @@ class PostgresBranch implements BranchDriver {
   async #markAnd(
     ending: PipedStatement[],
     sentinel: Sentinel | undefined,
+    ...expressions: string[]
   ): Promise<Pick<ScriptResult, 'tag'>> {
-    const { tables, sentinels } = this.#context;
+    const { tables, sentinels, pools } = this.#context;
     const { owner, id } = this.#name;
     this.#setReadOnly(false);
     // A step's function may have changed the setting since the transaction began.
-    const insert = `${tables.insertOwnMarker} RETURNING ${this.#connection.applyDurability}, ${assertNoRewrite}`;
+    const returned = [this.#connection.applyDurability, assertNoRewrite, ...expressions];
+    const insert = `${tables.insertOwnMarker} RETURNING ${returned.join(', ')}`;
     let marker = { sql: insert, values: [owner, id] };
     if (sentinel !== undefined) {
       await sentinels.requireNoneFromBeforeRestart(this.#connection, owner);
@@ -271,7 +280,12 @@ class PostgresBranch implements BranchDriver {
     } catch (error) {
       const isMarker = serverError(error)?.table === 'mongrel_markers';
       if (isMarker && hasState(error, sqlStates.uniqueViolation)) throw fencedOut();
-      throw explainRewrite(explainLostSentinel(error));
+      // Deferred triggers run here, and may have been compiled before a migration.
+      throw await explainStalePlan(
+        pools,
+        this.#connection,
+        explainRewrite(explainLostSentinel(error)),
+      );
     }
   }
 
@@ -279,15 +293,5 @@ class PostgresBranch implements BranchDriver {
     if (readOnly === this.#readOnly) return;
     this.#connection.prelude.push(...(readOnly ? enterReadOnly : leaveReadOnly));
     this.#readOnly = readOnly;
-  }
-
-  #explainStatement(sql: string, error: unknown): unknown {
-    if (this.#readOnly && hasState(error, sqlStates.readOnlyTransaction)) {
-      return wroteInReadOnlyStep();
-    }
-    if (!hasState(error, ...staleStates) || !this.#connection.hasRun(sql)) return error;
-    // On a new connection the statement is prepared afresh, and a real fault shows as `failed`.
-    this.#context.pools.branches.retireAll();
-    return new MongrelError('conflict', `a table has changed: ${messageOf(error)}`);
   }
 }

@@ -9,16 +9,17 @@ import type {
   FoundPrepared,
   Finding,
 } from '../shared/diagnostics.js';
-import { shownServer } from '../shared/url.js';
 import { arrayLiteral } from './binding.js';
-import { Connection } from './connection.js';
+import { Connection, connectorOf } from './connection.js';
+import { checkTimezone } from './diagnose-timezone.js';
 import { sentinelSlots } from './sentinels.js';
 import { hasTable } from './tables.js';
 
 interface Server {
   readonly version: string;
-  /** Both are fit to stand in a statement. */
+  /** All three are fit to stand in a statement. The server may switch a login to another role. */
   readonly role: string;
+  readonly login: string;
   readonly database: string;
   readonly isStandby: boolean;
   readonly isReadOnly: boolean;
@@ -32,7 +33,7 @@ interface Server {
 
 const describeServer = `
   SELECT current_setting('server_version') AS version,
-    quote_ident(rolname) AS role, quote_ident(datname) AS database,
+    quote_ident(current_user) AS role, quote_ident(rolname) AS login, quote_ident(datname) AS database,
     pg_is_in_recovery() AS "isStandby",
     current_setting('default_transaction_read_only')::bool AS "isReadOnly",
     current_setting('max_prepared_transactions')::int AS "preparedSlots",
@@ -41,7 +42,7 @@ const describeServer = `
       + coalesce(current_setting('reserved_connections', true)::int, 0) END AS reserved,
     CASE WHEN rolsuper THEN -1 ELSE rolconnlimit END AS "roleLimit",
     CASE WHEN rolsuper THEN -1 ELSE datconnlimit END AS "databaseLimit"
-  FROM pg_roles, pg_database WHERE rolname = current_user AND datname = current_database()`;
+  FROM pg_roles, pg_database WHERE rolname = session_user AND datname = current_database()`;
 
 const extraConnections =
   engineLimits.housekeepingConnections +
@@ -50,17 +51,20 @@ const extraConnections =
 const restart = '-- then restart PostgreSQL';
 
 export const diagnose: Diagnose = (options) => {
-  const connection = new Connection(options);
+  const connector = connectorOf(options);
+  const connection = new Connection(options, connector);
   return openAlone(connection, async () => {
+    await connection.requireSchema();
     const [server] = (await connection.query(describeServer)) as [Server];
     return {
-      description: `PostgreSQL ${server.version} at ${shownServer(options.url)}`,
+      description: `PostgreSQL ${server.version} at ${connector.url.shown}`,
       checks: {
         privileges: () => checkPrivileges(connection, server, options),
         'prepared-transactions': () => Promise.resolve([checkSlots(server, options)]),
         connections: () => Promise.resolve(checkConnections(server, options)),
         durability: () => checkDurability(connection),
         tables: () => checkTables(connection),
+        timezone: () => checkTimezone(connection),
       },
       contents: contentsOf(connection),
       close: () => void connection.destroy(),
@@ -104,11 +108,11 @@ async function checkPrivileges(
   return orElseOk(findings, `${role} may ${absent.length > 0 ? 'create' : 'use'} Mongrel's tables`);
 }
 
-function checkWritable({ isStandby, isReadOnly, role, database }: Server): Finding[] {
+function checkWritable({ isStandby, isReadOnly, login, database }: Server): Finding[] {
   if (isStandby)
     return [finding('error', 'the server is a standby', '-- point url at the primary')];
   if (!isReadOnly) return [];
-  const fix = `ALTER ROLE ${role} IN DATABASE ${database} SET default_transaction_read_only = off;`;
+  const fix = `ALTER ROLE ${login} IN DATABASE ${database} SET default_transaction_read_only = off;`;
   return [finding('error', 'default_transaction_read_only is on', fix)];
 }
 
@@ -155,7 +159,7 @@ function checkSlots({ preparedSlots }: Server, options: DiagnoseOptions): Findin
 }
 
 function checkConnections(server: Server, options: DiagnoseOptions): Finding[] {
-  const { connections, reserved, role, database } = server;
+  const { connections, reserved, login, database } = server;
   const wanted = demandOf(options, extraConnections);
   const own = options.poolSize + extraConnections;
   const findings: Finding[] = [];
@@ -165,7 +169,7 @@ function checkConnections(server: Server, options: DiagnoseOptions): Finding[] {
     findings.push(finding('warning', message, fix, `${restart}; or else lower pool`));
   }
   const ownLimits = [
-    [`ROLE ${role}`, role, server.roleLimit],
+    [`ROLE ${login}`, login, server.roleLimit],
     [`DATABASE ${database}`, database, server.databaseLimit],
   ] as const;
   for (const [target, name, limit] of ownLimits) {
@@ -188,7 +192,7 @@ const risks = {
 /** `reset_val` is what the session had before Mongrel set its own. */
 export async function checkDurability(connection: Connection): Promise<Finding[]> {
   const rows = (await connection.query(
-    `SELECT name, source, quote_ident(current_user) AS role,
+    `SELECT name, source, quote_ident(session_user) AS role,
        quote_ident(current_database()) AS database
      FROM pg_settings WHERE name = ANY ($1) AND reset_val = 'off' ORDER BY name`,
     [arrayLiteral(Object.keys(risks))],

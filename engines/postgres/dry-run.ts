@@ -7,7 +7,7 @@ import {
 import { ServerPools } from '../sql/server-pools.js';
 import { EngineTransaction } from '../shared/transaction.js';
 import { beginBranch, statementContext, type BranchContext } from './branch.js';
-import { Connection } from './connection.js';
+import { Connection, connectorOf } from './connection.js';
 
 const catalog: TableCatalog = {
   listColumns: `
@@ -26,7 +26,8 @@ const catalog: TableCatalog = {
 };
 
 export const openDryRun: OpenDryRun = (options) => {
-  const pools = new ServerPools(options, () => new Connection(options));
+  const connector = connectorOf(options);
+  const pools = new ServerPools(options, () => new Connection(options, connector));
   const context: BranchContext = {
     ...statementContext(options, pools),
     get tables() {

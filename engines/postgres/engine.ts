@@ -5,7 +5,7 @@ import { ServerPools } from '../sql/server-pools.js';
 import { EngineTransaction } from '../shared/transaction.js';
 import { endBranchSessions } from './branch-locks.js';
 import { beginBranch, statementContext } from './branch.js';
-import { Connection } from './connection.js';
+import { Connection, connectorOf } from './connection.js';
 import { outboxOf } from './outbox.js';
 import { PreparedTransactions } from './prepared.js';
 import { PostgresSentinels, sentinelSlots } from './sentinels.js';
@@ -31,8 +31,10 @@ const findWaits = `
   SELECT pid AS waiter, unnest(pg_blocking_pids(pid)) AS holder FROM pg_locks WHERE NOT granted`;
 
 export const openEngine: OpenEngine = async (options) => {
-  const pools = new ServerPools(options, () => new Connection(options));
+  const connector = connectorOf(options);
+  const pools = new ServerPools(options, () => new Connection(options, connector));
   try {
+    await pools.housekeeping.use((connection) => connection.requireSchema());
     const [row] = await pools.housekeeping.use((connection) => connection.query(describeServer));
     const server = row as Server;
     if (!server.syncs) options.host.log.warn('fsync is off: a power failure can lose commits');

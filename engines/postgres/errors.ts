@@ -5,11 +5,14 @@ export const sqlStates = {
   featureNotSupported: '0A000',
   uniqueViolation: '23505',
   readOnlyTransaction: '25006',
+  undefinedStatement: '26000',
   undefinedObject: '42704',
   datatypeMismatch: '42804',
   undefinedFunction: '42883',
+  duplicateStatement: '42P05',
   indeterminateDatatype: '42P18',
   objectBusy: '55000',
+  internalError: 'XX000',
 } as const;
 
 const codeOfState: Record<string, ErrorCode> = {

@@ -1,13 +1,11 @@
-import { messageOf } from '../../values/errors.js';
+import type { SqlResult } from '../../values/step-database.js';
+import { MongrelError, messageOf } from '../../values/errors.js';
 import { engineLimits } from '../../values/limits.js';
 import { Cache } from '../sql/cache.js';
 import { blankOut } from '../sql/statement.js';
-import { dialect } from './binding.js';
+import { dialect, preparable, type Bound } from './binding.js';
 import type { Connection } from './connection.js';
 import { hasState, serverError, sqlStates } from './errors.js';
-
-/** The verbs that PREPARE takes. */
-const preparable = new Set(['SELECT', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'WITH', 'VALUES']);
 
 /**
  * Some places tell the server nothing about a value's type: `$1 IS NULL`, `concat($1)`. It
@@ -17,10 +15,30 @@ const preparable = new Set(['SELECT', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'WI
 export class TypeInference {
   readonly #settled = new Cache<string>(engineLimits.statementsRemembered);
 
-  async settle(connection: Connection, verb: string, sql: string): Promise<string> {
-    if (!preparable.has(verb)) return sql;
-    return this.#settled.get(sql) ?? this.#settled.set(sql, await castUnplaced(connection, sql));
+  async execute(connection: Connection, verb: string, bound: Bound): Promise<SqlResult> {
+    const run = (sql: string): Promise<SqlResult> =>
+      connection.execute({ sql, values: bound.values, isOneOff: !bound.isKept });
+    if (!bound.infers || !preparable.has(verb)) return run(bound.sql);
+    const remembered = this.#settled.get(bound.sql);
+    if (remembered === undefined) {
+      return run(this.#settled.set(bound.sql, await castUnplaced(connection, bound.sql)));
+    }
+    try {
+      return await run(remembered);
+    } catch (error) {
+      if (!hasWrongCasts(error, remembered !== bound.sql)) throw error;
+      // The next attempt makes a new trial, in which a real fault shows as `failed`.
+      this.#settled.delete(bound.sql);
+      throw new MongrelError('conflict', `the schema has changed: ${messageOf(error)}`);
+    }
   }
+}
+
+/** Whether a statement that once passed its trial now lacks a cast, or has one that does not fit. */
+function hasWrongCasts(error: unknown, hasCasts: boolean): boolean {
+  if (serverError(error)?.where !== undefined) return false;
+  if (hasState(error, sqlStates.indeterminateDatatype)) return true;
+  return hasCasts && hasState(error, sqlStates.undefinedFunction, sqlStates.datatypeMismatch);
 }
 
 async function castUnplaced(connection: Connection, original: string): Promise<string> {

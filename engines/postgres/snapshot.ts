@@ -63,13 +63,33 @@ export function explainRewrite(error: unknown): unknown {
  * connection looks for any table whose entry in the catalog is too new for the snapshot.
  */
 export async function requireNoTableChanged(other: Connection, snapshot: Snapshot): Promise<void> {
-  const short = (id: bigint): string => String(BigInt.asUintN(32, id));
   const changed = await other.query(
     `SELECT 1 FROM pg_class WHERE relkind IN ('r', 'm') AND relpersistence <> 't'
-     AND (xmin::text = ANY ($2::text[]) OR age(xmin) BETWEEN 1 AND age($1::xid)) LIMIT 1`,
-    [short(snapshot.xmax), arrayLiteral(snapshot.running.map(short))],
+     AND ${isUnseen('xmin')} LIMIT 1`,
+    valuesOf(snapshot),
   );
   if (changed.length > 0) throw rewriteConflict();
+}
+
+/** Whether a column, an enum or a domain is too new for the snapshot. */
+export async function hasTypeChanged(other: Connection, snapshot: Snapshot): Promise<boolean> {
+  const changed = await other.query(
+    `SELECT 1 FROM pg_attribute JOIN pg_class ON oid = attrelid
+     WHERE relpersistence <> 't' AND ${isUnseen('pg_attribute.xmin')}
+     UNION ALL SELECT 1 FROM pg_type WHERE typtype IN ('e', 'd') AND ${isUnseen('xmin')} LIMIT 1`,
+    valuesOf(snapshot),
+  );
+  return changed.length > 0;
+}
+
+/** A condition on the transaction that wrote a row. The statement takes `valuesOf` a snapshot. */
+function isUnseen(xmin: string): string {
+  return `(${xmin}::text = ANY ($2::text[]) OR age(${xmin}) BETWEEN 1 AND age($1::xid))`;
+}
+
+function valuesOf({ xmax, running }: Snapshot): string[] {
+  const short = (id: bigint): string => String(BigInt.asUintN(32, id));
+  return [short(xmax), arrayLiteral(running.map(short))];
 }
 
 function rewriteConflict(): MongrelError {

@@ -6,14 +6,18 @@ import { MongrelError } from '../../values/errors.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
 
+/** A list of hosts, or a port without a host, is left for the engine to check. */
 export function isWellFormedServerUrl(url: string): boolean {
-  const parsed = URL.parse(withHost(url));
+  const hosts = /^([^/]*\/\/(?:[^/?#]*@)?)(?:[^/?#@]*,[^/?#@]*|(?::\d+)?)(?=[/?#]|$)/;
+  const parsed = URL.parse(url.replace(hosts, '$1localhost'));
   return parsed !== null && url.startsWith(`${parsed.protocol}//`) && !isMisread(parsed);
 }
 
-/** Parses a well-formed URL of a server. */
+/** Parses a well-formed URL of one server. */
 export function serverUrl(url: string): URL {
-  return new URL(withHost(url));
+  const parsed = URL.parse(withHost(url));
+  if (parsed !== null && !parsed.hostname.includes(',')) return parsed;
+  throw badUrl('does not name one host', 'write one HOST or HOST:PORT');
 }
 
 /** A URL for a Unix socket may name a user and no host, which the URL standard does not allow. */

@@ -11,6 +11,10 @@ export class Cache<V> {
     return this.#values.get(key);
   }
 
+  delete(key: string): void {
+    this.#values.delete(key);
+  }
+
   /** Gives the value back. */
   set(key: string, value: V): V {
     for (const oldest of this.#values.keys()) {

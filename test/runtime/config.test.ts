@@ -77,7 +77,7 @@ test('the password of a state in PostgreSQL is needed only to open it', () => {
   const url = new URL(config.coordinator().state);
   expect([url.password, ...url.searchParams.values()]).toEqual([
     'word',
-    'verify-full',
+    'require',
     join(folder, 'steps.mjs'),
   ]);
 });

@@ -37,8 +37,8 @@ export class ScratchDatabase {
   /** Touches nothing yet. */
   static async create(options: ScratchDatabaseOptions): Promise<ScratchDatabase> {
     const { target, table, directory, host } = options;
-    const { url, lockTimeoutMs = limits.defaultLockTimeoutMs } = target;
-    const engineOptions = { url, poolSize: 1, lockTimeoutMs, host };
+    const { url, timezone, lockTimeoutMs = limits.defaultLockTimeoutMs } = target;
+    const engineOptions = { url, poolSize: 1, lockTimeoutMs, timezone, host };
     const scratch = await moduleOf(url).openScratch({ ...engineOptions, table, directory });
     return new ScratchDatabase(options, scratch, { ...engineOptions, url: scratch.url });
   }

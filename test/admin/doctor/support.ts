@@ -14,7 +14,8 @@ const steps = 'mongrel/steps/bank';
 export function projectOf(databases: Record<string, any>, coordinator = {}, folder?: string) {
   const settings = Object.entries(databases).map(([name, { url, settings }]) => [
     name,
-    { url, steps, ...settings },
+    // The tests' servers are not in UTC, of which doctor would warn.
+    { url, steps, ...(url.includes('@') && { timezone: 'server' }), ...settings },
   ]);
   const files = { 'mongrel.yaml': { coordinator, databases: Object.fromEntries(settings) } };
   return join(writeProject(files, folder), 'mongrel.yaml');
