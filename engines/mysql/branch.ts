@@ -31,10 +31,13 @@ export interface BranchContext {
 
 /**
  * A server that never hears of a connection's end would keep the branch's locks for hours. A limit
- * that it has already is left as it is. Only MariaDB has this setting.
+ * that MariaDB has already is left as it is. MySQL's only limit also ends a session that is idle in
+ * the pool, which is then replaced.
  */
-const limitIdleTime = `idle_transaction_timeout =
-  IF(@@idle_transaction_timeout = 0, ${limits.branchIdleTimeoutMs / 1000}, @@idle_transaction_timeout)`;
+const idleSeconds = limits.branchIdleTimeoutMs / 1000;
+const mariadbIdleLimit = `idle_transaction_timeout =
+  IF(@@idle_transaction_timeout = 0, ${idleSeconds}, @@idle_transaction_timeout)`;
+const mysqlIdleLimit = `wait_timeout = CAST(LEAST(@@wait_timeout, ${idleSeconds}) AS UNSIGNED)`;
 
 export function createBranchContext(
   options: EngineOptions,
@@ -64,7 +67,7 @@ export function createBranchContext(
 function branchSettings(version: string, isMariadb: boolean): string {
   const prefix = isMariadb && /^(10\.|11\.0\.)/.test(version) ? 'tx' : 'transaction';
   const level = `${prefix}_isolation = 'SERIALIZABLE', ${prefix}_read_only = 0`;
-  return isMariadb ? `${level}, ${limitIdleTime}` : level;
+  return `${level}, ${isMariadb ? mariadbIdleLimit : mysqlIdleLimit}`;
 }
 
 /**

@@ -4,7 +4,13 @@ import type { LocalTransaction } from '../../engines/engine.js';
 import type { EngineModule } from '../../engines/module.js';
 import { engineModules } from '../../engines/registry.js';
 import type { SqlResult } from '../../values/step-database.js';
-import { allEngineKinds, createDatabase, describeOn } from '../support/databases.js';
+import {
+  allEngineKinds,
+  createDatabase,
+  describeOn,
+  isMysql,
+  mysqlKinds,
+} from '../support/databases.js';
 import type { EngineKind, TestDatabase } from '../support/databases.js';
 import { until } from '../support/wait.js';
 import { EngineFixture, afterThisTest, open } from './fixture.js';
@@ -18,7 +24,7 @@ export type Kind = EngineKind | NativeKind;
 /** By engine: the set-ups in which the conformance suite runs it. Every registered engine needs one. */
 const kindsByEngine: Record<string, Kind[] | undefined> = {
   postgres: ['postgres', 'postgres-unprepared'],
-  mysql: ['mysql'],
+  mysql: mysqlKinds,
   sqlite: ['sqlite'],
   native: nativeKinds,
 };
@@ -33,9 +39,9 @@ export const serverKinds = engineModules
   .flatMap(kindsOf) as EngineKind[];
 export const postgresKinds = kindsByEngine.postgres as EngineKind[];
 /** The SQL engines that can prepare. */
-export const preparingKinds: EngineKind[] = ['postgres', 'mysql'];
+export const preparingKinds: EngineKind[] = ['postgres', ...mysqlKinds];
 /** For what does not depend on whether the server can prepare. */
-export const dialectKinds: EngineKind[] = ['postgres', 'mysql', 'sqlite'];
+export const dialectKinds: EngineKind[] = ['postgres', ...mysqlKinds, 'sqlite'];
 /** Those that run several branches at once. */
 export const concurrentKinds: Kind[] = [...serverKinds, ...nativeKinds];
 
@@ -46,7 +52,7 @@ export const forever = 600_000;
 export function describeEach<Some extends Kind = EngineKind>(
   title: string,
   body: (kind: Some) => void,
-  kinds = allEngineKinds as Some[],
+  kinds = [...allEngineKinds, 'mysql-real'] as Some[],
 ): void {
   for (const kind of kinds) {
     const describeIfThere = isNative(kind) ? describe : describeOn(kind);
@@ -75,6 +81,15 @@ export function failure(code: string, message?: RegExp): object {
   return message === undefined ? { code } : { code, message: expect.stringMatching(message) };
 }
 
+const lockWaiters: Record<string, string> = {
+  postgres: `SELECT 1 FROM pg_stat_activity
+             WHERE datname = current_database() AND wait_event_type = 'Lock'`,
+  mysql: `SELECT 1 FROM information_schema.processlist
+          WHERE db = DATABASE() AND state IN ('Update', 'Updating') AND time_ms > 100`,
+  'mysql-real': `SELECT 1 FROM performance_schema.data_locks
+                 WHERE object_schema = DATABASE() AND lock_status = 'WAITING'`,
+};
+
 export class Fixture extends EngineFixture<TestDatabase> {
   /** One statement in a transaction of its own. */
   readonly sql: Tag = (text, ...values) => this.transact((access) => access.sql(text, values));
@@ -91,20 +106,15 @@ export class Fixture extends EngineFixture<TestDatabase> {
 
   /** On a server: how many sessions of this database wait for a lock. */
   async lockWaiters(): Promise<number> {
-    const sql =
-      this.database.kind === 'mysql'
-        ? `SELECT 1 FROM information_schema.processlist
-           WHERE db = DATABASE() AND state IN ('Update', 'Updating') AND time_ms > 100`
-        : `SELECT 1 FROM pg_stat_activity
-           WHERE datname = current_database() AND wait_event_type = 'Lock'`;
+    const sql = lockWaiters[this.database.kind] ?? lockWaiters.postgres;
     return (await this.database.query(sql)).length;
   }
 
   /** On a server: ends every session of this database. */
   async killSessions(): Promise<void> {
     const admin = await this.database.connect();
-    const isMysql = this.database.kind === 'mysql';
-    const others = isMysql
+    const onMysql = isMysql(this.database.kind);
+    const others = onMysql
       ? 'SELECT id FROM information_schema.processlist WHERE db = DATABASE() AND id <> CONNECTION_ID()'
       : 'SELECT pid AS id FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()';
     await until('the sessions are gone', async () => {
@@ -112,7 +122,7 @@ export class Fixture extends EngineFixture<TestDatabase> {
       for (const { id } of sessions) {
         // It may have gone by itself meanwhile.
         await admin
-          .query(isMysql ? `KILL ${id}` : `SELECT pg_terminate_backend(${id})`)
+          .query(onMysql ? `KILL ${id}` : `SELECT pg_terminate_backend(${id})`)
           .catch(() => []);
       }
       return sessions.length === 0;

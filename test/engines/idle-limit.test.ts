@@ -7,7 +7,9 @@ import { open, serverKinds, setUp, describeEach, type Fixture } from './harness.
 async function idleLimitMs({ sql }: Fixture, kind: EngineKind): Promise<number> {
   const { rows } = await (kind === 'mysql'
     ? sql`SELECT @@idle_transaction_timeout * 1000 AS ms`
-    : sql`SELECT setting AS ms FROM pg_settings WHERE name = 'idle_in_transaction_session_timeout'`);
+    : kind === 'mysql-real'
+      ? sql`SELECT @@wait_timeout * 1000 AS ms`
+      : sql`SELECT setting AS ms FROM pg_settings WHERE name = 'idle_in_transaction_session_timeout'`);
   return Number(rows[0].ms);
 }
 

@@ -1,14 +1,18 @@
 import { pino } from 'pino';
 import { Connection } from '../../engines/mysql/connection.js';
 import { Decimal } from '../../values/decimal.js';
-import { describeOn } from '../support/databases.js';
+import { mysqlKinds, type EngineKind } from '../support/databases.js';
 import { testHost } from '../support/host.js';
-import { afterThisTest, failure, open, run, setUp } from './harness.js';
+import { afterThisTest, describeEach, failure, open, run, setUp } from './harness.js';
 import { untouched } from './store.js';
 
-describeOn('mysql')('MySQL', () => {
+describeEach('the MySQL engine', engineTests, mysqlKinds);
+
+function engineTests(kind: EngineKind): void {
+  const isMariadb = kind === 'mysql';
+
   test("keeps a reader's locks when it is prepared and its connection drops", async () => {
-    const fixture = await setUp('mysql');
+    const fixture = await setUp(kind);
     const reader = await fixture.begin();
     await fixture.read(reader, 'a');
     await reader.prepare(1);
@@ -17,7 +21,7 @@ describeOn('mysql')('MySQL', () => {
   });
 
   test('closes each statement that it prepares to check a read-only step', async () => {
-    const { url } = (await setUp('mysql')).database;
+    const { url } = (await setUp(kind)).database;
     const connection = new Connection({ url, poolSize: 1, lockTimeoutMs: 1000, host: testHost() });
     afterThisTest(async () => void connection.destroy());
     await connection.open();
@@ -29,17 +33,19 @@ describeOn('mysql')('MySQL', () => {
   });
 
   test("keeps a procedure's settings from the next branch", async () => {
-    const fixture = await setUp('mysql');
+    const fixture = await setUp(kind);
     await fixture.database.query(`CREATE PROCEDURE meddle()
       BEGIN SET NAMES latin1; SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED; END`);
     await fixture.sql`CALL meddle()`;
     const { rows } = await fixture.sql`SELECT ${'é😀'} AS bound, 'é😀' AS written,
-      CHAR_LENGTH(${'é😀'}) AS length, @@tx_isolation AS level`;
-    expect(rows).toEqual([{ bound: 'é😀', written: 'é😀', length: 2, level: 'SERIALIZABLE' }]);
+      CHAR_LENGTH(${'é😀'}) AS length`;
+    expect(rows).toEqual([{ bound: 'é😀', written: 'é😀', length: 2 }]);
+    const level = `SELECT @@${isMariadb ? 'tx' : 'transaction'}_isolation AS level`;
+    expect((await run(await fixture.begin(), level)).rows).toEqual([{ level: 'SERIALIZABLE' }]);
   });
 
   test('does not let a procedure commit, nor run in a read-only step', async () => {
-    const fixture = await setUp('mysql');
+    const fixture = await setUp(kind);
     await fixture.database.query('CREATE PROCEDURE finish() COMMIT');
     await fixture.database.query('CREATE PROCEDURE look(n INT) SELECT n');
     const branch = await fixture.incrementing('a');
@@ -52,7 +58,7 @@ describeOn('mysql')('MySQL', () => {
   });
 
   test('refuses what the server would cut short', async () => {
-    const { sql } = await setUp('mysql');
+    const { sql } = await setUp(kind);
     const long = sql`INSERT INTO items VALUES (${'x'.repeat(21)}, 0)`;
     await expect(long).rejects.toMatchObject(failure('failed'));
     for (const digits of ['1e65', '1e-31']) {
@@ -62,9 +68,9 @@ describeOn('mysql')('MySQL', () => {
   });
 
   test('binds text to uuid and enum columns, and reads unsigned and bit ones', async () => {
-    const { sql, database } = await setUp('mysql');
+    const { sql, database } = await setUp(kind);
     await database.query(
-      "CREATE TABLE t (id UUID, mood ENUM('2', '1'), n BIGINT UNSIGNED, b BIT(9))",
+      `CREATE TABLE t (id ${isMariadb ? 'UUID' : 'CHAR(36)'}, mood ENUM('2', '1'), n BIGINT UNSIGNED, b BIT(9))`,
     );
     const row = {
       id: '0d1f6e0a-52c1-4f0e-9a55-3f5c1c2d7b11',
@@ -77,7 +83,7 @@ describeOn('mysql')('MySQL', () => {
   });
 
   test('warns of a table without transactions, and reports a write to it that stays', async () => {
-    const fixture = await setUp('mysql');
+    const fixture = await setUp(kind);
     await fixture.database.query('CREATE TABLE legacy (n INT) ENGINE = MyISAM');
     const lines: object[] = [];
     const log = pino({}, { write: (line) => void lines.push(JSON.parse(line)) });
@@ -90,16 +96,20 @@ describeOn('mysql')('MySQL', () => {
   });
 
   test('works for a user who may create nothing, once the tables exist', async () => {
-    const { database, owner } = await setUp('mysql');
+    const { database, owner } = await setUp(kind);
     const url = new URL(database.url.replace('mysql:', 'mariadb:'));
     url.username = `user_${owner}`;
     url.password = encodeURIComponent('p@ss/word');
     const user = `${url.username}@'127.0.0.1'`;
     await database.query(`CREATE USER ${user} IDENTIFIED BY 'p@ss/word'`);
     await database.query(`GRANT SELECT, INSERT, UPDATE, DELETE ON * TO ${user}`);
+    if (!isMariadb) {
+      await database.query(`GRANT XA_RECOVER_ADMIN ON *.* TO ${user}`);
+      url.search = 'allowPublicKeyRetrieval=true';
+    }
     const engine = await open(url.href);
     await (await engine.begin({ owner, id: 'a' })).prepare(1);
     await engine.finishPrepared({ owner, id: 'a' }, 'committed');
     expect(await engine.claimOwner('one', 'east', owner)).toBe(owner);
   });
-});
+}

@@ -3,11 +3,18 @@ import { createOnServer, createSqliteFile, type CreatedDatabase } from './databa
 import { closeKeptSessions, withKeptSession } from './databases-kept.js';
 import { openSession, type Rows, type Session } from './databases-sessions.js';
 import { borrowPostgres } from './databases-spare.js';
-import type { ServerUrls } from './servers.js';
+import type { ServerKind, ServerUrls } from './servers.js';
 
 export type { Rows, Session } from './databases-sessions.js';
 
-export type EngineKind = 'postgres' | 'postgres-unprepared' | 'mysql' | 'sqlite';
+export type EngineKind = ServerKind | 'sqlite';
+
+/** MariaDB and MySQL. */
+export const mysqlKinds: EngineKind[] = ['mysql', 'mysql-real'];
+
+export function isMysql(kind: string): boolean {
+  return mysqlKinds.includes(kind as EngineKind);
+}
 
 export interface TestDatabase extends CreatedDatabase {
   readonly kind: EngineKind;
@@ -19,17 +26,20 @@ export interface TestDatabase extends CreatedDatabase {
 
 const serverUrls: ServerUrls = JSON.parse(process.env.MONGREL_TEST_URLS ?? '{}');
 
+/** Without MySQL itself, which would multiply the pairs. The engines' own tests add it. */
 export const allEngineKinds: EngineKind[] = ['postgres', 'postgres-unprepared', 'mysql', 'sqlite'];
 
-/** Those that this run has. */
-export const engineKinds = allEngineKinds.filter((kind) => kind === 'sqlite' || kind in serverUrls);
+const isThere = (kind: EngineKind): boolean => kind === 'sqlite' || kind in serverUrls;
+
+/** Those of them that this run has. */
+export const engineKinds = allEngineKinds.filter(isThere);
 
 export function testOn(...kinds: EngineKind[]): jest.It {
-  return kinds.every((kind) => engineKinds.includes(kind)) ? test : test.skip;
+  return kinds.every(isThere) ? test : test.skip;
 }
 
 export function describeOn(...kinds: EngineKind[]): jest.Describe {
-  return kinds.every((kind) => engineKinds.includes(kind)) ? describe : describe.skip;
+  return kinds.every(isThere) ? describe : describe.skip;
 }
 
 const undropped = new Set<TestDatabase>();
@@ -69,7 +79,7 @@ export async function createDatabase(kind: EngineKind): Promise<TestDatabase> {
 
 function create(kind: EngineKind): CreatedDatabase | Promise<CreatedDatabase> {
   if (kind === 'sqlite') return createSqliteFile();
-  return (kind === 'mysql' ? createOnServer : borrowPostgres)(serverUrl(kind));
+  return (isMysql(kind) ? createOnServer : borrowPostgres)(serverUrl(kind));
 }
 
 function serverUrl(kind: keyof ServerUrls): string {

@@ -9,6 +9,7 @@ const serial: Record<EngineKind, string> = {
   postgres: 'SERIAL',
   'postgres-unprepared': 'SERIAL',
   mysql: 'INTEGER AUTO_INCREMENT',
+  'mysql-real': 'INTEGER AUTO_INCREMENT',
   sqlite: 'INTEGER',
 };
 

@@ -1,5 +1,6 @@
 /** Private database servers on loopback ports. Nothing here needs jest. */
 import { hasMariadb, startMariadb } from './servers-mariadb.js';
+import { hasMysql, startMysql } from './servers-mysql.js';
 import { createPostgresTemplate, type PostgresSettings } from './servers-postgres.js';
 import type { Server } from './servers-process.js';
 
@@ -8,7 +9,8 @@ export { hasMysql, startMysql } from './servers-mysql.js';
 export { startPostgres } from './servers-postgres.js';
 export type { Server } from './servers-process.js';
 
-export type ServerKind = 'postgres' | 'postgres-unprepared' | 'mysql';
+/** `mysql` is MariaDB, and `mysql-real` is MySQL itself. */
+export type ServerKind = 'postgres' | 'postgres-unprepared' | 'mysql' | 'mysql-real';
 export type ServerUrls = Partial<Record<ServerKind, string>>;
 
 export interface Servers {
@@ -16,8 +18,11 @@ export interface Servers {
   stop(): Promise<void>;
 }
 
-/** PostgreSQL with and without prepared transactions, and MariaDB if it is installed. */
-export async function startServers(settings: PostgresSettings = {}): Promise<Servers> {
+/** PostgreSQL with and without prepared transactions, and MariaDB and MySQL if they are installed. */
+export async function startServers(
+  settings: PostgresSettings = {},
+  { withMysql = false } = {},
+): Promise<Servers> {
   const unprepared = { ...settings, max_prepared_transactions: 0 };
   const template = createPostgresTemplate();
   const starting = new Map<ServerKind, Promise<Server>>([
@@ -25,6 +30,7 @@ export async function startServers(settings: PostgresSettings = {}): Promise<Ser
     ['postgres-unprepared', template.then((made) => made.start(unprepared))],
   ]);
   if (hasMariadb()) starting.set('mysql', startMariadb());
+  if (withMysql && hasMysql()) starting.set('mysql-real', startMysql());
 
   const stop = async (): Promise<void> => {
     await Promise.allSettled([...starting.values()].map(async (server) => (await server).stop()));

@@ -52,6 +52,7 @@ const pairs: [Kind, Kind][] = [
   ['postgres', 'mysql'],
   ['postgres', 'postgres'],
   ['mysql', 'mysql'],
+  ['postgres', 'mysql-real'],
   ['2pl', '2pl'],
 ];
 
@@ -69,7 +70,7 @@ describe.each(orderModes)('%s', (mode) => {
   }
 });
 
-for (const kind of ['postgres', 'mysql', '2pl'] as const) {
+for (const kind of ['postgres', 'mysql', 'mysql-real', '2pl'] as const) {
   testAt(kind)(`${kind}: a cycle that runs through an outside transaction is broken`, async () => {
     // The younger waits for the outsider's a, and the outsider for the older's b.
     const { sites, letGo } = await crossing(kind, kind, {}, ['b', 'a']);

@@ -5,6 +5,7 @@ import type { OrderSettings } from '../../../agent/enforcers/choose.js';
 import { Cluster, type ClusterOptions } from '../../support/cluster.js';
 import {
   createDatabase,
+  isMysql,
   testOn,
   type EngineKind,
   type TestDatabase,
@@ -134,10 +135,10 @@ async function writeNatively({ engine }: Site, items: string[], value: number) {
 async function writeThroughSql(site: Site, items: string[], value: number) {
   const { sql } = site;
   const session = await sql!.connect();
-  const own = sql!.kind === 'mysql' ? 'connection_id()' : 'pg_backend_pid()';
+  const own = isMysql(sql!.kind) ? 'connection_id()' : 'pg_backend_pid()';
   site.outsider = Number((await session.query(`SELECT ${own} AS id`))[0].id);
   const isolation = 'TRANSACTION ISOLATION LEVEL SERIALIZABLE';
-  const begin = sql!.kind === 'mysql' ? [`SET ${isolation}`, 'BEGIN'] : [`BEGIN ${isolation}`];
+  const begin = isMysql(sql!.kind) ? [`SET ${isolation}`, 'BEGIN'] : [`BEGIN ${isolation}`];
   const updates = items.map((item) => `UPDATE items SET n = ${value} WHERE id = '${item}'`);
   try {
     for (const statement of [...begin, ...updates, 'COMMIT']) await session.query(statement);

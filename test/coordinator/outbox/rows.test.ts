@@ -20,7 +20,7 @@ const malformed: [row: [string, string | null, string | null], reason: RegExp][]
   [['pay', '{"tag": "secret"}', 'x'.repeat(201)], /cannot be an id/],
 ];
 
-for (const kind of ['postgres', 'mysql', 'sqlite'] satisfies EngineKind[]) {
+for (const kind of ['postgres', 'mysql', 'mysql-real', 'sqlite'] satisfies EngineKind[]) {
   describeOn(kind)(kind, () => {
     test('a row starts its run if it commits, and not before, and never if it rolls back', async () => {
       const { east, runs, afterCalls } = await setUp(kind);
@@ -113,6 +113,7 @@ for (const kind of ['postgres', 'mysql', 'sqlite'] satisfies EngineKind[]) {
         {
           postgres: 'ALTER TABLE mongrel_outbox ALTER id RESTART',
           mysql: 'ALTER TABLE mongrel_outbox AUTO_INCREMENT = 1',
+          'mysql-real': 'ALTER TABLE mongrel_outbox AUTO_INCREMENT = 1',
           sqlite: 'DELETE FROM sqlite_sequence',
         }[kind],
       );

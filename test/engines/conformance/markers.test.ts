@@ -1,6 +1,7 @@
 /** Conformance: markers, owners, and the tables that hold them. */
 import { hasCode } from '../../../values/errors.js';
 import { engineLimits } from '../../../values/limits.js';
+import { isMysql } from '../../support/databases.js';
 import { until } from '../../support/wait.js';
 import { describeEach, emptyDatabase, failure, forever, newOwner, open } from '../harness.js';
 import { concurrentKinds, everyKind, serverKinds, setUp, type Kind } from '../harness.js';
@@ -165,7 +166,7 @@ describeEach('opening', (kind) => {
   test('creates only the mongrel_ tables, even when agents race', async () => {
     const database = await emptyDatabase(kind);
     await Promise.all([1, 2, 3, 4].map(() => open(database.url)));
-    const schema = kind === 'mysql' ? 'DATABASE()' : "'public'";
+    const schema = isMysql(kind) ? 'DATABASE()' : "'public'";
     const rows = await database.query(
       kind === 'sqlite'
         ? 'SELECT name FROM sqlite_master'

@@ -3,9 +3,14 @@ import { systemClock, type Clock } from '../../../host/clock.js';
 import { hasCode } from '../../../values/errors.js';
 import { withSession } from '../../support/databases-sessions.js';
 import { createOnServer } from '../../support/databases-create.js';
-import { describeOn, type EngineKind, type TestDatabase } from '../../support/databases.js';
+import {
+  describeOn,
+  mysqlKinds,
+  type EngineKind,
+  type TestDatabase,
+} from '../../support/databases.js';
 import { testHost } from '../../support/host.js';
-import { startMariadb, startPostgres } from '../../support/servers.js';
+import { startMariadb, startMysql, startPostgres } from '../../support/servers.js';
 import { until } from '../../support/wait.js';
 import { Fixture, afterThisTest, describeEach, failure, open, preparingKinds } from '../harness.js';
 import { serverKinds, setUp } from '../harness.js';
@@ -83,7 +88,9 @@ describeEach(
 );
 
 async function onOwnServer(kind: EngineKind) {
-  const server = await (kind === 'mysql' ? startMariadb() : startPostgres());
+  const server = await (
+    kind === 'mysql-real' ? startMysql : kind === 'mysql' ? startMariadb : startPostgres
+  )();
   afterThisTest(() => server.stop());
   const created = await createOnServer(server.url);
   const query: TestDatabase['query'] = (sql) => withSession(created.url, (one) => one.query(sql));
@@ -116,22 +123,24 @@ describeEach(
   preparingKinds,
 );
 
-describeOn('mysql')('a restart of MySQL', () => {
+describeEach('a restart of the server', mysqlRestartTests, mysqlKinds);
+
+function mysqlRestartTests(kind: EngineKind): void {
   test("drops prepared branches' read locks, so none begins until they end", async () => {
-    const { server, fixture } = await onOwnServer('mysql');
+    const { server, fixture } = await onOwnServer(kind);
     const lock = () =>
       fixture.database.query("SELECT 1 FROM items WHERE name = 'a' FOR UPDATE NOWAIT");
     const early = await fixture.begin();
     await fixture.read(early, 'a');
     await early.prepare(1);
-    await expect(lock()).rejects.toMatchObject({ errno: 1205 });
+    await expect(lock()).rejects.toMatchObject({ errno: kind === 'mysql' ? 1205 : 3572 });
     await server.restart();
     await lock();
     await expect(fixture.begin()).rejects.toMatchObject(failure('conflict', /restarted/));
     await fixture.engine.finishPrepared(early.name, 'committed');
     expect(await fixture.transact(fixture.store.scan)).toEqual(untouched);
   });
-});
+}
 
 describeOn('postgres')('a restart of PostgreSQL', () => {
   test('takes the protection off prepared branches, so none votes until they end', async () => {

@@ -1,5 +1,6 @@
 /** Conformance: the engines that can prepare. */
 import { hasCode } from '../../../values/errors.js';
+import { isMysql } from '../../support/databases.js';
 import { until } from '../../support/wait.js';
 import { describeEach, failure, forever, newOwner, preparingKinds, setUp } from '../harness.js';
 import { everyKind, type Kind } from '../harness.js';
@@ -21,6 +22,7 @@ function traitsTests(kind: Kind): void {
         maxBranches: 7,
       },
       mysql: { name: 'mysql', family: 'locking', canPrepare: true, maxBranches: 7 },
+      'mysql-real': { name: 'mysql', family: 'locking', canPrepare: true, maxBranches: 7 },
       sqlite: { name: 'sqlite', family: 'locking', canPrepare: false, maxBranches: 1 },
       'native-detect': { ...native, family: 'locking' },
       'native-wait-die': { ...native, family: 'locking' },
@@ -44,7 +46,7 @@ function preparedBranchTests(kind: Kind): void {
     const fixture = await setUp(kind, { poolSize: 1 });
     const branch = await fixture.incrementing('a');
     await branch.prepare(1_800_000_000_123);
-    const stamp = kind === 'mysql' ? 0 : 1_800_000_000_123;
+    const stamp = isMysql(kind) ? 0 : 1_800_000_000_123;
     expect(await fixture.engine.listPrepared(fixture.owner)).toEqual([
       { id: branch.name.id, stamp },
     ]);
@@ -106,7 +108,7 @@ function preparedBranchTests(kind: Kind): void {
     const slow = await fixture.incrementing('a');
     await fixture.engine.finishPrepared(slow.name, 'aborted');
     // A server has ended its session as well.
-    const code = kind === 'mysql' || kind === 'postgres' ? 'unreachable' : 'conflict';
+    const code = isMysql(kind) || kind === 'postgres' ? 'unreachable' : 'conflict';
     await expect(slow.prepare(5)).rejects.toMatchObject(failure(code));
     await slow.rollback();
     expect(await fixture.database.preparedTransactions()).toEqual([]);

@@ -1,6 +1,6 @@
 /** Conformance: what a step's SQL may and may not do. */
 import { engineLimits } from '../../../values/limits.js';
-import type { EngineKind } from '../../support/databases.js';
+import { isMysql, type EngineKind } from '../../support/databases.js';
 import { describeEach, failure, run, serverKinds, setUp, tagOf } from '../harness.js';
 import { untouched } from '../store.js';
 
@@ -22,14 +22,17 @@ const refusedByPostgres = [
   ],
 ];
 
+const refusedByMysql = [
+  ...['CREATE TABLE t (n INT)', 'TRUNCATE items', 'LOCK TABLES items WRITE', 'USE mysql'],
+  ...['# SELECT\nCOMMIT', '/*! COMMIT */', '/*!50000 DROP TABLE items -- */ SELECT 1'],
+  ...["SELECT GET_LOCK('x', 0)", 'SELECT 1--1; COMMIT', "SELECT '\\''; COMMIT", 'SELECT ?'],
+];
+
 const refused: Record<EngineKind, string[]> = {
   postgres: refusedByPostgres,
   'postgres-unprepared': refusedByPostgres,
-  mysql: [
-    ...['CREATE TABLE t (n INT)', 'TRUNCATE items', 'LOCK TABLES items WRITE', 'USE mysql'],
-    ...['# SELECT\nCOMMIT', '/*! COMMIT */', '/*!50000 DROP TABLE items -- */ SELECT 1'],
-    ...["SELECT GET_LOCK('x', 0)", 'SELECT 1--1; COMMIT', "SELECT '\\''; COMMIT", 'SELECT ?'],
-  ],
+  mysql: refusedByMysql,
+  'mysql-real': refusedByMysql,
   sqlite: ["ATTACH ':memory:' AS other", 'VACUUM', 'SELECT ?', 'CREATE TABLE temp.t (n INT)'],
 };
 
@@ -77,13 +80,15 @@ describeEach('a statement', (kind) => {
     expect((await sql`UPDATE items SET amount = 1 WHERE name = 'z'`).count).toBe(0);
     expect((await sql`SELECT * FROM items`).count).toBe(3);
     expect(await sql`SELECT * FROM items WHERE name = 'z'`).toEqual({ rows: [], count: 0 });
+    // MySQL has no RETURNING.
+    if (kind === 'mysql-real') return;
     const returned = await sql`DELETE FROM items WHERE name = 'c' RETURNING name`;
     expect(returned).toEqual({ rows: [{ name: 'c' }], count: 1 });
   });
 
   test('counts each row of an upsert once', async () => {
     const fixture = await setUp(kind);
-    const onConflict = kind === 'mysql' ? 'DUPLICATE KEY UPDATE' : 'CONFLICT (name) DO UPDATE SET';
+    const onConflict = isMysql(kind) ? 'DUPLICATE KEY UPDATE' : 'CONFLICT (name) DO UPDATE SET';
     const branch = await fixture.begin();
     const upsert = (rows: string) =>
       run(branch, `INSERT INTO items VALUES ${rows} ON ${onConflict} amount = 9`);
@@ -135,8 +140,8 @@ describeEach('a stored function', storedFunctionTests, serverKinds);
 
 function storedFunctionTests(kind: EngineKind): void {
   const define = (name: string, body: string): string =>
-    kind === 'mysql'
-      ? `CREATE OR REPLACE FUNCTION ${name}() RETURNS INT BEGIN ${body} RETURN 1; END`
+    isMysql(kind)
+      ? `CREATE FUNCTION ${name}() RETURNS INT DETERMINISTIC BEGIN ${body} RETURN 1; END`
       : `CREATE OR REPLACE FUNCTION ${name}() RETURNS INT LANGUAGE plpgsql AS $$ BEGIN ${body} RETURN 1; END $$`;
 
   test('cannot write in a read-only step, even through a view or once redefined', async () => {
@@ -147,6 +152,7 @@ function storedFunctionTests(kind: EngineKind): void {
     await database.query('CREATE VIEW innocent AS SELECT touch() AS n');
     const statements = ['SELECT touch() AS n', 'SELECT n FROM innocent'];
     for (const sql of statements) expect((await reading(sql)).rows).toEqual([{ n: 1 }]);
+    if (isMysql(kind)) await database.query('DROP FUNCTION touch');
     await database.query(define('touch', 'UPDATE items SET amount = 7;'));
     for (const sql of [...statements, 'SELECT 1 FROM items FOR UPDATE']) {
       await expect(reading(sql)).rejects.toMatchObject(failure('failed', /readOnly/));
@@ -156,17 +162,16 @@ function storedFunctionTests(kind: EngineKind): void {
 
   test('leaves no setting behind for the next branch', async () => {
     const fixture = await setUp(kind, { poolSize: 1 });
-    const isMysql = kind === 'mysql';
-    const body = isMysql
+    const body = isMysql(kind)
       ? "SET time_zone = '+03:00';"
       : "SET timezone = 'Asia/Tokyo'; SET search_path = '';";
     await fixture.database.query(define('meddle', body));
     await fixture.sql`SELECT meddle()`;
     const { rows } = await fixture.transact((access) =>
-      isMysql
+      isMysql(kind)
         ? tagOf(access)`SELECT @@time_zone AS zone FROM items`
         : tagOf(access)`SELECT current_setting('timezone') AS zone FROM items`,
     );
-    expect(rows[0].zone).toBe(isMysql ? '+00:00' : 'UTC');
+    expect(rows[0].zone).toBe(isMysql(kind) ? '+00:00' : 'UTC');
   });
 }

@@ -7,7 +7,7 @@ import { fromJsonForm, fromStepResult, toJsonForm } from '../../../values/conver
 import { Decimal } from '../../../values/decimal.js';
 import { CalendarDate, Timestamp } from '../../../values/time.js';
 import type { Json, ScalarKind } from '../../../values/types.js';
-import type { EngineKind } from '../../support/databases.js';
+import { isMysql, type EngineKind } from '../../support/databases.js';
 import { testSeed } from '../../support/random.js';
 import { describeEach, dialectKinds, emptyDatabase, failure, setUp, tagOf } from '../harness.js';
 import type { Fixture } from '../harness.js';
@@ -17,7 +17,7 @@ const seed = testSeed('engine values');
 type ByEngine = [postgres: string, mysql: string, sqlite: string];
 
 function pick(kind: EngineKind, [postgres, mysql, sqlite]: ByEngine): string {
-  return kind === 'sqlite' ? sqlite : kind === 'mysql' ? mysql : postgres;
+  return kind === 'sqlite' ? sqlite : isMysql(kind) ? mysql : postgres;
 }
 
 const columns: Record<ScalarKind, ByEngine> = {

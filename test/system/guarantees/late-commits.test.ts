@@ -4,7 +4,7 @@ import { limits } from '../../../values/limits.js';
 import { startRelay } from '../../engines/relay.js';
 import ledger from '../../support/ledger-steps.mjs';
 import { Cluster, type ClusterOptions } from '../../support/cluster.js';
-import { describeOn, type EngineKind } from '../../support/databases.js';
+import { describeOn, isMysql, type EngineKind } from '../../support/databases.js';
 import { createLedgers, transferSpec } from '../../support/ledger.js';
 import { until } from '../../support/wait.js';
 
@@ -30,8 +30,8 @@ const texts = {
   mysql: { commit: 'ONE PHASE', prepare: 'XA PREPARE' },
 };
 
-for (const kind of ['postgres', 'postgres-unprepared', 'mysql'] as const) {
-  const { commit, prepare } = texts[kind === 'mysql' ? 'mysql' : 'postgres'];
+for (const kind of ['postgres', 'postgres-unprepared', 'mysql', 'mysql-real'] as const) {
+  const { commit, prepare } = texts[isMysql(kind) ? 'mysql' : 'postgres'];
 
   describeOn(kind, 'mysql')(`on ${kind}`, () => {
     /** Delivers the request once the retry's marker has been pruned, which a fence has to outlive. */
