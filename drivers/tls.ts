@@ -120,7 +120,7 @@ export function whyNoDriver(error: unknown): MongrelError {
 }
 
 /** Leaves the rest as it is written, since the URL standard does not allow all that drivers do. */
-function withQuery(url: string, change: (query: URLSearchParams) => void): string {
+export function withQuery(url: string, change: (query: URLSearchParams) => void): string {
   const start = url.indexOf('?');
   if (start === -1) return url;
   const query = new URLSearchParams(url.slice(start));

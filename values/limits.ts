@@ -319,6 +319,10 @@ export const engineLimits = {
   postgresValues: 65_535,
   /** Statement texts whose analysis is remembered. */
   statementsRemembered: 1024,
+  /** Values in one statement on MySQL and MariaDB, whose protocol counts them in 16 bits. */
+  mysqlValues: 65_535,
+  /** Floats of one JSON document that are sent to MySQL apart from its text, as two values each. */
+  mysqlJsonFloats: 10_000,
   /** A connection that worked this recently is not tried before a branch's first statement. */
   trustedIdleMs: 250,
   /** Markers deleted in one transaction, so that a prune never holds many locks for long. */
@@ -327,7 +331,7 @@ export const engineLimits = {
   sessionEndPollMs: 10,
   /** Up to this size, some 5,000 relations, reading all of `pg_class` is cheaper than listing the locks. */
   scannedCatalogPages: 128,
-  /** What PostgreSQL's catalog says of functions and triggers is taken to hold for this long. */
+  /** What a server's catalog says of functions and triggers is taken to hold for this long. */
   catalogTrustedMs: 1000,
   /** Cancelling costs a connection, so a statement that is not blocked gets time to finish. */
   statementGraceMs: 10,

@@ -10,6 +10,8 @@ export interface SqlResult {
   readonly rows: Row[];
   /** Rows matched by a write, or returned by a read. */
   readonly count: number;
+  /** Only after a MySQL CALL that returned several result sets: all of them. `rows` is the first. */
+  readonly resultSets?: Row[][];
 }
 
 export interface Entry {

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { SqlResult } from '../../values/step-database.js';
+import { hasCode } from '../../values/errors.js';
 import { engineLimits, limits } from '../../values/limits.js';
 import { BranchSessions } from '../sql/branch-sessions.js';
 import type { BranchName, EngineOptions } from '../engine.js';
@@ -14,6 +15,7 @@ import { branchIsGone, PreparedTransactions } from './prepared.js';
 import { ReadOnlyCheck } from './read-only.js';
 import { RestartCheck } from './restart-check.js';
 import { readResult, type Answer } from './rows.js';
+import { SessionStateCheck } from './session-state.js';
 import { insertMarker, takeTicket, whereMarker } from './tables.js';
 
 export interface BranchContext {
@@ -22,6 +24,7 @@ export interface BranchContext {
   readonly statements: StatementReader;
   readonly readOnlyCheck: ReadOnlyCheck;
   readonly restartCheck: RestartCheck;
+  readonly sessionState: SessionStateCheck;
   readonly sessions: BranchSessions;
   readonly isMariadb: boolean;
   /** From `branchSettings`. */
@@ -56,6 +59,7 @@ export function createBranchContext(
     statements: new StatementReader(dialect),
     readOnlyCheck: new ReadOnlyCheck(readers),
     restartCheck: new RestartCheck(prepared),
+    sessionState: new SessionStateCheck(pools.control, options.host.clock),
     sessions: new BranchSessions(),
     isMariadb,
     settings: branchSettings(server.version, isMariadb),
@@ -78,6 +82,11 @@ export async function beginBranch(context: BranchContext, name: BranchName): Pro
   const xid = context.prepared.xid(name);
   const lock = context.prepared.lockOf(name);
   const [connection] = await context.pools.branches.take(async (taken) => {
+    const earlier = [...taken.statementsRun];
+    taken.statementsRun.clear();
+    if (taken.wasChanged || (await context.sessionState.mayHaveLeftState(earlier))) {
+      await taken.reset();
+    }
     await context.restartCheck.requireNoneFromBefore(taken, name.owner);
     const swap = `CONCAT_WS('', RELEASE_LOCK('${taken.branchLock ?? lock}'), GET_LOCK('${lock}', 0))`;
     taken.branchLock = lock;
@@ -114,8 +123,14 @@ class MysqlBranch implements BranchDriver {
     const { statements, readOnlyCheck, isMariadb } = this.#context;
     const statement = statements.read(text, values.length);
     const bound = bind(statement, values, isMariadb);
-    if (readOnly) await readOnlyCheck.require(statement, bound.sql);
-    return readResult(statement, await this.#connection.execute(bound.sql, bound.values));
+    try {
+      if (readOnly) await readOnlyCheck.require(statement, bound.sql);
+    } catch (error) {
+      // The check may have failed for want of the prepared statements that this session keeps.
+      if (hasCode(error, 'unreachable')) this.#connection.destroy();
+      throw error;
+    }
+    return readResult(statement, await this.#connection.execute(statement, bound));
   }
 
   async takeTicket(): Promise<void> {

@@ -1,14 +1,20 @@
 import type { Socket } from 'node:net';
 import mysql from 'mysql2';
 import type { Row } from '../../values/step-database.js';
-import { messageOf, type MongrelError } from '../../values/errors.js';
-import { engineLimits, limits } from '../../values/limits.js';
+import { messageOf, MongrelError } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
+import { Timestamp } from '../../values/time.js';
 import { ServerConnection } from '../sql/connection.js';
 import type { EngineOptions } from '../engine.js';
 import { takeMysqlTls, whyNoDriver } from '../../drivers/tls.js';
 import { shownServer, serverUrl } from '../shared/url.js';
+import type { Statement } from '../sql/statement.js';
+import type { Bound } from './binding.js';
 import { errorNumbers, tolerating, translateError } from './errors.js';
 import { readAnswers, rowsOf, type Answer } from './rows.js';
+import { StatementCache, ask } from './statement-cache.js';
+import { SessionZone, unknownZone, utcName } from './time-zone.js';
+import { standardUrl, waysToLogIn } from './url.js';
 
 const sqlMode = [
   'STRICT_ALL_TABLES',
@@ -27,32 +33,49 @@ const driverOptions: mysql.ConnectionOptions = {
   supportBigNumbers: true,
   dateStrings: true,
   jsonStrings: true,
-  maxPreparedStatements: engineLimits.statementsPerConnection,
   connectTimeout: 0,
   trace: false,
 };
 
-type Callback = (error: Error | null, results: unknown, fields: unknown) => void;
+/** It runs before Mongrel's settings, so it sees the zone that other clients get. */
+const describeSession = `
+  SELECT IF(@@time_zone = 'SYSTEM' AND @@system_time_zone = 'UTC', '${utcName}', @@time_zone) AS zone,
+    VERSION() LIKE '%MariaDB%' AS isMariadb, @@performance_schema AS hasPerformanceSchema,
+    @@log_bin AND @@sql_log_bin AND @@binlog_format = 'STATEMENT' AS logsStatements`;
+
+const sessionStateChanged = 0x4000;
 
 export class Connection extends ServerConnection {
   /** A named lock that only this session holds. Thread ids come round again after a restart. */
   readonly sessionLock: string;
   /** One statement that puts back every setting that Mongrel relies on. */
-  readonly applySettings: string;
+  applySettings = '';
+  zone = new SessionZone(utcName, (sql) => this.query(sql));
+  /** The zone that the server gives a session which asks for none. */
+  serverZoneName = utcName;
+  /** Whether the binary log takes only statements. InnoDB then refuses writes at READ COMMITTED. */
+  logsStatements = false;
+  hasLockReports = false;
+  /** The steps' statements since its last branch began. */
+  readonly statementsRun = new Set<Statement>();
+  /** Whether the server has reported that a step changed the session. */
+  wasChanged = false;
   /** Tells this run of the server from those before and after a restart. */
   serverRun = 0;
   /** The named lock of its last branch, which it holds until the next. */
   branchLock: string | undefined;
   readonly #access: 'READ WRITE' | 'READ ONLY';
   readonly #driver: mysql.Connection;
+  readonly #statements: StatementCache;
+  #isMariadb = false;
 
   constructor(options: EngineOptions, access: 'READ WRITE' | 'READ ONLY' = 'READ WRITE') {
     super(options, `MySQL at ${shownServer(options.url)}`);
     this.sessionLock = `mongrel.session.${options.host.uniqueId()}`;
-    this.applySettings = settingsStatement(options);
     this.#access = access;
     this.#driver = createDriver(options.url);
-    this.#driver.on('error', (error) => this.destroy(messageOf(error)));
+    this.#statements = new StatementCache(this.#driver);
+    this.#driver.on('error', (error) => this.destroy(messageOf(withLoginAdvice(error))));
   }
 
   get threadId(): number {
@@ -63,14 +86,38 @@ export class Connection extends ServerConnection {
     const connect = (): Promise<void> =>
       new Promise((resolve, reject) => {
         this.#driver.connect((error) =>
-          error ? reject(this.destroy(messageOf(error))) : resolve(),
+          error ? reject(this.destroy(messageOf(withLoginAdvice(error)))) : resolve(),
         );
       });
     await this.callInTime(connect, limits.connectTimeoutMs);
+    const [found = {}] = await this.query(describeSession);
+    this.#isMariadb = found['isMariadb'] === 1;
+    this.hasLockReports = this.#isMariadb || found['hasPerformanceSchema'] === 1;
+    this.logsStatements = found['logsStatements'] === 1;
+    this.serverZoneName = String(found['zone']);
+    const { timezone = 'UTC' } = this.options;
+    const named = timezone === 'server' ? this.serverZoneName : timezone;
+    this.zone = new SessionZone(named === 'UTC' ? utcName : named, (sql) => this.query(sql));
+    this.applySettings = settingsStatement(this.options, this.zone.name);
+    await this.#setUpSession();
+  }
+
+  /** Drops all that the session holds, named locks included. It must be outside a transaction. */
+  async reset(): Promise<void> {
+    await this.callInTime(() =>
+      ask((done) => this.#driver.reset((error) => done(error, undefined, undefined))),
+    );
+    this.#statements.forget();
+    this.wasChanged = false;
+    await this.#setUpSession();
+  }
+
+  async #setUpSession(): Promise<void> {
+    const level = this.logsStatements ? 'REPEATABLE READ' : 'READ COMMITTED';
     // Above its counter, a short UUID holds the second at which the server started.
     const [session] = await this.query(`SET NAMES utf8mb4;
-      ${this.applySettings}, session_track_system_variables = '';
-      SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED, ${this.#access};
+      ${this.applySettings}, session_track_system_variables = '', session_track_state_change = 1;
+      SET SESSION TRANSACTION ISOLATION LEVEL ${level}, ${this.#access};
       SELECT GET_LOCK('${this.sessionLock}', 0), UNIX_TIMESTAMP() AS now,
         (UUID_SHORT() >> 24) & 0xFFFFFFFF AS run`);
     this.serverRun = Number(session?.['run']);
@@ -80,9 +127,8 @@ export class Connection extends ServerConnection {
 
   /** Mongrel's own statements, any number in one round trip. Never a step's text. */
   async script(sql: string): Promise<Answer[]> {
-    return readAnswers(
-      ...(await this.callInTime(() => ask((done) => this.#driver.query(sql, done)))),
-    );
+    const reply = await this.callInTime(() => ask((done) => this.#driver.query(sql, done)));
+    return readAnswers(...reply, { isMariadb: this.#isMariadb, code: [sql] });
   }
 
   /** A script whose answers do not matter. */
@@ -96,20 +142,30 @@ export class Connection extends ServerConnection {
   }
 
   /** A step's statement, which may take as long as it likes. */
-  async execute(sql: string, values: unknown[]): Promise<Answer[]> {
-    const send = (done: Callback): unknown => this.#driver.execute(sql, values as never[], done);
-    return readAnswers(...(await this.call(() => ask(send))));
+  async execute(statement: Statement, bound: Bound): Promise<Answer[]> {
+    this.statementsRun.add(statement);
+    const values = bound.values.some(isTimestamp)
+      ? await this.#withLocalTimes(bound)
+      : bound.values;
+    const isAtomic = statement.verb !== 'CALL';
+    const reply = await this.call(() => this.#statements.execute({ ...bound, values }, isAtomic));
+    const answers = readAnswers(...reply, { isMariadb: this.#isMariadb, code: statement.code });
+    for (const answer of answers) {
+      if ('header' in answer)
+        this.wasChanged ||= (answer.header.serverStatus & sessionStateChanged) !== 0;
+      else if (!this.zone.isUtc) await this.zone.correctRows(answer.rows);
+    }
+    return answers;
+  }
+
+  async #withLocalTimes({ values }: Bound): Promise<unknown[]> {
+    const locals = (await this.zone.localTimes(values.filter(isTimestamp))).values();
+    return values.map((value) => (isTimestamp(value) ? locals.next().value : value));
   }
 
   /** Has the server open all that the statement could touch, without running it. */
   async tryPreparing(sql: string): Promise<void> {
-    const send = (done: Callback): unknown =>
-      this.#driver.prepare(sql, (error, statement) => {
-        // The driver does not keep it, and the server's limit on them is for all its clients.
-        if (!error) statement.close();
-        done(error, undefined, undefined);
-      });
-    await this.callInTime(() => ask(send));
+    await this.callInTime(async () => (await this.#statements.prepare(sql)).close());
   }
 
   /** Ends the session that holds the named lock. False if none does. */
@@ -129,18 +185,34 @@ export class Connection extends ServerConnection {
   }
 
   protected translate(error: unknown): MongrelError {
+    const { errno, sql = '' } = error as { errno?: number; sql?: string };
+    if (errno === errorNumbers.unknownTimeZone) return unknownZone(this.zone.name);
+    if (errno === errorNumbers.xaFailure && sql.includes('XA RECOVER')) return lacksXaGrant(error);
     return translateError(error);
   }
 }
 
-function ask(send: (done: Callback) => unknown): Promise<[results: unknown, fields: unknown]> {
-  return new Promise((resolve, reject) => {
-    send((error, results, fields) => (error ? reject(error) : resolve([results, fields])));
-  });
+/** The driver's own advice is about its options, and not about a URL. */
+function withLoginAdvice(error: mysql.QueryError): Error {
+  if (error.code !== 'PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED') return error;
+  return new Error(`the login needs TLS or the server's public key: ${waysToLogIn}`);
+}
+
+function isTimestamp(value: unknown): value is Timestamp {
+  return value instanceof Timestamp;
+}
+
+/** The server's own message says that the data may be inconsistent. */
+function lacksXaGrant(cause: unknown): MongrelError {
+  const message =
+    'the account lacks XA_RECOVER_ADMIN, without which it cannot list prepared branches';
+  const hint =
+    'run GRANT XA_RECOVER_ADMIN ON *.* TO the account; mongrel doctor prints the statement';
+  return new MongrelError('bad-input', message, { cause, hint });
 }
 
 function createDriver(url: string): mysql.Connection {
-  const uri = serverUrl(url);
+  const uri = serverUrl(standardUrl(url));
   try {
     const ssl = takeMysqlTls(uri.searchParams);
     const driver = mysql.createConnection({ ...driverOptions, uri: uri.href, ssl });
@@ -154,17 +226,18 @@ function createDriver(url: string): mysql.Connection {
   }
 }
 
-function settingsStatement({ lockTimeoutMs }: EngineOptions): string {
+function settingsStatement({ lockTimeoutMs }: EngineOptions, zone: string): string {
   const lockSeconds = Math.max(Math.ceil(lockTimeoutMs / 1000), 1);
   const settings = [
     // The server puts the other character sets back when a routine returns. SET NAMES would make
     // the driver spend a round trip on asking for them.
     `character_set_results = 'utf8mb4'`,
-    `time_zone = '+00:00'`,
+    `time_zone = ${mysql.escape(zone)}`,
     `sql_mode = '${sqlMode.join()}'`,
     `innodb_lock_wait_timeout = ${lockSeconds}`,
     `lock_wait_timeout = ${lockSeconds}`,
     'autocommit = 1',
+    'last_insert_id = 0',
     `completion_type = 'NO_CHAIN'`,
     'foreign_key_checks = 1',
     'unique_checks = 1',

@@ -11,9 +11,11 @@ import type {
 } from '../shared/diagnostics.js';
 import { shownServer } from '../shared/url.js';
 import { Connection, identifier, textLiteral } from './connection.js';
+import { checkBinlog, checkLogin, checkTimezone } from './diagnose-session.js';
 import { hasNumber } from './errors.js';
 import { globalIdOf, qualifierOf } from './prepared.js';
 import { hasTable } from './tables.js';
+import { standardUrl } from './url.js';
 
 interface Server {
   readonly version: string;
@@ -49,9 +51,12 @@ export const diagnose: Diagnose = (options) => {
       description: `MySQL ${server.version} at ${shownServer(options.url)}`,
       checks: {
         privileges: () => checkPrivileges(connection, server, options),
+        login: () => checkLogin(connection, standardUrl(options.url)),
         connections: () => Promise.resolve(checkConnections(server, options)),
         durability: () => Promise.resolve(checkDurability(server)),
+        binlog: () => Promise.resolve(checkBinlog(connection)),
         tables: () => checkTables(connection),
+        timezone: () => checkTimezone(connection, options),
       },
       contents: contentsOf(connection, server.name),
       close: () => void connection.destroy(),
@@ -131,11 +136,14 @@ async function checkServerPrivileges(connection: Connection, server: Server): Pr
   const [source, privilege] = server.version.includes('MariaDB')
     ? ['information_schema.innodb_lock_waits', 'PROCESS ON *.*']
     : [
-        'performance_schema.data_lock_waits, performance_schema.threads',
+        'performance_schema.data_lock_waits, performance_schema.data_locks, performance_schema.threads',
         'SELECT ON performance_schema.*',
       ];
-  if (await isDenied(connection.query(`SELECT 1 FROM ${source} LIMIT 1`))) {
-    const effect = 'so deadlocks that span databases are guessed at, with needless retries';
+  const effect = 'so deadlocks that span databases are guessed at, with needless retries';
+  if (!connection.hasLockReports) {
+    const fix = "-- put performance_schema = ON in the server's option file, and restart it";
+    findings.push(finding('warning', `performance_schema is off, ${effect}`, fix));
+  } else if (await isDenied(connection.query(`SELECT 1 FROM ${source} LIMIT 1`))) {
     const grant = `GRANT ${privilege} TO ${account};`;
     findings.push(finding('warning', `${account} gets no lock reports, ${effect}`, grant));
   }

@@ -3,7 +3,9 @@ import { MongrelError, messageOf, type ErrorCode } from '../../values/errors.js'
 export const errorNumbers = {
   duplicateKey: 1062,
   noSuchThread: 1094,
+  unknownTimeZone: 1298,
   unknownXid: 1397,
+  xaFailure: 1401,
   branchRolledBack: 1402,
   branchTimedOut: 1613,
   branchDeadlocked: 1614,

@@ -6,11 +6,18 @@ import type { LockWait } from '../engine.js';
 import type { Pool } from '../../drivers/pool.js';
 import type { Connection } from './connection.js';
 
+/**
+ * A new row's lock is entered by the first who waits for it, under that one's thread. So a holder's
+ * thread is taken from its transaction's lock on the table, which it always enters itself.
+ */
 const mysqlWaits = `
-  SELECT waiting.processlist_id AS waiter, holding.processlist_id AS holder
-  FROM performance_schema.data_lock_waits
-  JOIN performance_schema.threads waiting ON waiting.thread_id = requesting_thread_id
-  JOIN performance_schema.threads holding ON holding.thread_id = blocking_thread_id`;
+  SELECT DISTINCT waiting.processlist_id AS waiter, COALESCE(holding.processlist_id, 0) AS holder
+  FROM performance_schema.data_lock_waits waits
+  JOIN performance_schema.threads waiting ON waiting.thread_id = waits.requesting_thread_id
+  JOIN performance_schema.data_locks held
+    ON held.engine_transaction_id = waits.blocking_engine_transaction_id
+    AND held.engine = waits.engine AND held.lock_type = 'TABLE'
+  LEFT JOIN performance_schema.threads holding ON holding.thread_id = held.thread_id`;
 
 /** Transactions that have written nothing share one id, so a holder is known by its lock too. */
 function mariadbWaits(probe: string): string {
@@ -49,12 +56,15 @@ export class LockWaits {
     this.#isMariadb = isMariadb;
   }
 
-  /** Undefined without the PROCESS privilege, or while somebody else keeps the copy from renewal. */
+  /**
+   * Undefined without the privilege, with MySQL's performance_schema off, or while somebody else
+   * keeps MariaDB's copy from renewal.
+   */
   async read(owner: string): Promise<LockWait[] | undefined> {
     const pausedMs = this.#nextAskMs - this.#clock.now();
     if (pausedMs > 0 && pausedMs <= mariadbPauseMs) return this.#last;
     try {
-      this.#last = await this.#sessions.name(owner, () => this.#pool.use((one) => this.#ask(one)));
+      this.#last = await this.#sessions.name(owner, () => this.#report());
     } catch (error) {
       if (!hasCode(error, 'failed')) throw error;
       this.#last = undefined;
@@ -63,13 +73,20 @@ export class LockWaits {
     return this.#last;
   }
 
-  async #ask(connection: Connection): Promise<Row[]> {
+  /** A report that is of no use is no reason to drop the connection. */
+  async #report(): Promise<Row[]> {
+    const rows = await this.#pool.use((connection) => this.#ask(connection));
+    if (rows === undefined) throw new MongrelError('failed', 'there is no fresh lock report');
+    return rows;
+  }
+
+  async #ask(connection: Connection): Promise<Row[] | undefined> {
+    if (!connection.hasLockReports) return undefined;
     if (!this.#isMariadb) return connection.query(mysqlWaits);
     this.#probes += 1;
     const rows = await connection.query(mariadbWaits(`probe ${this.#probes}.`));
     await connection.script('COMMIT');
     const waits = rows.filter((row) => Number(row['waiter']) !== 0);
-    if (waits.length === rows.length) throw new MongrelError('failed', 'the lock report is stale');
-    return waits;
+    return waits.length === rows.length ? undefined : waits;
   }
 }

@@ -39,7 +39,7 @@ export function whereMarker({ owner, id }: BranchName): string {
   return `WHERE owner = '${checkedName(owner)}' AND id = '${checkedName(id)}'`;
 }
 
-/** All of this runs at READ COMMITTED, where a plain read takes no lock. */
+/** All of this runs below SERIALIZABLE, where a plain read takes no lock. */
 export class Tables implements Housekeeping {
   readonly #pool: Pool<Connection>;
 

@@ -56,7 +56,8 @@ const mariadb: DatabaseImage = {
   port: 3306,
   start({ command: [program, ...flags] }) {
     expect(program).toBe('mariadbd');
-    return startMariadb(['--max-connections=151', ...flags, '--bind-address=127.0.0.1']);
+    const ofImage = ['--max-connections=151', '--default-time-zone=+00:00'];
+    return startMariadb([...ofImage, ...flags, '--bind-address=127.0.0.1']);
   },
   async initialize(service, { url }) {
     const { MARIADB_USER, MARIADB_PASSWORD } = service.environment!;

@@ -55,7 +55,7 @@ async function serve(url: string) {
   await engine.close();
 }
 
-for (const kind of ['postgres', 'mysql', 'sqlite'] as const) {
+for (const kind of ['postgres', 'mysql', 'mysql-real', 'sqlite'] as const) {
   testOn(kind)(`a sound ${kind} database has no trouble, and is left empty`, async () => {
     const east = await createDatabase(kind);
     await east.query('CREATE TABLE mine (id INTEGER PRIMARY KEY)');
