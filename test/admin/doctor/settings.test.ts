@@ -59,7 +59,7 @@ for (const kind of ['postgres', 'mysql', 'mysql-real', 'sqlite'] as const) {
   testOn(kind)(`a sound ${kind} database has no trouble, and is left empty`, async () => {
     const east = await createDatabase(kind);
     await east.query('CREATE TABLE mine (id INTEGER PRIMARY KEY)');
-    const file = projectOf({ east });
+    const file = projectOf({ east: { url: east.url, settings: { timezone: 'server' } } });
     const findings = await examine(file);
     expect([troubles(findings), exitCodeOf(findings)]).toEqual([[], 0]);
     const passed = findings.filter(({ level }) => level === 'ok').map(({ check }) => check);
