@@ -75,7 +75,9 @@ export class Connection extends ServerConnection {
     this.#access = access;
     this.#driver = createDriver(options.url);
     this.#statements = new StatementCache(this.#driver);
-    this.#driver.on('error', (error) => this.destroy(messageOf(withLoginAdvice(error))));
+    this.#driver.on('error', (error: mysql.QueryError) =>
+      this.destroy(messageOf(withLoginAdvice(error))),
+    );
   }
 
   get threadId(): number {
