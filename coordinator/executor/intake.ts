@@ -78,7 +78,7 @@ export class Intake {
         ? new MongrelError('unreachable', error.message)
         : error;
     }
-    this.#plans.requireCompatible(stored.plan);
+    await this.#plans.requireCompatible(stored.plan);
     const startedAtMs = host.clock.now();
     const created = newRun(stored, { ...fields, epoch: store.epoch, argsJson, startedAtMs });
     if (caller === 'waits' && !store.isShared && isOneTransaction(stored.plan)) {

@@ -95,10 +95,16 @@ export class Plans {
   }
 
   /** Refuses a defined plan that can no longer call one of its steps, before a run gets stuck on it. */
-  requireCompatible(plan: Plan): void {
+  async requireCompatible(plan: Plan): Promise<void> {
     for (const call of callsOf(plan.body)) {
-      const { catalog } = linkTo(this.#context, call.database);
-      const change = catalog && incompatibilityOf(call, catalog);
+      const link = linkTo(this.#context, call.database);
+      if (link.catalog === undefined || incompatibilityOf(call, link.catalog) === undefined)
+        continue;
+      // The plan may be the newer one: defined through another coordinator, since the agent restarted.
+      const catalog = await link
+        .describe()
+        .catch((error: unknown) => lastKnown(link.catalog, error));
+      const change = incompatibilityOf(call, catalog);
       if (change === undefined) continue;
       const cause = `${call.database}.${call.step} has changed since ${plan.name} was defined: ${change}`;
       throw new MongrelError('bad-input', cause, { hint: 'define its spec again' });

@@ -109,6 +109,15 @@ test('new runs, waiting runs, deliveries and compensations go on', async () => {
   expect(await effects()).toBe('a1 b1 -a1 c1 b2 b3');
 });
 
+test('an incompatible change refuses new runs, but only while its agent serves it', async () => {
+  const { cluster, reaches } = await setUp('east.act(name: "a")');
+  await deploy(cluster, 'east', { act: { ...steps.act, args: { name: 'text', who: 'text' } } });
+  await expect(cluster.client.run('go')).rejects.toThrow(/east.act has changed.*needs args.who/);
+  await deploy(cluster, 'east', {});
+  await cluster.client.submit('go', {}, { id: 'r' });
+  await reaches('committed');
+});
+
 describe('a watched step', () => {
   const look = (args: object, returns: object) => ({
     look: {

@@ -1,6 +1,6 @@
 /** This release opens what each version of the formats holds, and finishes the runs in it. */
 import { execFileSync } from 'node:child_process';
-import { cpSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { moveState } from '../../admin/move-state/move-state.js';
 import { Config } from '../../runtime/config/config.js';
@@ -128,6 +128,16 @@ test('the log begins with a checkpoint, and a native store has prepared transact
   const prepared = await engine.listPrepared(log.id);
   await engine.close();
   expect(prepared).toHaveLength(3);
+});
+
+test('version 1, from a crash, after every step has gained an optional argument', async () => {
+  const folder = unpack(1, 'files');
+  const steps = `import before from './before.mjs';
+    const change = ([name, step]) => [name, { ...step, args: { ...step.args, more: 'int?' } }];
+    export default { steps: Object.fromEntries(Object.entries(before.steps).map(change)) };`;
+  renameSync(join(folder, 'steps.mjs'), join(folder, 'before.mjs'));
+  writeProject({ 'mongrel.yaml': configurationOf(), 'steps.mjs': steps }, folder);
+  await finish(folder, ['book']);
 });
 
 testOn('postgres')('version 1, from a crash, with its state moved to PostgreSQL', async () => {
