@@ -164,7 +164,8 @@ export class Activator {
         failure: null,
       };
     } catch (error) {
-      if (!hasCode(error, 'refused', 'failed', 'step-changed')) throw error;
+      if (!hasCode(error, 'refused', 'failed', 'step-changed', 'over-limit', 'damaged'))
+        throw error;
       return { resultJson: '', failure: toFailure(error) };
     } finally {
       await local?.rollback().catch(() => undefined);

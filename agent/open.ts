@@ -16,6 +16,7 @@ import { openEngine } from '../engines/registry.js';
 import { Recovery } from './branches/recovery.js';
 import { verifyLogBinding } from './identity.js';
 import { Lifecycle } from './lifecycle.js';
+import { LockProbe } from './branches/lock-probe.js';
 import { AgentManager } from './branches/manager.js';
 import { observeCalls } from './sessions/observed-calls.js';
 import type { OpenAgent } from './sessions/open-agent.js';
@@ -116,6 +117,7 @@ async function openAgent(options: AgentOptions): Promise<OpenAgent> {
       enforcer,
       stamps,
       admission,
+      lockProbe: new LockProbe(engine, host.clock),
     });
     const pollMs = options.pollMs ?? limits.defaultPollMs;
     const outbox = await Outbox.open(manager.context, options.outbox === true, pollMs);

@@ -1,5 +1,6 @@
 import type { Cancel, Clock } from '../host/clock.js';
 import { MongrelError, hasCode } from '../values/errors.js';
+import type { ConnectionLimit, Sharer } from './connection-limit.js';
 
 export interface Pooled {
   readonly alive: boolean;
@@ -8,12 +9,22 @@ export interface Pooled {
   destroy(): unknown;
 }
 
-export interface PoolOptions<C> {
+interface Sharing<C extends Pooled> extends Pick<Sharer<C>, 'isForBranches' | 'kind' | 'waitMs'> {
+  readonly limit: ConnectionLimit<C>;
+}
+
+export interface PoolOptions<C extends Pooled> {
   readonly size: number;
   /** How long a caller waits for its turn before it gets `lock-timeout`. */
   readonly waitMs: number;
   readonly clock: Clock;
   create(): C;
+  /** Checks each new connection. One that fails a check is dropped. */
+  readonly afterOpen?: ((connection: C) => Promise<void>) | undefined;
+  /** Checks a connection each time that it is taken. */
+  readonly beforeUse?: ((connection: C) => Promise<void>) | undefined;
+  /** Present if the server may allow fewer connections than this pool and others would open. */
+  readonly sharing?: Sharing<C>;
 }
 
 interface Waiter {
@@ -29,11 +40,13 @@ export class Pool<C extends Pooled> {
   readonly #idle: C[] = [];
   readonly #retired = new WeakSet<C>();
   readonly #waiters = new Set<Waiter>();
+  readonly #obtain: () => Promise<C>;
   #turnsTaken = 0;
   #closed = false;
 
   constructor(options: PoolOptions<C>) {
     this.#options = options;
+    this.#obtain = options.sharing ? this.#share(options.sharing) : () => this.#connect();
   }
 
   /**
@@ -46,18 +59,18 @@ export class Pool<C extends Pooled> {
   async take<T>(first: (connection: C) => Promise<T>): Promise<[C, T]> {
     await this.#takeTurn();
     try {
-      if (this.#idle.at(-1)?.alive === false) this.#dropIdle();
-      const idle = this.#idle.pop();
+      const idle = this.#popIdle();
       if (idle !== undefined) {
         try {
-          return [idle, await this.#dropOnError(idle, first)];
+          return [idle, await this.#begin(idle, first)];
         } catch (error) {
-          if (!hasCode(error, 'unreachable')) throw error;
+          // `over-limit`: the server may have ended it for being idle.
+          if (!hasCode(error, 'unreachable', 'over-limit')) throw error;
           this.#dropIdle();
         }
       }
-      const fresh = await this.#connect();
-      return [fresh, await this.#dropOnError(fresh, first)];
+      const fresh = await this.#obtain();
+      return [fresh, await this.#begin(fresh, first)];
     } catch (error) {
       this.#passTurn();
       throw error;
@@ -67,6 +80,7 @@ export class Pool<C extends Pooled> {
   release(connection: C): void {
     if (connection.alive && !this.#retired.has(connection)) this.#idle.push(connection);
     else this.#drop(connection);
+    this.#options.sharing?.limit.noteChange();
     this.#passTurn();
   }
 
@@ -90,11 +104,46 @@ export class Pool<C extends Pooled> {
     for (const waiter of this.#waiters) this.#dismiss(waiter, closedError());
   }
 
+  /** Gives the function by which the pool gets a further connection. */
+  #share({ limit, ...terms }: Sharing<C>): () => Promise<C> {
+    const sharer: Sharer<C> = {
+      ...terms,
+      count: () => [...this.#all].filter(({ alive }) => alive).length,
+      giveUpIdle: () => {
+        const idle = this.#popIdle();
+        if (idle !== undefined) this.#all.delete(idle);
+        return idle;
+      },
+      newest: () => [...this.#all].findLast(({ alive }) => alive),
+      adopt: (connection) => {
+        this.#all.add(connection);
+        return connection;
+      },
+      connect: () => this.#connect(),
+    };
+    limit.add(sharer);
+    return () => limit.obtain(sharer);
+  }
+
+  #popIdle(): C | undefined {
+    if (this.#idle.at(-1)?.alive === false) this.#dropIdle();
+    return this.#idle.pop();
+  }
+
+  #begin<T>(connection: C, first: (connection: C) => Promise<T>): Promise<T> {
+    const { beforeUse } = this.#options;
+    if (beforeUse === undefined) return this.#dropOnError(connection, first);
+    return this.#dropOnError(connection, () => beforeUse(connection).then(() => first(connection)));
+  }
+
   async #connect(): Promise<C> {
     if (this.#closed) throw closedError();
     const connection = this.#options.create();
     this.#all.add(connection);
-    await this.#dropOnError(connection, () => connection.open());
+    await this.#dropOnError(connection, async () => {
+      await connection.open();
+      await this.#options.afterOpen?.(connection);
+    });
     return connection;
   }
 
@@ -111,6 +160,7 @@ export class Pool<C extends Pooled> {
   #drop(connection: C): void {
     this.#all.delete(connection);
     connection.destroy();
+    this.#options.sharing?.limit.noteChange();
   }
 
   #dropIdle(): void {

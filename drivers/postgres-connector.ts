@@ -6,6 +6,7 @@ import type pg from 'pg';
 import type { CancelToken } from '../host/cancellation.js';
 import { unlessAborted, withTimeout, type Clock } from '../host/clock.js';
 import { MongrelError, hasCode, messageOf } from '../values/errors.js';
+import { outage, outageKindOf, type OutageKind } from './outage.js';
 import { closeClient, createClient, logIn, type ClientOptions } from './postgres-client.js';
 import { requireOwnSession } from './postgres-pooler.js';
 import { shownHost, type PostgresHost, type PostgresUrl } from './postgres-url.js';
@@ -13,6 +14,15 @@ import { tlsHintFor } from './tls.js';
 
 const findWritable = `
   SELECT 1 WHERE NOT pg_is_in_recovery() AND NOT current_setting('transaction_read_only')::bool`;
+
+const outageOfState: Record<string, OutageKind> = {
+  '53300': 'connection-limit', // too_many_connections: of the server, the database or the role
+  '57P03': 'restarting', // cannot_connect_now
+};
+
+function outageAtLogin(error: unknown): OutageKind | undefined {
+  return outageKindOf(error) ?? outageOfState[String((error as { code?: unknown }).code)];
+}
 
 export class PostgresConnector {
   readonly url: PostgresUrl;
@@ -28,8 +38,8 @@ export class PostgresConnector {
   }
 
   /**
-   * Rejects with `unreachable`, whose cause is the driver's error, or with `bad-input`. To abort
-   * `closing` closes the connection, then or later.
+   * Rejects with `unreachable`, which is an `outage` or has the driver's error as its cause, or with
+   * `bad-input`. To abort `closing` closes the connection, then or later.
    */
   async connect(options: ClientOptions, clock: Clock, closing: CancelToken): Promise<pg.Client> {
     const failures = new Map<PostgresHost, unknown>();
@@ -49,6 +59,10 @@ export class PostgresConnector {
     const messages = [...failures].map(([host, error]) =>
       failures.size === 1 ? messageOf(error) : `${shownHost(host)}: ${messageOf(error)}`,
     );
+    const kinds = causes.map(outageAtLogin);
+    // A host that refuses for its limit may well be the primary that the others are not.
+    const kind = kinds.includes('connection-limit') ? 'connection-limit' : kinds.find(Boolean);
+    if (kind !== undefined) throw outage(kind, messages.join('; '));
     const hint = causes.map(tlsHintFor).find((each) => each !== undefined);
     throw new MongrelError('unreachable', messages.join('; '), { hint, cause: causes[0] });
   }
@@ -79,7 +93,7 @@ export class PostgresConnector {
       if (!this.#checked.has(host)) await requireOwnSession(client, open);
       this.#checked.add(host);
       if (url.seeksPrimary && (await client.query(findWritable)).rows.length === 0) {
-        throw new Error('the server is a standby, or is read-only');
+        throw outage('read-only', 'the server is a standby, or is read-only');
       }
       return client;
     };

@@ -6,7 +6,10 @@
  *
  *     conflict         lost a serialization conflict or a deadlock, or was fenced out
  *     lock-timeout     waited for a lock for longer than `lockTimeoutMs`
- *     unreachable      no connection, or it broke
+ *     over-limit       went over a limit of the server on time or memory; from a prepare or a
+ *                      commit, it does not prove that nothing took effect
+ *     unreachable      no connection, or it broke; or the database is read-only or out of space
+ *     damaged          the database says that its stored data is corrupt
  *     outcome-unknown  the connection broke during a prepare or a commit
  *     failed           anything else; running it again would not help
  */
@@ -126,6 +129,10 @@ export interface Engine {
   /** Who is blocked by whom at this moment, or undefined if the engine will not tell. */
   lockWaits(owner: string): Promise<LockWait[] | undefined>;
 
+  /** Whether a `begin` waits for another branch's connection, since the server allows no more. */
+  isShortOfConnections?(): boolean;
+
+  /** Rejects while the database takes no writes. */
   ping(): Promise<void>;
   /** Drops every connection. Open branches roll back; prepared ones stay prepared. */
   close(): Promise<void>;

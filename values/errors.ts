@@ -22,6 +22,8 @@ export const errorCodes = [
   'conflict',
   /** A lock was held for longer than the lock timeout. Running it again may work. */
   'lock-timeout',
+  /** A statement or a transaction went over a limit of its server. It is run again for a while. */
+  'over-limit',
   /** A step is missing, or is not the one that the plan was checked against. */
   'step-changed',
   /** A log, database or peer is not the one expected, or has an unknown version. */

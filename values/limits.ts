@@ -138,8 +138,24 @@ export const limits = {
    * other. One that takes longer than `countsForMs` no longer counts among them.
    */
   conflictRetries: { leastWidth: 4, shareOfPool: 1 / 8, countsForMs: 100 },
-  /** A compensation that has failed this often, conflicts and outages aside, needs a person. */
+  /** What has to succeed needs a person once it has failed this often, conflicts and outages aside. */
   compensationFailures: 8,
+  /**
+   * But an undo step that throws may work later, and is tried until its pauses add up to `totalMs`.
+   * A pause is a share of those before it, so a short fault delays it little.
+   */
+  compensationRetries: { totalMs: 6 * 60 * 60 * 1000, pauseShare: 0.1, longestPauseMs: 60_000 },
+  /** How long `resolve` waits for the current try of a failing compensation: a step's time, and more. */
+  stopRetryingMs: 40_000,
+  /** A caller stops waiting for a run whose compensation has been failing this long. The run goes on. */
+  failingCompensationWaitMs: 60_000,
+  /**
+   * A transaction that goes over a server's limit is retried for `totalMs`, in case the cause was
+   * passing load. Failures that are further apart than `forgetMs` are not taken for repeats.
+   */
+  overLimitRetries: { totalMs: 10_000, forgetMs: 30_000 },
+  /** How often a step that has gone over a server's limit is checked for a lock wait, as it runs again. */
+  lockProbeMs: 25,
   /** A caller stops waiting for a run whose database has been unavailable this long. The run goes on. */
   unreachableWaitMs: 15_000,
   /** How often a coordinator asks each agent what it still holds. */
@@ -158,6 +174,8 @@ export const limits = {
   resumeRetryMs: 1000,
   /** How often finished runs are looked for and deleted, once no backlog is left. */
   retentionIntervalMs: 1000,
+  /** The pause between an agent's tries to open a database that was in an outage at its start. */
+  agentOpenRetryMs: 1000,
   /** The pause between an evicted coordinator's tries to join again. Each opens a connection. */
   rejoinRetryMs: 1000,
   /** A query that no run seems to need is polled this much longer, in case one is about to. */
@@ -307,6 +325,21 @@ export const engineLimits = {
   controlConnections: 2,
   /** Two sentinels, and one that is still being closed. */
   sentinelConnections: 3,
+  /** Once the server has refused a connection for its limit. See drivers/connection-limit.ts. */
+  connectionLimit: {
+    /** Mongrel's own work may take this many from the branches: a sentinel, a fence, and the rest. */
+    reserved: 3,
+    /** How often another connection is tried for. Each try costs the server a process or a thread. */
+    retryMs: 500,
+    /** A server takes a moment to stop counting a connection that has been closed. */
+    closeMs: 20,
+    /** A refusal this old no longer counts, and the next one is logged again. */
+    forgetMs: 60_000,
+  },
+  /** A connection that is lost after this share of the server's idle limit was ended for being idle. */
+  idleLimitShare: 0.8,
+  /** After a write found no space, pings fail for this long. A run that waits tries again sooner. */
+  refusedWriteMs: 3000,
   /** Beyond any lock wait, a server this slow to answer Mongrel's own SQL is taken as gone. */
   answerTimeoutMs: 10_000,
   /** How long an agent waits for another that is creating the `mongrel_` tables. */

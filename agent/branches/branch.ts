@@ -117,6 +117,11 @@ export class Branch {
     return this.#releaseSlot !== undefined;
   }
 
+  /** Whether it has a local transaction, and so a connection. */
+  get hasBegun(): boolean {
+    return this.#local.transaction !== undefined;
+  }
+
   get state(): BranchState {
     return this.#state;
   }

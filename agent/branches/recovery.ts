@@ -61,7 +61,7 @@ export class Recovery {
     // Pruning may time out on the locks of a branch in doubt, which ends only once this reply has
     // named it. So that failure must not fail the sweep, nor must a log that has stopped.
     await this.#pruneMarkers().catch((error: unknown) => {
-      if (!hasCode(error, 'lock-timeout', 'conflict', 'storage-failed')) throw error;
+      if (!hasCode(error, 'lock-timeout', 'conflict', 'over-limit', 'storage-failed')) throw error;
       manager.context.host.log.debug(
         { cause: error.message },
         'markers are left to the next sweep',

@@ -4,12 +4,13 @@ import type { CancelToken } from '../../host/cancellation.js';
 import type { EngineName, StepDatabase } from '../../values/step-database.js';
 import { findStep, readArgs, readOutput, runStep } from '../../step-libraries/invoke.js';
 import type { StepCall } from '../../step-libraries/invoke.js';
-import { MongrelError, hasCode, inContext } from '../../values/errors.js';
+import { MongrelError, asMongrelError, hasCode, inContext } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import type { BranchEffects } from '../compensation/compensation-log.js';
 import { refuseLostUndo } from '../compensation/lost.js';
 import type { DataAccess, LocalTransaction } from '../../engines/engine.js';
 import type { AgentContext } from './context.js';
+import { waitedForLock } from './lock-probe.js';
 
 export class StepExecutor implements BranchEffects {
   readonly id: string;
@@ -64,7 +65,7 @@ export class StepExecutor implements BranchEffects {
   }
 
   async #run(local: LocalTransaction, call: StepCall): Promise<unknown> {
-    const { library, engine, host } = this.#context;
+    const { library, engine, host, lockProbe, compensationLog } = this.#context;
     const step = findStep(library, call.step);
     const args = readArgs(step, call.args);
     const run = (access: DataAccess): Promise<unknown> =>
@@ -72,10 +73,18 @@ export class StepExecutor implements BranchEffects {
     const running = local.runStep(step.signature.effect === 'read', run, `step ${call.step}`);
     // A rollback stops the step's statements, but not whatever else its code may be waiting for.
     const wanted = unlessAborted(running, this.#interrupted);
-    return withTimeout(host.clock, limits.stepTimeoutMs, wanted, () => {
+    const inTime = withTimeout(host.clock, limits.stepTimeoutMs, wanted, () => {
       this.overdue = true;
       return new MongrelError('failed', `the step ran for over ${limits.stepTimeoutMs} ms`);
     });
+    const name = { owner: compensationLog.id, id: this.id };
+    try {
+      return await lockProbe.watch(call.step, name, inTime);
+    } catch (error) {
+      // `lockTimeoutMs` may be longer than a step is given.
+      const isBlocked = this.overdue && (await lockProbe.isWaiting(name)) === true;
+      throw isBlocked ? waitedForLock(asMongrelError(error)) : error;
+    }
   }
 }
 

@@ -20,6 +20,10 @@ export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'
   const branches = manager.branches();
   const admitted = branches.filter((branch) => branch.isAdmitted);
   const awaitingAdmission = branches.filter((branch) => branch.activity.busy && !branch.isAdmitted);
+  const begun = admitted.filter((branch) => branch.hasBegun);
+  const awaitingConnection = engine.isShortOfConnections?.()
+    ? admitted.filter((branch) => branch.activity.busy && !branch.hasBegun)
+    : [];
   const ages = new Map(
     branches.filter(({ activity }) => activity.busy).map(({ id, age }) => [id, age]),
   );
@@ -28,6 +32,7 @@ export async function waitsAt(manager: AgentManager): Promise<AgentReply<'waits'
   return [
     ...described(reported ?? assumedWaits(admitted, host.clock.now()), reported === undefined),
     ...described([...enforcer.waits(), ...allPairs(awaitingAdmission, admitted)], false),
+    ...described(allPairs(awaitingConnection, begun), false),
   ];
 }
 

@@ -1,7 +1,8 @@
 /** Runs examples/travel in a temporary folder, just as `up` and a client would. */
-import { copyFileSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { connect } from '../../client/connect.js';
 import type { Mongrel, RunDetails } from '../../client/types.js';
 import { moduleOf } from '../../engines/registry.js';
@@ -65,7 +66,12 @@ function interruption(): MongrelError {
 function createProject(cleanup: Cleanup): Config {
   const folder = mkdtempSync(join(tmpdir(), 'mongrel-demo-'));
   cleanup.add(() => rmSync(folder, { recursive: true, force: true }));
-  copyFileSync(join(example, 'mongrel.yaml'), join(folder, 'mongrel.yaml'));
+  const rail = JSON.stringify(fileURLToPath(new URL('rail.js', import.meta.url)));
+  const settings = readFileSync(join(example, 'mongrel.yaml'), 'utf8');
+  writeFileSync(
+    join(folder, 'mongrel.yaml'),
+    settings.replace('mongrel/steps/travel/rail', () => rail),
+  );
   const config = new Config(join(folder, 'mongrel.yaml'));
   for (const name of config.databaseNames.filter((each) => config.dataFolder(each) === undefined)) {
     createDatabase(join(folder, `${name}.db`), join(example, 'schema', `${name}.sql`));

@@ -77,10 +77,14 @@ export function createService(context: Context, plans: Plans, registry: Registry
     databases: () => listDatabases(context),
     coordinators: () => listCoordinators(context),
     abort: ({ id }) => whenStopped(act(id, (found) => actions.abort(registry, found))),
-    retry: ({ id, transaction }) =>
-      whenIdle(act(id, (found) => actions.retry(registry, found, transaction))),
-    resolve: ({ id, action, note }) =>
-      whenIdle(act(id, (found) => actions.resolve(registry, found, action, note))),
+    async retry({ id, transaction }) {
+      if (transaction === '') await actions.readyToResolve(registry, id, 'retry');
+      return whenIdle(act(id, (found) => actions.retry(registry, found, transaction)));
+    },
+    async resolve({ id, action, note }) {
+      await actions.readyToResolve(registry, id, action);
+      return whenIdle(act(id, (found) => actions.resolve(registry, found, action, note)));
+    },
     signal: (request) =>
       atOnce(act(request.id, (found) => signal(context.store, registry, found, request))),
     pause: ({ id }) => atOnce(act(id, (found) => actions.pause(registry, found))),
@@ -99,7 +103,8 @@ function explainHalt(error: unknown): never {
 }
 
 function isIdle({ live }: RunLookup): boolean {
-  return live === undefined || [...live.retryStates].some(({ queued }) => queued);
+  if (live === undefined) return true;
+  return [...live.retryStates].some(({ queued, keepsFailing }) => queued || keepsFailing);
 }
 
 async function drawGraph(

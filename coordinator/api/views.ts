@@ -12,7 +12,7 @@ import type { RetryState } from '../commit/retry-state.js';
 import type { CompensationEntry, Entry, TransactionEntry } from '../state/entries.js';
 import type { RunLookup } from '../executor/registry.js';
 import type { Run } from '../runs/run.js';
-import type { NodeWait, StoredRun } from '../state/store.js';
+import { hasEnded, type NodeWait, type StoredRun } from '../state/store.js';
 import { waitsOfOlderReason } from './older-records.js';
 
 /** A live run adds what only the process that drives it knows. */
@@ -22,7 +22,9 @@ export function outcomeOf({ stored, live }: RunLookup): RunOutcome {
   const holdUp = live === undefined || status === 'paused' ? undefined : holdUpOf(live);
   const { reason, waits } = holdUp ?? { reason: state.reason, waits: parkedWaitsOf(state) };
   const shown = holdUp !== undefined && status === 'running' ? 'waiting' : status;
-  return { id, status: shown, resultJson, reason, waits: waits.map(toWire) };
+  const delay = holdUp === undefined && !hasEnded(status) ? live?.delay : undefined;
+  const reasons = delay === undefined ? reason : reason === '' ? delay : `${reason}; ${delay}`;
+  return { id, status: shown, resultJson, reason: reasons, waits: waits.map(toWire) };
 }
 
 /** What keeps a live run from going on, if anything does. An outage or an exclusion comes first. */

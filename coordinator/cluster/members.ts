@@ -233,7 +233,11 @@ export class Members {
     if (this.#isRenewing) return;
     this.#isRenewing = true;
     const done = (): boolean => (this.#isRenewing = false);
-    this.#options.store.barrier().then(done, done);
+    this.#options.store.barrier().then(done, () => {
+      // A store that is read-only still answers reads, and the others cannot write to it either.
+      this.#lastSeen.clear();
+      done();
+    });
   }
 
   async #takeOver(): Promise<void> {

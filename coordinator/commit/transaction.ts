@@ -39,7 +39,10 @@ export async function runTransaction<Result>(
       if (!(error instanceof MongrelError)) throw error;
       if (!isTransient(error) && !transaction.mustCommit) throw error;
       const { cause, leastPauseMs } = policy.afterLoss(error, attempt);
-      await retryState.backOff(cause, cancelled, { leastPauseMs });
+      await retryState.backOff(cause, cancelled, {
+        leastPauseMs,
+        mayFail: !transaction.mustCommit,
+      });
     }
   }
 }

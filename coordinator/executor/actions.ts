@@ -1,9 +1,11 @@
 /**
  * What an operator or a program can do to a run, besides sending it a signal. Each is called within
- * the registry's `withRun`.
+ * the registry's `withRun`, unless it says otherwise.
  */
+import { waitAtMost } from '../../host/clock.js';
 import { MongrelError } from '../../values/errors.js';
 import { encodeJson } from '../../values/json.js';
+import { limits } from '../../values/limits.js';
 import { resolutions } from '../../values/statuses.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
@@ -60,17 +62,38 @@ export async function resume(registry: Registry, found: RunLookup): Promise<RunL
   return continueRun(registry, run);
 }
 
+/**
+ * Call before `resolve`, and outside `withRun`. A compensation that is failing would be retried for
+ * hours, so its run is brought to `attention` now. An action that would be refused changes nothing.
+ */
+export async function readyToResolve(
+  registry: Registry,
+  id: string,
+  action: string,
+): Promise<void> {
+  if (!resolutions.some((known) => known === action)) {
+    throw new MongrelError('bad-input', `unknown way to resolve a run: ${quoted(action)}`, {
+      hint: suggestName(action, resolutions),
+    });
+  }
+  const run = registry.live(id);
+  const failing = [...(run?.retryStates ?? [])].filter((each) => each.failingSinceMs !== undefined);
+  if (run === undefined || failing.length === 0) return;
+  if (action === 'committed') requireNotUndone(run);
+  for (const retryState of failing) retryState.stopRetrying();
+  // A try that was under way may yet succeed. The run then goes on, and the action is refused.
+  const released = async (): Promise<void> => {
+    while (!run.isReleased) await run.nextChange();
+  };
+  await waitAtMost(run.context.host.clock, limits.stopRetryingMs, released());
+}
+
 export async function resolve(
   registry: Registry,
   found: RunLookup,
   action: string,
   note: string,
 ): Promise<RunLookup> {
-  if (!resolutions.some((known) => known === action)) {
-    throw new MongrelError('bad-input', `unknown way to resolve a run: ${quoted(action)}`, {
-      hint: suggestName(action, resolutions),
-    });
-  }
   const { status } = found.stored;
   if (status !== 'attention') throw refusal(found.stored, `is ${status}, and needs no attention`);
   // The driver's memory may hold a half-finished commit, which only a fresh load recovers.
@@ -135,9 +158,12 @@ function requireEndable(run: Run, status: string): void {
   if (status === 'aborted' && run.committing) {
     throw refusal(run.stored, 'has committed its last transaction', 'resolve it with retry');
   }
-  if (status === 'committed' && run.journal.at('failure', '') !== undefined) {
-    throw refusal(run.stored, 'is being undone, and cannot be marked as committed');
-  }
+  if (status === 'committed') requireNotUndone(run);
+}
+
+function requireNotUndone(run: Run): void {
+  if (run.journal.at('failure', '') === undefined) return;
+  throw refusal(run.stored, 'is being undone, and cannot be marked as committed');
 }
 
 export async function loadUnfinished(

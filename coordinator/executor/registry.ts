@@ -252,14 +252,14 @@ export class Registry {
 
   /**
    * Waits up to `timeMs` for the runs to end or be parked. It does not wait for one that is blocked
-   * by an outage or an exclusion.
+   * by an outage, an exclusion or a compensation that keeps failing.
    */
   async drain(timeMs: number): Promise<void> {
     const { clock } = this.#context.host;
     const over = new CancelSource();
     const idle = async (): Promise<void> => {
       while (!over.signal.aborted) {
-        const moving = [...this.#live.values()].find((run) => run.obstacle === undefined);
+        const moving = [...this.#live.values()].find((run) => !run.isHeldUp);
         if (moving === undefined && !this.resumer.alarms.busy) return;
         await (moving?.nextChange() ?? sleep(clock, limits.drainPollMs, over.signal));
       }

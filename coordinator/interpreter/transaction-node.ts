@@ -148,7 +148,7 @@ async function execute(
     return { database, step, effect: signature.effect, args, result };
   } catch (error) {
     // A refusal is the step's own message to the user, and stays as it was written.
-    if (!hasCode(error, 'failed', 'bad-input', 'step-changed')) throw error;
+    if (!hasCode(error, 'failed', 'bad-input', 'step-changed', 'over-limit')) throw error;
     throw inContext(`${database}.${step}`, error);
   }
 }

@@ -89,6 +89,16 @@ export class Run {
     return this.outage?.cause ?? [...this.retryStates].find(({ queued }) => queued)?.cause;
   }
 
+  /** Why it makes no progress though it keeps trying: a lock, or a compensation that fails. */
+  get delay(): string | undefined {
+    return [...this.retryStates].find(({ delay }) => delay !== undefined)?.delay;
+  }
+
+  /** Whether nothing is likely to move it on soon. */
+  get isHeldUp(): boolean {
+    return this.obstacle !== undefined || [...this.retryStates].some((each) => each.keepsFailing);
+  }
+
   /**
    * Begins a replay pass. The token fires when no more transactions may start. Compensations go on.
    */

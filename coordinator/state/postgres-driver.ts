@@ -13,7 +13,7 @@ export async function openPostgresDriver(
   host: Host,
   writable: boolean,
 ): Promise<StateDriver> {
-  const driver = new PostgresDriver(readStateUrl(url), host);
+  const driver = new PostgresDriver(readStateUrl(url), host, writable);
   try {
     if (writable) await driver.createOrMigrate();
     if (await driver.holdsStore()) return driver;
@@ -28,7 +28,7 @@ export async function openPostgresDriver(
 /** Throws what a coordinator would, if the database itself is unfit for a state. Creates nothing. */
 export async function checkStateDatabase(url: string, host: Host): Promise<void> {
   const location = readStateUrl(url);
-  const driver = new PostgresDriver(location, host);
+  const driver = new PostgresDriver(location, host, false);
   await requireUnicode(driver, location).finally(() => driver.close());
 }
 
@@ -38,13 +38,15 @@ class PostgresDriver implements StateDriver {
   readonly isShared = true;
   readonly #location: StateLocation;
   readonly #host: Host;
+  readonly #isWritable: boolean;
   readonly #sessions = new Map<Role, { session: PostgresSession; opened: Promise<void> }>();
   #listener: { readonly channel: string; readonly onWake: () => void } | undefined;
   #isClosed = false;
 
-  constructor(location: StateLocation, host: Host) {
+  constructor(location: StateLocation, host: Host, isWritable: boolean) {
     this.#location = location;
     this.#host = host;
+    this.#isWritable = isWritable;
   }
 
   /** Only a writer refuses an encoding, so that a state that is there already can be backed up. */
@@ -133,8 +135,17 @@ class PostgresDriver implements StateDriver {
   async #open(session: PostgresSession, role: Role): Promise<void> {
     const listener = this.#listener;
     await session.open(listener?.channel ?? 'mongrel');
+    if (this.#isWritable) await session.requirePrimary();
+    if (role === 'writer') await this.#dropDemotedReader();
     if (listener === undefined || role === 'writer') return;
     session.client.on('notification', listener.onWake);
     await session.script(`LISTEN "${listener.channel}"`);
+  }
+
+  /** A new writer may have found a new primary. Nothing must then be read from the old one. */
+  async #dropDemotedReader(): Promise<void> {
+    const reader = this.#sessions.get('reader');
+    if (reader?.session.isAlive !== true) return;
+    await reader.opened.then(() => reader.session.requirePrimary()).catch(() => undefined);
   }
 }

@@ -63,6 +63,14 @@ export class PostgresSession {
       WHERE current_setting('synchronous_commit') = 'off'`);
   }
 
+  /** A replica or a demoted primary may lack the newest decisions, and a missing one means abort. */
+  async requirePrimary(): Promise<void> {
+    const sql = `SELECT 1 WHERE pg_is_in_recovery() OR current_setting('transaction_read_only')::bool`;
+    if ((await this.inTime(this.client.query(sql))).rows.length === 0) return;
+    this.destroy();
+    throw new Error('the server is read-only or in recovery');
+  }
+
   async script(sql: string): Promise<void> {
     await this.inTime(this.client.query(sql));
   }

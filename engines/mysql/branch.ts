@@ -10,7 +10,7 @@ import { StatementReader } from '../sql/statement.js';
 import type { BranchDriver } from '../shared/transaction.js';
 import { bind, dialect } from './binding.js';
 import { Connection } from './connection.js';
-import { errorNumbers, hasNumber, tolerating } from './errors.js';
+import { assertPrimary, errorNumbers, hasNumber, tolerating } from './errors.js';
 import { branchIsGone, PreparedTransactions } from './prepared.js';
 import { ReadOnlyCheck } from './read-only.js';
 import { RestartCheck } from './restart-check.js';
@@ -91,7 +91,7 @@ export async function beginBranch(context: BranchContext, name: BranchName): Pro
     const swap = `CONCAT_WS('', RELEASE_LOCK('${taken.branchLock ?? lock}'), GET_LOCK('${lock}', 0))`;
     taken.branchLock = lock;
     await taken.command(
-      `${taken.applySettings}, ${context.settings}, @mongrel_lock = ${swap}; XA START ${xid}`,
+      `${taken.applySettings}, ${context.settings}, ${assertPrimary}, @mongrel_lock = ${swap}; XA START ${xid}`,
     );
   });
   context.sessions.add(connection.threadId, name);
@@ -190,7 +190,9 @@ class MysqlBranch implements BranchDriver {
   async #markAnd(...ending: string[]): Promise<void> {
     const marker = insertMarker(this.#name, 'committed', this.#connection.serverRun);
     try {
-      await this.#connection.command([marker, ...ending].join('; '));
+      await this.#connection.command(
+        [`SET SESSION ${assertPrimary}`, marker, ...ending].join('; '),
+      );
     } catch (error) {
       throw hasNumber(error, errorNumbers.duplicateKey) ? fencedOut() : error;
     }

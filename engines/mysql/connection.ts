@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import mysql from 'mysql2';
 import type { Row } from '../../values/step-database.js';
-import { messageOf, MongrelError } from '../../values/errors.js';
+import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { Timestamp } from '../../values/time.js';
 import { ServerConnection } from '../sql/connection.js';
@@ -10,7 +10,7 @@ import { takeMysqlTls, whyNoDriver } from '../../drivers/tls.js';
 import { shownServer, serverUrl } from '../shared/url.js';
 import type { Statement } from '../sql/statement.js';
 import type { Bound } from './binding.js';
-import { errorNumbers, tolerating, translateError } from './errors.js';
+import { assertPrimary, errorNumbers, tolerating, translateError } from './errors.js';
 import { readAnswers, rowsOf, type Answer } from './rows.js';
 import { StatementCache, ask } from './statement-cache.js';
 import { SessionZone, unknownZone, utcName } from './time-zone.js';
@@ -45,6 +45,11 @@ const describeSession = `
 
 const sessionStateChanged = 0x4000;
 
+/** MariaDB, which alone reads the comment, has further limits. For those, 0 means none. */
+const idleLimitSeconds = `LEAST(@@wait_timeout, @@wait_timeout /*M! ${['', 'write_', 'readonly_']
+  .map((kind) => `, COALESCE(NULLIF(@@idle_${kind}transaction_timeout, 0), @@wait_timeout)`)
+  .join('')} */)`;
+
 export class Connection extends ServerConnection {
   /** A named lock that only this session holds. Thread ids come round again after a restart. */
   readonly sessionLock: string;
@@ -75,9 +80,7 @@ export class Connection extends ServerConnection {
     this.#access = access;
     this.#driver = createDriver(options.url);
     this.#statements = new StatementCache(this.#driver);
-    this.#driver.on('error', (error: mysql.QueryError) =>
-      this.destroy(messageOf(withLoginAdvice(error))),
-    );
+    this.#driver.on('error', (error: mysql.QueryError) => this.lose(withLoginAdvice(error)));
   }
 
   get threadId(): number {
@@ -88,7 +91,7 @@ export class Connection extends ServerConnection {
     const connect = (): Promise<void> =>
       new Promise((resolve, reject) => {
         this.#driver.connect((error) =>
-          error ? reject(this.destroy(messageOf(withLoginAdvice(error)))) : resolve(),
+          error ? reject(this.lose(withLoginAdvice(error))) : resolve(),
         );
       });
     await this.callInTime(connect, limits.connectTimeoutMs);
@@ -121,10 +124,15 @@ export class Connection extends ServerConnection {
       ${this.applySettings}, session_track_system_variables = '', session_track_state_change = 1;
       SET SESSION TRANSACTION ISOLATION LEVEL ${level}, ${this.#access};
       SELECT GET_LOCK('${this.sessionLock}', 0), UNIX_TIMESTAMP() AS now,
-        (UUID_SHORT() >> 24) & 0xFFFFFFFF AS run`);
+        (UUID_SHORT() >> 24) & 0xFFFFFFFF AS run, ${idleLimitSeconds} AS idleLimit`);
+    this.idleLimitMs = Number(session?.['idleLimit']) * 1000;
     this.serverRun = Number(session?.['run']);
     // No marker is written in that very second, in which the server could yet start again.
     if (session?.['now'] === this.serverRun) await this.script('DO SLEEP(1)');
+  }
+
+  async requirePrimary(): Promise<void> {
+    await this.command(`SET SESSION ${assertPrimary}`);
   }
 
   /** Mongrel's own statements, any number in one round trip. Never a step's text. */

@@ -72,9 +72,8 @@ async function assemble(
       await confirmOutcome(housekeeping, name, outcome);
     },
     lockWaits: (owner) => waits.read(owner),
-    async ping() {
-      await pools.control.use((connection) => connection.script('DO 1'));
-    },
+    isShortOfConnections: () => pools.hasWaitingBranches,
+    ping: () => pools.ping(),
     close: () => pools.close(),
   };
 }

@@ -10,7 +10,7 @@ import type { BranchName, Outcome, PreparedBranch } from '../engine.js';
 import { checkedName } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
 import type { Connection } from './connection.js';
-import { errorNumbers, tolerating } from './errors.js';
+import { assertPrimary, errorNumbers, tolerating } from './errors.js';
 
 const qualifierBytes = 64;
 const pauseMs = 50;
@@ -52,7 +52,8 @@ export class PreparedTransactions {
 
   async listBranches(owner: string): Promise<PreparedBranch[]> {
     const prefix = prefixOf(owner);
-    const rows = await this.#pool.use((connection) => connection.query('XA RECOVER'));
+    const script = `SET SESSION ${assertPrimary}; XA RECOVER`;
+    const rows = await this.#pool.use((connection) => connection.query(script));
     return rows.flatMap((row) => {
       const global = globalIdOf(row, this.#qualifier);
       return global?.startsWith(prefix) ? [{ id: global.slice(prefix.length), stamp: 0 }] : [];

@@ -12,7 +12,7 @@ import type { BranchDriver } from '../shared/transaction.js';
 import { bind, dialect } from './binding.js';
 import { lockKeysOf, takeBranchLock } from './branch-locks.js';
 import { sessionIdentity, type Connection, type ScriptResult } from './connection.js';
-import { hasState, serverError, sqlStates } from './errors.js';
+import { assertPrimary, hasState, serverError, sqlStates } from './errors.js';
 import { TypeInference } from './inference.js';
 import { finishStatement, requireTag, type PreparedTransactions } from './prepared.js';
 import { assertAlive, explainLostSentinel, type PostgresSentinels } from './sentinels.js';
@@ -91,6 +91,7 @@ const beginning = [{ sql: 'BEGIN ISOLATION LEVEL SERIALIZABLE READ WRITE' }, ...
  */
 export async function beginBranch(context: BranchContext, name: BranchName): Promise<BranchDriver> {
   const [connection] = await context.pools.branches.take(async (taken) => {
+    taken.servesBranches = true;
     taken.prelude.push(...beginning);
     const trustedFromMs = Math.max(
       context.clock.now() - engineLimits.trustedIdleMs,
@@ -121,7 +122,7 @@ class PostgresBranch implements BranchDriver {
     this.#name = name;
     this.#connection = connection;
     connection.prelude.push({
-      sql: `${connection.applySettings}, ${limitIdleTime}, ${takeBranchLock}, ${currentSnapshot}`,
+      sql: `${connection.applySettings}, ${assertPrimary}, ${limitIdleTime}, ${takeBranchLock}, ${currentSnapshot}`,
       values: lockKeysOf(name),
       onRow: (row) => (this.#snapshot = parseSnapshot(String(row.at(-1)))),
     });

@@ -1,4 +1,5 @@
 import type pg from 'pg';
+import { outageKindOf } from '../../drivers/outage.js';
 import { PostgresConnector } from '../../drivers/postgres-connector.js';
 import { Pipeline, countIn } from '../../drivers/postgres-pipeline.js';
 import type { PipedResult, PipedStatement } from '../../drivers/postgres-pipeline.js';
@@ -6,13 +7,14 @@ import { isBehindPooler } from '../../drivers/postgres-pooler.js';
 import { readPostgresUrl } from '../../drivers/postgres-url.js';
 import { CancelSource } from '../../host/cancellation.js';
 import type { Row, SqlResult } from '../../values/step-database.js';
-import { MongrelError, asMongrelError, messageOf } from '../../values/errors.js';
+import { MongrelError, asMongrelError } from '../../values/errors.js';
 import { engineLimits } from '../../values/limits.js';
 import { quoted } from '../../values/text.js';
 import { ServerConnection } from '../sql/connection.js';
 import type { EngineOptions } from '../engine.js';
 import { ColumnTypes } from './column-types.js';
 import {
+  assertPrimary,
   failIf,
   hasFailedFor,
   hasState,
@@ -51,6 +53,7 @@ export class Connection extends ServerConnection {
   prelude: PipedStatement[] = [];
   /** When it was last given back, in working order, by a branch. */
   releasedAtMs = -Infinity;
+  servesBranches = false;
   readonly #connector: PostgresConnector;
   readonly #closing = new CancelSource();
   readonly #columnTypes: ColumnTypes;
@@ -103,6 +106,10 @@ export class Connection extends ServerConnection {
     });
   }
 
+  async requirePrimary(): Promise<void> {
+    await this.script(`SELECT ${assertPrimary}`);
+  }
+
   /** Mongrel's own statements, any number in one round trip. Never a step's text. */
   async script(sql: string): Promise<ScriptResult> {
     if (this.prelude.length > 0) await this.run([]);
@@ -151,10 +158,11 @@ export class Connection extends ServerConnection {
       const { clock } = this.options.host;
       this.#client = await this.#connector.connect({ types: textOnly }, clock, this.#closing);
     } catch (error) {
+      if (outageKindOf(error) !== undefined) throw this.lose(error);
       const { code, message, hint, cause } = asMongrelError(error);
       throw new MongrelError(code, this.destroy(message).message, { hint, cause });
     }
-    this.#client.on('error', (error) => this.destroy(messageOf(error)));
+    this.#client.on('error', (error) => this.lose(error));
     this.#pipeline = new Pipeline(this.#client, engineLimits.statementsPerConnection);
   }
 
@@ -167,7 +175,7 @@ export class Connection extends ServerConnection {
   }
 
   protected translate(thrown: unknown): MongrelError {
-    const error = translateError(thrown);
+    const error = translateError(thrown, this.servesBranches);
     // Outside a routine, only Mongrel names statements.
     const hasOtherStatements =
       hasState(error, sqlStates.undefinedStatement, sqlStates.duplicateStatement) &&

@@ -96,9 +96,8 @@ function assemble(
       context.sessions.name(owner, () =>
         pools.control.use((connection) => connection.query(findWaits)),
       ),
-    async ping() {
-      await pools.control.use((connection) => connection.script('SELECT 1'));
-    },
+    isShortOfConnections: () => pools.hasWaitingBranches,
+    ping: () => pools.ping(),
     close: () => pools.close(),
   };
 }

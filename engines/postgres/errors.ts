@@ -1,4 +1,5 @@
 import pg from 'pg';
+import { outage } from '../../drivers/outage.js';
 import { MongrelError, messageOf, type ErrorCode } from '../../values/errors.js';
 
 export const sqlStates = {
@@ -11,6 +12,7 @@ export const sqlStates = {
   undefinedFunction: '42883',
   duplicateStatement: '42P05',
   indeterminateDatatype: '42P18',
+  diskFull: '53100',
   objectBusy: '55000',
   internalError: 'XX000',
 } as const;
@@ -18,23 +20,59 @@ export const sqlStates = {
 const codeOfState: Record<string, ErrorCode> = {
   '40001': 'conflict', // serialization_failure
   '40P01': 'conflict', // deadlock_detected
-  '53200': 'conflict', // out of prepared-transaction slots, or of room for locks
   '55P03': 'lock-timeout', // lock_not_available
-  '57014': 'lock-timeout', // query_canceled, which a lock timeout is sometimes reported as
-  '25P03': 'unreachable', // idle_in_transaction_session_timeout
-  '25P04': 'unreachable', // transaction_timeout
+  '25P03': 'over-limit', // idle_in_transaction_session_timeout
+  '25P04': 'over-limit', // transaction_timeout
+  '53200': 'over-limit', // out_of_memory, which includes a full lock table
+  '57014': 'over-limit', // query_canceled, as by statement_timeout
+  '53000': 'unreachable', // insufficient_resources, such as file descriptors
+  '58030': 'unreachable', // io_error
+  XX001: 'damaged', // data_corrupted
+  XX002: 'damaged', // index_corrupted
   '08P01': 'failed', // protocol_violation, such as too many values
 };
 
 /** Connection exceptions, and the server ending the session. */
 const lostSession = /^(08|57P)/;
 
-export function translateError(error: unknown): MongrelError {
+/** How a standby refuses SERIALIZABLE and READ WRITE. A routine's name is the same in every language. */
+const refusesOnStandby = /^check_(XactIsoLevel|transaction_isolation|transaction_read_only)$/;
+
+const takesNoWrites = 'the server is read-only or in recovery';
+
+/**
+ * An expression that fails unless the server is a primary that takes writes. A transaction could
+ * override the setting, but that is how operators and providers close a server to writers.
+ */
+export const assertPrimary = failIf(
+  `pg_is_in_recovery() OR current_setting('default_transaction_read_only')::bool`,
+  takesNoWrites,
+);
+
+/**
+ * A branch begins as READ WRITE, and with `assertPrimary`. So if a connection that is `inBranch` is
+ * told that its transaction is read-only, a step has made it so. Elsewhere only the server can have.
+ */
+export function translateError(error: unknown, inBranch: boolean): MongrelError {
   if (!(error instanceof pg.DatabaseError))
     return new MongrelError('unreachable', messageOf(error));
-  const state = error.code ?? '';
-  const code = codeOfState[state] ?? (lostSession.test(state) ? 'unreachable' : 'failed');
-  return new MongrelError(code, error.message, { hint: error.hint, cause: error });
+  const isReadOnly = error.code === sqlStates.readOnlyTransaction && !inBranch;
+  if (isReadOnly || showsReadOnlyServer(error)) return outage('read-only', takesNoWrites);
+  if (error.code === sqlStates.diskFull) return outage('out-of-space', error.message);
+  return new MongrelError(codeOf(error), error.message, { hint: error.hint, cause: error });
+}
+
+function showsReadOnlyServer({ code, message, routine = '' }: pg.DatabaseError): boolean {
+  if (code === sqlStates.featureNotSupported) return refusesOnStandby.test(routine);
+  return code === sqlStates.undefinedObject && message.includes(`Mongrel: ${takesNoWrites}`);
+}
+
+function codeOf({ code: state = '', file, message }: pg.DatabaseError): ErrorCode {
+  // Slots for prepared transactions, and SSI's memory, are filled by others and freed as those end.
+  if (state === '53200' && (file === 'twophase.c' || file === 'predicate.c')) return 'conflict';
+  // A lock timeout is sometimes reported as this.
+  if (state === '57014' && message.includes('user request')) return 'lock-timeout';
+  return codeOfState[state] ?? (lostSession.test(state) ? 'unreachable' : 'failed');
 }
 
 /** What the server said, if it is behind this error. */

@@ -12,7 +12,7 @@ import type { BranchName, Outcome, PreparedBranch } from '../engine.js';
 import { checkedName } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
 import type { Connection, ScriptResult } from './connection.js';
-import { hasState, sqlStates } from './errors.js';
+import { assertPrimary, hasState, sqlStates } from './errors.js';
 
 type Role = 'branch' | 'sentinel';
 
@@ -46,11 +46,13 @@ export class PreparedTransactions {
   }
 
   async list(owner: string, role: Role): Promise<Listed[]> {
-    const sql = `SELECT gid FROM pg_prepared_xacts
-                 WHERE database = current_database() AND gid ~ $1 ORDER BY prepared`;
+    // The outer join gives a row even if none is prepared, so the check is always made.
+    const sql = `SELECT gid, checked FROM ${assertPrimary} AS checked
+                 LEFT JOIN pg_prepared_xacts ON database = current_database() AND gid ~ $1
+                 ORDER BY prepared`;
     const pattern = gidPattern(owner, role);
     const rows = await this.#pool.use((connection) => connection.query(sql, [pattern]));
-    const gids = rows.map((row) => String(row['gid']));
+    const gids = rows.flatMap((row) => (row['gid'] as string | null) ?? []);
     return gids.map((gid) => ({ gid, fields: gid.split(':').slice(4) }));
   }
 

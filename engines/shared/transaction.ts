@@ -242,7 +242,9 @@ export class EngineTransaction implements LocalTransaction {
       // is going down also sends one, perhaps after the commit record.
       const error = asMongrelError(thrown, 'failed');
       const ended = await this.#rollBackOpen(couldArrive ? stateIfUnknown : 'ended');
-      const unknown = couldArrive && (!ended || hasCode(error, 'unreachable'));
+      // `over-limit` proves nothing either, and keeps its code so that its repeats are counted.
+      const mayHaveLanded = couldArrive && (!ended || hasCode(error, 'unreachable'));
+      const unknown = mayHaveLanded && !hasCode(error, 'over-limit');
       this.#rollbackOnly = unknown ? outcomeUnknown(error) : error;
       throw this.#rollbackOnly;
     }

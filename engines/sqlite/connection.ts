@@ -75,6 +75,16 @@ export class Connection implements Pooled {
     }, sql === 'COMMIT');
   }
 
+  /** Rejects while the file takes no writes. It changes nothing, and waits for no lock. */
+  requireWritable(): void {
+    this.#source.refusedWrites.requireNoneOfLate();
+    try {
+      this.execute('DELETE FROM main.mongrel_markers WHERE 0');
+    } catch (error) {
+      if (!hasCode(error, 'lock-timeout')) throw error;
+    }
+  }
+
   isReadOnly(sql: string): boolean {
     return this.#call(() => this.#prepare(sql).readonly);
   }
@@ -126,6 +136,7 @@ export class Connection implements Pooled {
       // SQLite has errors of its own for a file that has moved, which a step must not be blamed for.
       this.#source.requireInPlace();
       const error = translateError(thrown, path);
+      this.#source.refusedWrites.note(error);
       if (error.code === 'unreachable') this.destroy();
       throw error;
     }

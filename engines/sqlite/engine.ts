@@ -58,7 +58,7 @@ function assemble(
     finishPrepared: (name, outcome) => confirmOutcome(housekeeping, name, outcome),
     // With one branch at a time, only outside transactions hold a branch up.
     lockWaits: () => Promise.resolve([]),
-    ping: () => pools.reader.use(() => asPromise(() => file.requireInPlace())),
+    ping: () => pools.reader.use((connection) => asPromise(() => connection.requireWritable())),
     close: () => close(file, pools),
   };
 }

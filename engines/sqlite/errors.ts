@@ -1,3 +1,4 @@
+import { outage, type OutageKind } from '../../drivers/outage.js';
 import { MongrelError, messageOf, type ErrorCode } from '../../values/errors.js';
 
 const codeOfResult: Record<string, ErrorCode> = {
@@ -6,7 +7,11 @@ const codeOfResult: Record<string, ErrorCode> = {
   CANTOPEN: 'unreachable',
   NOTADB: 'unreachable',
   IOERR: 'unreachable',
+  NOMEM: 'unreachable',
+  CORRUPT: 'damaged',
 };
+
+const outageOfResult: Record<string, OutageKind> = { FULL: 'out-of-space', READONLY: 'read-only' };
 
 /** SQLite's primary result code: BUSY for SQLITE_BUSY_RECOVERY. */
 function resultCodeOf(error: unknown): string {
@@ -19,6 +24,8 @@ export function translateError(error: unknown, path: string): MongrelError {
   if (error instanceof MongrelError) {
     return new MongrelError('failed', error.message, { hint: error.hint });
   }
+  const kind = outageOfResult[resultCodeOf(error)];
+  if (kind !== undefined) return outage(kind, `SQLite at ${path}: ${messageOf(error)}`);
   const code = codeOfResult[resultCodeOf(error)] ?? 'failed';
   const place = code === 'failed' ? '' : `SQLite at ${path}: `;
   return new MongrelError(code, place + messageOf(error), { cause: error });

@@ -2,16 +2,19 @@ import Database from 'better-sqlite3';
 import type { Host } from '../../host/host.js';
 import { SqliteGuard } from '../../host/sqlite-guard.js';
 import { MongrelError, messageOf } from '../../values/errors.js';
+import { RefusedWrites } from '../shared/refused-writes.js';
 
 /** The one file that an engine's connections use. They never follow its path to another. */
 export class DatabaseFile {
   readonly path: string;
+  readonly refusedWrites: RefusedWrites;
   readonly #host: Host;
   readonly #guard: SqliteGuard;
   #failure: MongrelError | undefined;
 
   constructor(path: string, host: Host, fileMustExist: boolean) {
     this.path = path;
+    this.refusedWrites = new RefusedWrites(host.clock);
     this.#host = host;
     this.#guard = this.#reach(() => new SqliteGuard(path, fileMustExist));
   }

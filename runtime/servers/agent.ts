@@ -1,10 +1,14 @@
-import { createAgent } from '../../agent/open.js';
+import { createAgent, type Agent } from '../../agent/open.js';
+import { outageKindOf } from '../../drivers/outage.js';
+import { CancelSource, type CancelToken } from '../../host/cancellation.js';
+import { sleep } from '../../host/clock.js';
 import type { Host } from '../../host/host.js';
 import { Authenticator } from '../../proto/authenticator.js';
 import type { Guard } from '../../proto/security.js';
 import { serveAgent } from '../../proto/serve.js';
 import type { Library } from '../../step-libraries/library.js';
 import { inContext, messageOf } from '../../values/errors.js';
+import { limits } from '../../values/limits.js';
 import type { Config, DatabaseSettings } from '../config/config.js';
 import { watchGuard } from '../config/live-security.js';
 import type { TracingSettings } from '../config/monitoring.js';
@@ -102,7 +106,14 @@ export function startAgent(
       host: withAgentClock(telemetry.host, cleanup),
     });
     cleanup.add(() => agent.close());
-    await agent.open();
+    await agent.open().catch((error: unknown) => {
+      // A server that reports an outage has been found. One that is silent may be a mistake in the URL.
+      if (outageKindOf(error) === undefined) throw error;
+      host.log.warn({ database: name, cause: messageOf(error) }, 'waiting for the database');
+      const stopped = new CancelSource();
+      cleanup.add(() => stopped.abort());
+      void keepOpening(agent, host, stopped.signal);
+    });
     const listener = await serveAgent(
       listen,
       () => agent.connect(),
@@ -131,4 +142,13 @@ export function startAgent(
     const context = `database ${name}`;
     throw messageOf(error).startsWith(context) ? error : inContext(context, error);
   });
+}
+
+/** Meanwhile the agent listens, and its health and its coordinators' runs show why it does not serve. */
+async function keepOpening(agent: Agent, { clock }: Host, stopped: CancelToken): Promise<void> {
+  while (!stopped.aborted) {
+    const [{ status }] = await Promise.allSettled([agent.open()]);
+    if (status === 'fulfilled') return;
+    await sleep(clock, limits.agentOpenRetryMs, stopped);
+  }
 }

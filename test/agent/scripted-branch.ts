@@ -3,6 +3,8 @@ import { Branch, type Ending } from '../../agent/branches/branch.js';
 import type { AgentContext } from '../../agent/branches/context.js';
 import { BranchOrdering } from '../../agent/enforcers/branch-ordering.js';
 import type { Outcome } from '../../engines/engine.js';
+import { LockProbe } from '../../agent/branches/lock-probe.js';
+import { systemClock } from '../../host/clock.js';
 import { AdmissionQueue } from '../../host/admission-queue.js';
 import type { BranchRole, BranchStart } from '../../proto/services.js';
 import { readLibrary } from '../../step-libraries/library.js';
@@ -55,6 +57,7 @@ export class ScriptedBranch {
       host: testHost({ reach: (point) => this.#call(`@${point.replace('agent.', '')}`) }),
       library,
       admission: this.admission,
+      lockProbe: new LockProbe({ lockWaits: async () => [] } as any, systemClock),
       enforcer: { join, rejoin: join },
       stamps: { note: () => this.#enforce('stamp ceiling') },
       engine: {

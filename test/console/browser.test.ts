@@ -138,7 +138,7 @@ describeInBrowser('the console', () => {
 
   test('counts the tries of a compensation, and retries it once its cause is mended', async () => {
     let failuresLeft = Infinity;
-    const run = () => (failuresLeft-- > 0 ? Promise.reject(new Error('broken')) : undefined);
+    const run = (db: any) => (failuresLeft-- > 0 ? db.refuse('broken') : undefined);
     const steps = { ...faulty.steps, broken: { retriable: true, run } };
     const opened = await serve('west.fragile()\nwest.no()', { ...faulty, steps });
     const { page, troubles, button, reaches, signIn, cluster } = opened;

@@ -53,7 +53,7 @@ const clock = {
 export const faulty = {
   host: { clock },
   steps: {
-    broken: { retriable: true, run: () => Promise.reject(new Error('broken')) },
+    broken: { retriable: true, run: (db: any) => db.refuse('broken') },
     fragile: { run() {}, undo: { step: 'broken' } },
     no: { readOnly: true, run: (db: any) => db.refuse('no') },
   },

@@ -12,7 +12,7 @@ const host = {
   },
 };
 
-const broken = { retriable: true, run: () => Promise.reject(new Error('broken')) };
+const broken = { retriable: true, run: (db: any) => db.refuse('broken') };
 const fragile = { run() {}, undo: { step: 'broken' } };
 const options = { host, steps: { broken, fragile, brokenCount: { ...broken, returns: 'int' } } };
 const pivot = 'east.burn(account: 1, amount: 1, tag: "")';

@@ -9,7 +9,7 @@ async function add(db, { run, note }) {
 }
 
 async function addUnlessTroubled(db, args) {
-  if (process.env.FORMATS_TROUBLE && args.note.endsWith('fails')) throw new Error('out of order');
+  if (process.env.FORMATS_TROUBLE && args.note.endsWith('fails')) db.refuse('out of order');
   if (process.env.FORMATS_TROUBLE && args.note.endsWith('hangs')) await new Promise(() => {});
   await add(db, args);
 }

@@ -73,6 +73,9 @@ export class Connection extends ServerConnection {
     });
   }
 
+  /** The model has no replicas. */
+  async requirePrimary(): Promise<void> {}
+
   /** `request` runs at the server, when it gets there. */
   ask<T>(what: string, request: (session: Session) => T | Promise<T>): Promise<T> {
     return this.callInTime(() => this.#exchange(what, request));
