@@ -6,6 +6,7 @@
  * Any of them turns TLS on, and the server is verified, name included, unless `sslmode` says less.
  */
 import { readFileSync } from 'node:fs';
+import { trustIntermediates } from '../host/authorities.js';
 import { MongrelError, messageOf } from '../values/errors.js';
 import { suggestName } from '../values/suggest.js';
 
@@ -75,7 +76,7 @@ export function readTlsFiles(query: URLSearchParams): TlsFiles {
     const path = pathOf(query, name);
     return path === undefined ? undefined : readFileSync(path, 'utf8');
   });
-  return { ca, cert, key };
+  return { ca: ca && trustIntermediates(ca), cert, key };
 }
 
 /** `sslrootcert=system` names no file. */

@@ -29,6 +29,7 @@ describeEach(
     test.each([
       ['app@127.0.0.1', 'sslrootcert=ca.pem'],
       ['app@127.0.0.1', 'sslmode=require&sslrootcert=ca.pem'],
+      ['app@127.0.0.1', 'sslrootcert=ours.pem'],
       ['app@127.0.0.1', 'sslmode=no-verify'],
       ['app@localhost', 'sslmode=verify-ca&sslrootcert=ca.pem'],
       ['holder@127.0.0.1', 'sslrootcert=ca.pem&sslcert=client.pem&sslkey=client.key'],
@@ -45,6 +46,7 @@ describeEach(
       ['app@127.0.0.1', 'sslmode=require', /certificate/],
       ['app@127.0.0.1', 'sslrootcert=other-ca.pem', /certificate/],
       ['app@127.0.0.1', 'sslmode=verify-ca&sslrootcert=other-ca.pem', /certificate/],
+      ['app@127.0.0.1', 'sslrootcert=theirs.pem', /certificate/],
       ['app@localhost', 'sslrootcert=ca.pem', /does not match/],
       ['holder@127.0.0.1', 'sslrootcert=ca.pem', denied],
     ])('%s does not get in with %s', async (login, query, cause) => {

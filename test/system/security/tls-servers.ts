@@ -11,7 +11,7 @@ hostssl all app 127.0.0.1/32 trust
 hostssl all holder 127.0.0.1/32 trust clientcert=verify-ca
 `;
 
-/** The user `app` needs TLS. The server's certificate is for 127.0.0.1 alone. */
+/** The user `app` needs TLS. The server's certificate is for 127.0.0.1 alone, from the intermediate `ours`. */
 export async function startTlsServer(kind: 'postgres' | 'mysql', certificates: string) {
   const folder = new ServerFolder();
   const { uid, gid } = statSync(folder.path);
@@ -24,7 +24,9 @@ export async function startTlsServer(kind: 'postgres' | 'mysql', certificates: s
     chownSync(path, uid, gid);
     return path;
   };
-  const [ca, cert, key] = ['ca.pem', 'server.pem', 'server.key'].map((name) => give(name));
+  const [ca, key] = ['ca.pem', 'our-host.key'].map((name) => give(name));
+  const chain = ['our-host.pem', 'ours.pem'].map((name) => readFileSync(join(certificates, name)));
+  const cert = give('chain.pem', Buffer.concat(chain));
   const server = await (kind === 'mysql'
     ? startMariadb([`--ssl-ca=${ca}`, `--ssl-cert=${cert}`, `--ssl-key=${key}`])
     : startPostgres({
