@@ -60,9 +60,9 @@ export async function openDryRunDatabase(check: UndoCheck): Promise<DryRunDataba
   return { catalog: dryRun.catalog, rolledBack, close: () => dryRun.close() };
 }
 
-function readCheckedTimezone({ timezone = 'UTC' }: UndoCheck): string {
+function readCheckedTimezone({ url, timezone = 'UTC' }: UndoCheck): string {
   try {
-    return readTimezone(timezone);
+    return readTimezone(timezone, moduleOf(url).storage === 'server');
   } catch (error) {
     throw inContext('timezone', error, 'bad-input');
   }

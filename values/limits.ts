@@ -346,6 +346,10 @@ export const engineLimits = {
   createTablesLockMs: 10_000,
   /** Opening a SQLite file waits at least this long for a lock, however short `lockTimeoutMs` is. */
   sqliteOpenMs: 5000,
+  /** The values that SQLite binds in one statement. The driver is built with this limit. */
+  sqliteValues: 32_766,
+  /** Rows that are read to see how a column spells its times. It may hold nothing but NULL. */
+  sqliteSampleRows: 100,
   /** Prepared statements on one connection. MySQL allows 16,382 on the whole server. */
   statementsPerConnection: 128,
   /** Values in one statement on PostgreSQL, whose protocol counts them in 16 bits. */

@@ -69,8 +69,10 @@ export function requireKnownOptions(options: Iterable<string>, known: readonly s
 
 /**
  * What follows the scheme of a file's or a folder's URL. Tools disagree about `sqlite://name`, so
- * two slashes are dropped only ahead of an absolute path.
+ * two slashes are dropped only ahead of an absolute path. On Windows, all of them are dropped ahead
+ * of a drive's letter, as in `sqlite:///C:/a.db`.
  */
-export function afterScheme(url: string): string {
-  return url.slice(url.indexOf(':') + 1).replace(/^\/\/(?=\/)/, '');
+export function afterScheme(url: string, platform = process.platform): string {
+  const rest = url.slice(url.indexOf(':') + 1).replace(/^\/\/(?=\/)/, '');
+  return platform === 'win32' ? rest.replace(/^\/+(?=[a-z]:[/\\])/i, '') : rest;
 }

@@ -1,5 +1,11 @@
+import { MongrelError } from '../../values/errors.js';
+import { engineLimits } from '../../values/limits.js';
 import { toParameter, type Parameter } from '../sql/parameters.js';
 import { interleave, listOpening, type Dialect, type Statement } from '../sql/statement.js';
+import type { Template } from './rewrite/rewrite.js';
+import type { Read, TableColumn } from './schema.js';
+import { bounds, keys, type Stored } from './sort-keys.js';
+import { asExactInteger, fitNumeric, spellerFor } from './storing.js';
 
 export const dialect: Dialect = {
   tokens: /--[^\n]*|\/\*|'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]/g,
@@ -16,26 +22,55 @@ export const dialect: Dialect = {
 
 export interface Bound {
   readonly sql: string;
-  readonly values: unknown[];
+  readonly values: Stored[];
 }
 
-export function bind(statement: Statement, values: readonly unknown[]): Bound {
-  const encoded: unknown[] = [];
-  const place = (value: unknown, index: number): string => {
-    encoded.push(encode(toParameter(value, index)));
-    // Without the space, a digit that follows would become the placeholder's number.
-    return '? ';
-  };
-  const placeholders = values.map((value, index) => {
-    if (!Array.isArray(value) || listOpening(statement, index) === null) return place(value, index);
-    return Array.from(value, (item) => place(item, index)).join();
+/** For each of the step's values: the value itself, or the items of a list after IN. */
+export type Parameters = readonly (readonly Parameter[])[];
+
+export function parametersOf(statement: Statement, values: readonly unknown[]): Parameters {
+  return values.map((value, index) => {
+    const isList = Array.isArray(value) && listOpening(statement, index) !== null;
+    return Array.from(isList ? (value as unknown[]) : [value], (item) => toParameter(item, index));
   });
-  return { sql: interleave(statement.text, placeholders), values: encoded };
+}
+
+/** `read` is for looking at the columns that timestamps are stored in. */
+export function bind({ text, slots }: Template, parameters: Parameters, read: Read): Bound {
+  const spellers = new Map<TableColumn, (iso: string) => string>();
+  const store = (column: TableColumn, { kind }: Parameter, value: string): Stored => {
+    if (kind === 'decimal') return fitNumeric(value, column.name, column.places);
+    const spell = spellers.get(column) ?? spellerFor(column, read);
+    spellers.set(column, spell);
+    return spell(value);
+  };
+  const lists = slots.map(({ index, use }) => {
+    const list = parameters[index] ?? [];
+    if (use === 'floor' || use === 'ceiling') return [bounds[use](list.map(encode))];
+    return list.map((parameter) => {
+      const value = encode(parameter);
+      if (use === undefined) return value;
+      if (use === 'numeric') return typeof value === 'string' ? asExactInteger(value) : value;
+      return typeof use === 'string' ? keys[use](value) : store(use, parameter, String(value));
+    });
+  });
+  const values = lists.flat();
+  if (values.length > engineLimits.sqliteValues) throw tooManyValues(values.length);
+  // Without the space, a digit that follows would become the placeholder's number.
+  const placeholders = lists.map((list) => list.map(() => '? ').join());
+  return { sql: interleave(text, placeholders), values };
 }
 
 /** The driver binds every number as a float, and only a bigint as an integer. */
-function encode(parameter: Parameter): unknown {
+function encode(parameter: Parameter): Stored {
   if (parameter.kind === 'null') return null;
-  const isInteger = parameter.kind === 'int' || parameter.kind === 'bool';
-  return isInteger ? BigInt(parameter.value) : parameter.value;
+  if (parameter.kind === 'int' || parameter.kind === 'bool') return BigInt(parameter.value);
+  return parameter.value;
+}
+
+function tooManyValues(count: number): MongrelError {
+  const cause = `the statement has ${count} values, and SQLite takes at most ${engineLimits.sqliteValues}`;
+  return new MongrelError('failed', cause, {
+    hint: 'split it, or bind a list as JSON: IN (SELECT value FROM json_each(${list}))',
+  });
 }

@@ -1,34 +1,51 @@
+import type { Host } from '../../host/host.js';
 import type { SqlResult } from '../../values/step-database.js';
 import { MongrelError } from '../../values/errors.js';
 import type { BranchName } from '../engine.js';
 import { fencedOut } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
 import { asPromise } from '../shared/as-promise.js';
-import { wroteInReadOnlyStep, type StatementReader } from '../sql/statement.js';
+import type { StatementReader } from '../sql/statement.js';
 import type { BranchDriver } from '../shared/transaction.js';
-import { bind } from './binding.js';
 import type { Connection } from './connection.js';
+import { StepStatements } from './step-statements.js';
 import { insertMarker, selectMarker } from './tables.js';
 
 export interface BranchContext {
   readonly writer: Pool<Connection>;
   readonly statements: StatementReader;
+  readonly host: Host;
 }
+
+const stepsByConnection = new WeakMap<Connection, StepStatements>();
 
 /** IMMEDIATE takes the write lock now, so no statement finds later that it cannot have it. */
 export async function beginBranch(context: BranchContext, name: BranchName): Promise<BranchDriver> {
-  const [connection] = await context.writer.take((taken) =>
-    taken.whenUnlocked(() => taken.execute('BEGIN IMMEDIATE')),
-  );
-  return new SqliteBranch(context, name, connection);
+  const [connection, steps] = await context.writer.take(async (taken) => {
+    const known =
+      stepsByConnection.get(taken) ??
+      (await taken.whenUnlocked(() => new StepStatements(taken, context.host)));
+    stepsByConnection.set(taken, known);
+    await taken.whenUnlocked(() => taken.execute('BEGIN IMMEDIATE'));
+    known.beginBranch();
+    return known;
+  });
+  return new SqliteBranch(context, name, connection, steps);
 }
 
 class SqliteBranch implements BranchDriver {
   readonly #context: BranchContext;
   readonly #name: BranchName;
   readonly #connection: Connection;
+  readonly #steps: StepStatements;
 
-  constructor(context: BranchContext, name: BranchName, connection: Connection) {
+  constructor(
+    context: BranchContext,
+    name: BranchName,
+    connection: Connection,
+    steps: StepStatements,
+  ) {
+    this.#steps = steps;
     this.#context = context;
     this.#name = name;
     this.#connection = connection;
@@ -43,11 +60,8 @@ class SqliteBranch implements BranchDriver {
     values: readonly unknown[],
     readOnly: boolean,
   ): Promise<SqlResult> {
-    return asPromise(() => {
-      const bound = bind(this.#context.statements.read(text, values.length), values);
-      if (readOnly && !this.#connection.isReadOnly(bound.sql)) throw wroteInReadOnlyStep();
-      return this.#connection.execute(bound.sql, bound.values);
-    });
+    const { statements } = this.#context;
+    return asPromise(() => this.#steps.run(statements.read(text, values.length), values, readOnly));
   }
 
   /** The write lock, which every branch has from its beginning, is SQLite's ticket. */
@@ -90,7 +104,7 @@ class SqliteBranch implements BranchDriver {
   }
 
   release(clean: boolean): void {
-    if (!clean) this.#connection.destroy();
+    if (!clean || this.#steps.hasDefined) this.#connection.destroy();
     this.#context.writer.release(this.#connection);
   }
 }

@@ -13,6 +13,8 @@ import { addDecimalFunctions } from './decimal-functions.js';
 import { translateError } from './errors.js';
 import { DatabaseFile } from './file.js';
 import { columnsOf } from './rows.js';
+import { addKeyFunctions } from './sort-keys.js';
+import { addStoringFunctions } from './storing.js';
 
 // EXTRA also syncs the folder once a rollback journal is deleted, which is the commit itself.
 const settings = 'PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON';
@@ -24,7 +26,7 @@ export class Connection implements Pooled {
   readonly #source: DatabaseFile;
   readonly #isAlone: boolean;
   readonly #file: Database.Database;
-  readonly #statements = new Cache<Database.Statement>(engineLimits.statementsPerConnection);
+  #statements = new Cache<Database.Statement>(engineLimits.statementsPerConnection);
   readonly #closing = new CancelSource();
 
   /** Given a path, it has a `DatabaseFile` to itself. */
@@ -35,6 +37,8 @@ export class Connection implements Pooled {
       typeof file === 'string' ? new DatabaseFile(file, options.host, fileMustExist) : file;
     this.#file = this.#source.connect();
     addDecimalFunctions(this.#file);
+    addKeyFunctions(this.#file);
+    addStoringFunctions(this.#file);
   }
 
   get alive(): boolean {
@@ -65,13 +69,15 @@ export class Connection implements Pooled {
     this.#call(() => this.#file.exec(sql));
   }
 
-  execute(sql: string, values: unknown[] = []): SqlResult {
+  /** `written` is the statement that `sql` was rewritten from, which names the columns. */
+  execute(sql: string, values: unknown[] = [], written = sql): SqlResult {
     return this.#call(() => {
       const statement = this.#prepare(sql);
       if (!statement.reader) return { rows: [], count: statement.run(values).changes };
       const stored = statement.raw().all(values) as unknown[][];
       // Only after the run do the columns reflect a change of the schema.
-      return { rows: readRows(columnsOf(statement), stored), count: stored.length };
+      const columns = columnsOf(written === sql ? statement : this.#prepare(written));
+      return { rows: readRows(columns, stored), count: stored.length };
     }, sql === 'COMMIT');
   }
 
@@ -87,6 +93,10 @@ export class Connection implements Pooled {
 
   isReadOnly(sql: string): boolean {
     return this.#call(() => this.#prepare(sql).readonly);
+  }
+
+  forgetStatements(): void {
+    this.#statements = new Cache(engineLimits.statementsPerConnection);
   }
 
   /** Tries again while another connection's lock is in the way, letting other work run between. */

@@ -1,14 +1,12 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import type { Row } from '../../values/step-database.js';
 import { MongrelError } from '../../values/errors.js';
 import { checkWritable } from '../shared/diagnose-files.js';
 import { notCreatedYet, ownerRowsOf, finding } from '../shared/diagnostics.js';
 import type { Contents, Diagnose, Finding } from '../shared/diagnostics.js';
 import { Connection } from './connection.js';
+import { checkViewsAndTriggers, type Read } from './diagnose-schema.js';
 import { sqlitePath } from './url.js';
-
-type Read = (sql: string, ...values: unknown[]) => Promise<Row[]>;
 
 export const diagnose: Diagnose = async (options) => {
   const path = sqlitePath(options.url);
@@ -33,6 +31,7 @@ export const diagnose: Diagnose = async (options) => {
     checks: {
       privileges: () => Promise.resolve(checkWritable(path, dirname(path))),
       durability: async () => [await checkJournal(read)],
+      tables: () => checkViewsAndTriggers(read),
     },
     contents: contentsOf(read),
     close: () => connection.destroy(),

@@ -24,7 +24,7 @@ export const openDryRun: OpenDryRun = (options) => {
   const path = resolve(sqlitePath(url));
   const create = (): Connection => new Connection(options, path, true);
   const writer = new Pool({ size: 1, waitMs: lockTimeoutMs, clock: host.clock, create });
-  const context = { writer, statements: new StatementReader(dialect) };
+  const context = { writer, statements: new StatementReader(dialect), host };
   return {
     catalog,
     begin: async (name) => new EngineTransaction(await beginBranch(context, name), host),

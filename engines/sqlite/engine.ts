@@ -47,7 +47,7 @@ function assemble(
   pools: Pools,
   tables: Tables,
 ): Engine {
-  const context = { writer: pools.writer, statements: new StatementReader(dialect) };
+  const context = { writer: pools.writer, statements: new StatementReader(dialect), host };
   const housekeeping = housekeepingOf(tables);
   return {
     traits: { name: 'sqlite', family: 'locking', canPrepare: false, maxBranches: 1 },

@@ -3,6 +3,7 @@ import type Database from 'better-sqlite3';
 import { Decimal } from '../../values/decimal.js';
 import { parseJson } from '../../values/json.js';
 import { readDate, readDecimal, readInteger, readTimestamp, type Column } from '../sql/columns.js';
+import { meaningOf, placesOf } from './schema.js';
 
 type Stored = string | number | bigint | Buffer;
 type Reader = (stored: Stored) => unknown;
@@ -25,21 +26,29 @@ function decimalReader(places: number): Reader {
   };
 }
 
+/** Some applications write a date with a time of midnight. */
+function readDay(text: string): unknown {
+  const day = readDate(text.replace(/[T ]00:00(:00(\.0+)?)?(Z|\+00(:?00)?)?$/i, ''));
+  return typeof day === 'string' ? text : day;
+}
+
+/** SQLite takes a bare date for its midnight. */
+function readMoment(text: string): unknown {
+  const moment = readTimestamp(/^[\d-]{10}$/.test(text) ? `${text} 00:00` : text);
+  return typeof moment === 'string' ? text : moment;
+}
+
 function readerOf(declared: string): Reader {
-  switch (/^[a-z]*/i.exec(declared)?.[0].toUpperCase()) {
-    case 'DECIMAL':
-    case 'NUMERIC':
-      return decimalReader(Number(/,\s*(\d+)/.exec(declared)?.[1] ?? 0));
-    case 'DATE':
-      return fromText(readDate);
-    case 'DATETIME':
-    case 'TIMESTAMP':
-    case 'TIMESTAMPTZ':
-      return fromText(readTimestamp);
-    case 'JSON':
-    case 'JSONB':
+  switch (meaningOf(declared)) {
+    case 'decimal':
+      return decimalReader(placesOf(declared) ?? 0);
+    case 'date':
+      return fromText(readDay);
+    case 'timestamp':
+      return fromText(readMoment);
+    case 'json':
       return fromText(parseJson);
-    default:
+    case undefined:
       return readPlain;
   }
 }

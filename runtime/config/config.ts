@@ -236,7 +236,9 @@ export class Config {
       directory: this.logDirectory(name),
       poolSize: whole('pool', largestPool),
       lockTimeoutMs: whole('lockTimeoutMs', longestLockTimeoutMs),
-      timezone: this.#reader.optional([...path, 'timezone'], raw.timezone, readTimezone),
+      timezone: this.#reader.optional([...path, 'timezone'], raw.timezone, (text) =>
+        readTimezone(text, moduleOf(url).storage === 'server'),
+      ),
       pollMs: this.#reader.optional([...path, 'pollMs'], raw.pollMs, (text) =>
         readWholeNumber(text, longestPollMs, shortestPollMs),
       ),

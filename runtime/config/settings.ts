@@ -76,9 +76,12 @@ export function readRetention(text: string): number {
 }
 
 /** Gives `UTC`, `server`, or a zone's name as it was written, since servers know more aliases. */
-export function readTimezone(text: string): string {
+export function readTimezone(text: string, hasSessionZone: boolean): string {
   const keyword = ['UTC', 'server'].find((each) => each.toLowerCase() === text.toLowerCase());
   if (keyword !== undefined) return keyword;
+  if (!hasSessionZone) {
+    throw bad('this engine keeps its times in UTC, and has no other zone', 'take timezone out');
+  }
   if (/^[A-Za-z][\w+/-]*$/.test(text) && isKnownZone(text)) return text;
   throw bad('unknown time zone', "write UTC, server, or a zone's name such as Europe/Berlin");
 }

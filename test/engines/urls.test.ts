@@ -1,3 +1,5 @@
+import { win32 } from 'node:path';
+import { afterScheme } from '../../engines/shared/url.js';
 import { inspect } from 'node:util';
 import { moduleOf } from '../../engines/registry.js';
 import { describeEach, emptyDatabase, open, serverKinds } from './harness.js';
@@ -69,3 +71,12 @@ describeEach(
   },
   serverKinds,
 );
+
+test.each(['sqlite:///C:/a.db', 'sqlite://C:/a.db', 'sqlite:/C:\\a.db', 'native:C:/a.db'])(
+  '%s names a drive on Windows',
+  (url) => expect(win32.resolve('D:\\project', afterScheme(url, 'win32'))).toBe('C:\\a.db'),
+);
+
+test('elsewhere, a folder may have a name like a drive', () => {
+  expect(afterScheme('sqlite:///C:/a.db', 'linux')).toBe('/C:/a.db');
+});

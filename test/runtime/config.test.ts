@@ -50,6 +50,15 @@ test('paths are relative to the file, and the rest has defaults', async () => {
   });
 });
 
+test.each(['sqlite:east.db', 'native:east'])('%s has no time zone but UTC', (url) => {
+  const database = (zone: string) =>
+    new Config(join(project(`${withUrl(url)}    timezone: ${zone}\n`), 'mongrel.yaml')).database(
+      'east',
+    );
+  expect(database('server').timezone).toBe('server');
+  expect(() => database('Europe/Berlin')).toThrow(/timezone.*keeps its times in UTC/);
+});
+
 test('an agent can be given its poll interval and an outbox', async () => {
   const { databases } = await readAll(project(`${east}    pollMs: 10\n    outbox: true\n`));
   expect(databases[0]).toMatchObject({ pollMs: 10, outbox: true });
