@@ -174,10 +174,8 @@ function readTlsMode(
   const tunesTls = ['ssl_min_protocol_version', 'ssl_max_protocol_version', 'sslpassword'].some(
     (name) => parameters.has(name),
   );
-  const mode =
-    tlsModeOf(parameters) ??
-    readSslFlag(parameters.get('ssl')) ??
-    (needsTls || tunesTls ? 'verify-full' : undefined);
+  const flag = readSslFlag(parameters.get('ssl'));
+  const mode = tlsModeOf(parameters) ?? flag ?? (needsTls || tunesTls ? 'verify-full' : undefined);
   if (needsTls && mode === 'disable') {
     throw badUrl('turns TLS off, and has a parameter that needs it', 'keep one of them');
   }

@@ -11,6 +11,7 @@ import type {
 } from '../shared/diagnostics.js';
 import { arrayLiteral } from './binding.js';
 import { Connection, connectorOf } from './connection.js';
+import { checkPredicateLocks } from './diagnose-predicate-locks.js';
 import { checkTimezone } from './diagnose-timezone.js';
 import { sentinelSlots } from './sentinels.js';
 import { hasTable } from './tables.js';
@@ -61,6 +62,7 @@ export const diagnose: Diagnose = (options) => {
       checks: {
         privileges: () => checkPrivileges(connection, server, options),
         'prepared-transactions': () => Promise.resolve([checkSlots(server, options)]),
+        'predicate-locks': () => checkPredicateLocks(connection),
         connections: () => Promise.resolve(checkConnections(server, options)),
         durability: () => checkDurability(connection),
         tables: () => checkTables(connection),

@@ -1,8 +1,10 @@
 import pg from 'pg';
 import { requireTag } from '../../engines/postgres/prepared.js';
 import { Connection } from '../../engines/postgres/connection.js';
+import { diagnose } from '../../engines/registry.js';
 import { Decimal } from '../../values/decimal.js';
 import { describeOn } from '../support/databases.js';
+import { withSession } from '../support/databases-sessions.js';
 import { testHost } from '../support/host.js';
 import { startPostgres } from '../support/servers.js';
 import { afterThisTest, failure, newOwner, open, run, setUp, tagOf } from './harness.js';
@@ -87,6 +89,28 @@ describeOn('postgres')('PostgreSQL', () => {
     await engine.finishPrepared({ owner, id: 'a' }, 'committed');
     await engine.pruneMarkers(owner, 'b');
     expect(await engine.claimOwner('one', 'east', owner)).toBe(owner);
+  });
+
+  test('keeps predicate locks while a branch is prepared, and doctor says so in time', async () => {
+    const small = { max_connections: 15, max_prepared_transactions: 5 };
+    const server = await startPostgres({ ...small, max_pred_locks_per_transaction: 10 });
+    afterThisTest(() => server.stop());
+    const [engine, owner] = [await open(server.url), newOwner()];
+    const options = { url: server.url, poolSize: 1, lockTimeoutMs: 10_000, host: testHost() };
+    const { checks, close } = await diagnose({ ...options, poolsOnServer: [1] });
+    afterThisTest(async () => close());
+    const inDoubt = await engine.begin({ owner, id: 'doubt' });
+    await run(inDoubt, 'CREATE TABLE unused ()');
+    await inDoubt.prepare(1);
+    await withSession(server.url, async (outsider) => {
+      const read = 'BEGIN ISOLATION LEVEL SERIALIZABLE; TABLE mongrel_ticket; COMMIT;';
+      await outsider.query(read.repeat(60));
+    });
+    expect(await checks['predicate-locks']()).toMatchObject([
+      { level: 'warning', fix: [expect.stringContaining(':branch:doubt:'), expect.anything()] },
+    ]);
+    await inDoubt.commit();
+    expect(await checks['predicate-locks']()).toMatchObject([{ level: 'ok' }]);
   });
 
   test('keeps two prepared-transaction slots for sentinels, and running out is a conflict', async () => {

@@ -21,7 +21,7 @@ const empty = `
       EXECUTE format('DROP SCHEMA %I CASCADE', name);
     END LOOP;
   END $$;
-  CREATE SCHEMA public AUTHORIZATION pg_database_owner;
+  CREATE SCHEMA public;
   GRANT USAGE ON SCHEMA public TO PUBLIC`;
 
 export async function borrowPostgres(server: string): Promise<CreatedDatabase> {
