@@ -69,7 +69,8 @@ test.each(['write', 'sync'] as const)(
     await client.submit('regret', transfer('old'), { id: 'old' });
     await held.reached;
     room.fullAt = cluster.logDirectory('east');
-    await client.submit('undoable', transfer('new'), { id: 'new' });
+    // It is refused if a sweep meets the full disk first.
+    await client.submit('undoable', transfer('new'), { id: 'new' }).catch(() => undefined);
     await untilState(agent, 'log-stopped');
     held.release();
     expect(await agent.health()).toMatchObject({
