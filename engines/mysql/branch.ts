@@ -59,7 +59,7 @@ export function createBranchContext(
     statements: new StatementReader(dialect),
     readOnlyCheck: new ReadOnlyCheck(readers),
     restartCheck: new RestartCheck(prepared),
-    sessionState: new SessionStateCheck(pools.control, options.host.clock),
+    sessionState: new SessionStateCheck(options.host.clock),
     sessions: new BranchSessions(),
     isMariadb,
     settings: branchSettings(server.version, isMariadb),
@@ -82,11 +82,7 @@ export async function beginBranch(context: BranchContext, name: BranchName): Pro
   const xid = context.prepared.xid(name);
   const lock = context.prepared.lockOf(name);
   const [connection] = await context.pools.branches.take(async (taken) => {
-    const earlier = [...taken.statementsRun];
-    taken.statementsRun.clear();
-    if (taken.wasChanged || (await context.sessionState.mayHaveLeftState(earlier))) {
-      await taken.reset();
-    }
+    await context.sessionState.clean(taken);
     await context.restartCheck.requireNoneFromBefore(taken, name.owner);
     const swap = `CONCAT_WS('', RELEASE_LOCK('${taken.branchLock ?? lock}'), GET_LOCK('${lock}', 0))`;
     taken.branchLock = lock;

@@ -6,7 +6,7 @@ import { limits } from '../../values/limits.js';
 import { Timestamp } from '../../values/time.js';
 import { ServerConnection } from '../sql/connection.js';
 import type { EngineOptions } from '../engine.js';
-import { takeMysqlTls, whyNoDriver } from '../../drivers/tls.js';
+import { takeMysqlTls, tlsHintFor, whyNoDriver } from '../../drivers/tls.js';
 import { shownServer, serverUrl } from '../shared/url.js';
 import type { Statement } from '../sql/statement.js';
 import type { Bound } from './binding.js';
@@ -204,6 +204,13 @@ export class Connection extends ServerConnection {
 
 /** The driver's own advice is about its options, and not about a URL. */
 function withLoginAdvice(error: mysql.QueryError): Error {
+  if (
+    error.code === 'HANDSHAKE_SSL_ERROR' &&
+    /self.signed|unable to (get|verify)/i.test(error.message)
+  ) {
+    // The driver has replaced the error's code.
+    return new Error(`${error.message}: ${tlsHintFor({ code: 'SELF_SIGNED' })}`);
+  }
   if (error.code !== 'PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED') return error;
   return new Error(`the login needs TLS or the server's public key: ${waysToLogIn}`);
 }

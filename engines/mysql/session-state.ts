@@ -4,11 +4,12 @@
  * such changes misses many. So a session is reset after a statement that could have made one: by
  * itself, or through a routine, a view or a trigger that the catalog shows.
  */
-import type { Pool } from '../../drivers/pool.js';
 import type { Clock } from '../../host/clock.js';
+import { hasCode } from '../../values/errors.js';
 import { engineLimits } from '../../values/limits.js';
 import type { Statement } from '../sql/statement.js';
 import type { Connection } from './connection.js';
+import { rowsOf } from './rows.js';
 
 interface Definition {
   readonly kind: 'function' | 'view' | 'trigger';
@@ -18,46 +19,51 @@ interface Definition {
   readonly body: string | null;
 }
 
-/** Names in lower case. */
+/** What may leave state, by the words of its name in lower case. */
 interface Suspects {
   readonly whenNamed: Set<string>;
   readonly whenWritten: Set<string>;
 }
 
-// Three statements, since the catalog's tables differ in their collations.
-const readDefinitions = `
+const readRoutines = `
   SELECT 'function' AS kind, routine_name AS name, NULL AS body FROM information_schema.routines
   WHERE routine_schema = DATABASE() AND routine_type = 'FUNCTION';
-  SELECT 'view' AS kind, table_name AS name, view_definition AS body FROM information_schema.views
-  WHERE table_schema = DATABASE();
   SELECT 'trigger' AS kind, event_object_table AS name, action_statement AS body
   FROM information_schema.triggers WHERE event_object_schema = DATABASE()`;
 
-/** A user variable, a procedure, or a function of another database. */
-const leavesState =
-  /(?<!@)@(?!@)|\bCALL\b|\.(?<!\b(?:INTO|INSERT|IGNORE)\s+[\w$`]*\s*\.)`?[\w$]+`?\s*\(/i;
+const readViews = `
+  SELECT 'view' AS kind, table_name AS name, view_definition AS body FROM information_schema.views
+  WHERE table_schema = DATABASE()`;
+
+const userVariable = /(?<!@)@(?!@)/;
+/** As against a table's name that is followed by its columns. */
+const qualifiedFunction = /\.(?<!\b(?:INTO|INSERT|IGNORE)\s+[\w$`]*\s*\.)`?[\w$]+`?\s*\(/;
+const leavesState = new RegExp(
+  `${userVariable.source}|\\bCALL\\b|${qualifiedFunction.source}`,
+  'i',
+);
 
 export class SessionStateCheck {
-  readonly #pool: Pool<Connection>;
   readonly #clock: Clock;
   readonly #leavesState = new WeakMap<Statement, boolean>();
-  #suspects: Promise<Suspects> | undefined;
-  #readAtMs = 0;
+  #suspects: Suspects | undefined;
+  #readAtMs = -Infinity;
 
-  constructor(pool: Pool<Connection>, clock: Clock) {
-    this.#pool = pool;
+  constructor(clock: Clock) {
     this.#clock = clock;
   }
 
-  async mayHaveLeftState(statements: readonly Statement[]): Promise<boolean> {
-    if (statements.length === 0) return false;
-    if (statements.some((statement) => this.#doesItself(statement))) return true;
-    const suspects = await this.#current().catch(() => undefined);
-    if (suspects === undefined) return true;
-    if (suspects.whenNamed.size + suspects.whenWritten.size === 0) return false;
-    return statements.some(({ text, verb }) =>
-      reaches(suspects, text.join(' '), verb !== 'SELECT'),
-    );
+  /** Resets the session if its last branch may have left anything in it. */
+  async clean(connection: Connection): Promise<void> {
+    const statements = [...connection.statementsRun];
+    connection.statementsRun.clear();
+    if (statements.length === 0) return;
+    if (!connection.wasChanged && !statements.some((statement) => this.#doesItself(statement))) {
+      const ageMs = Math.abs(this.#clock.now() - this.#readAtMs);
+      if (ageMs >= engineLimits.catalogTrustedMs) await this.#readCatalog(connection);
+      if (!this.#reachAnySuspect(statements)) return;
+    }
+    await connection.reset();
   }
 
   #doesItself(statement: Statement): boolean {
@@ -66,43 +72,54 @@ export class SessionStateCheck {
     return does;
   }
 
-  #current(): Promise<Suspects> {
-    const ageMs = Math.abs(this.#clock.now() - this.#readAtMs);
-    if (this.#suspects === undefined || ageMs >= engineLimits.catalogTrustedMs) {
-      this.#readAtMs = this.#clock.now();
-      this.#suspects = this.#read();
-    }
-    return this.#suspects;
+  #reachAnySuspect(statements: readonly Statement[]): boolean {
+    if (this.#suspects === undefined) return true;
+    const { whenNamed, whenWritten } = this.#suspects;
+    if (whenNamed.size + whenWritten.size === 0) return false;
+    return statements.some(({ text, verb }) =>
+      wordsOf(text.join(' ')).some(
+        (word) => whenNamed.has(word) || (verb !== 'SELECT' && whenWritten.has(word)),
+      ),
+    );
   }
 
-  async #read(): Promise<Suspects> {
-    const answers = await this.#pool.use((connection) => connection.script(readDefinitions));
-    const rows = answers.flatMap((answer) => ('rows' in answer ? answer.rows : []));
-    return suspectsAmong(rows as Definition[]);
+  /** Nobody waits for another's reading, whose connection may have stalled. */
+  async #readCatalog(connection: Connection): Promise<void> {
+    const startedAtMs = this.#clock.now();
+    try {
+      const answers = await connection.script(`${connection.applySettings}; ${readRoutines}`);
+      const routines = answers.flatMap(rowsOf);
+      // To list the views, MariaDB opens a file for each table.
+      const views = routines.length > 0 ? await connection.query(readViews) : [];
+      this.#suspects = suspectsAmong([...routines, ...views] as Definition[]);
+    } catch (error) {
+      if (!hasCode(error, 'failed', 'lock-timeout')) throw error;
+      this.#suspects = undefined;
+    }
+    this.#readAtMs = startedAtMs;
   }
 }
 
-/** Each round adds those that use one from the round before. */
+/** Each round adds those that use one from the rounds before. */
 function suspectsAmong(definitions: readonly Definition[]): Suspects {
-  const suspects: Suspects = { whenNamed: new Set(), whenWritten: new Set() };
-  const isSuspect = ({ kind, body }: Definition): boolean => {
-    if (body) return leavesState.test(body) || reaches(suspects, body, kind === 'trigger');
-    // All that a view can do is to call a function.
-    return kind !== 'view' || suspects.whenNamed.size > 0;
-  };
-  for (let left = definitions; ;) {
-    const found = new Set(left.filter(isSuspect));
-    if (found.size === 0) return suspects;
-    for (const { kind, name } of found) {
-      const names = kind === 'trigger' ? suspects.whenWritten : suspects.whenNamed;
-      for (const word of wordsOf(name)) names.add(word);
+  const [whenNamed, whenWritten] = [new Set<string>(), new Set<string>()];
+  const read = definitions.map(({ kind, name, body }) => ({
+    kind,
+    names: wordsOf(name),
+    words: body ? wordsOf(body) : undefined,
+    doesItself: body ? leavesState.test(body) : kind !== 'view',
+  }));
+  for (let before = -1; before < whenNamed.size + whenWritten.size;) {
+    before = whenNamed.size + whenWritten.size;
+    for (const { kind, names, words, doesItself } of read) {
+      const uses = (suspects: Set<string>): boolean =>
+        words?.some((word) => suspects.has(word)) ?? suspects.size > 0;
+      const always = doesItself || uses(whenNamed);
+      if (!always && !uses(whenWritten)) continue;
+      for (const name of names) (always && kind !== 'trigger' ? whenNamed : whenWritten).add(name);
     }
-    left = left.filter((definition) => !found.has(definition));
   }
-}
-
-function reaches({ whenNamed, whenWritten }: Suspects, sql: string, mayWrite: boolean): boolean {
-  return wordsOf(sql).some((word) => whenNamed.has(word) || (mayWrite && whenWritten.has(word)));
+  return { whenNamed, whenWritten };
 }
 
 function wordsOf(sql: string): string[] {

@@ -52,7 +52,7 @@ function sessionTests(kind: EngineKind): void {
       `FUNCTION g() ${returning} SET @left = 1, div_precision_increment = 9; RETURN 1; END`,
       'VIEW inner_view AS SELECT f() AS n',
       'VIEW outer_view AS SELECT n FROM inner_view',
-      ...['TABLE near (n INT)', 'TABLE far (n INT)'],
+      ...['TABLE near (n INT)', 'TABLE far (n INT)', 'VIEW front AS SELECT n FROM near'],
       'TRIGGER a BEFORE INSERT ON far FOR EACH ROW SELECT 1 INTO @left',
       'TRIGGER b BEFORE INSERT ON near FOR EACH ROW INSERT INTO far VALUES (1)',
     ]) {
@@ -61,7 +61,11 @@ function sessionTests(kind: EngineKind): void {
     const look = 'SELECT @left IS NOT NULL AS isSet, @@div_precision_increment AS places';
     for (const sql of [
       ...['SELECT @left := 1', 'SELECT 1 INTO @left', 'CALL p()', 'SELECT F()', 'SELECT `g`()'],
-      ...['SELECT * FROM outer_view', 'INSERT INTO near VALUES (1)'],
+      ...[
+        'SELECT * FROM outer_view',
+        'INSERT INTO near VALUES (1)',
+        'INSERT INTO front VALUES (1)',
+      ],
     ]) {
       for (const end of ['commit', 'rollback'] as const) {
         const branch = await fixture.begin();

@@ -139,6 +139,11 @@ function settingsTests(kind: EngineKind): void {
     ]);
   });
 
+  test("a provider's URL whose authority is unknown is told how to name it", async () => {
+    const opening = open(`${server.url}?ssl-mode=REQUIRED`);
+    await expect(opening).rejects.toMatchObject(failure('unreachable', /sslrootcert=FILE/));
+  });
+
   test('doctor names the grant that recovery needs', async () => {
     const { database } = await setUp();
     await database.query('CREATE USER unable');
