@@ -1,41 +1,20 @@
 import type { Socket } from 'node:net';
-import mysql from 'mysql2';
+import type mysql from 'mysql2';
 import type { Row } from '../../values/step-database.js';
 import { MongrelError } from '../../values/errors.js';
 import { limits } from '../../values/limits.js';
 import { Timestamp } from '../../values/time.js';
 import { ServerConnection } from '../sql/connection.js';
 import type { EngineOptions } from '../engine.js';
-import { takeMysqlTls, tlsHintFor, whyNoDriver } from '../../drivers/tls.js';
-import { shownServer, serverUrl } from '../shared/url.js';
+import { shownServer } from '../shared/url.js';
 import type { Statement } from '../sql/statement.js';
 import type { Bound } from './binding.js';
+import { createDriver, withLoginAdvice } from './driver.js';
 import { assertPrimary, errorNumbers, tolerating, translateError } from './errors.js';
 import { readAnswers, rowsOf, type Answer } from './rows.js';
+import { settingsStatement } from './session-settings.js';
 import { StatementCache, ask } from './statement-cache.js';
 import { SessionZone, unknownZone, utcName } from './time-zone.js';
-import { standardUrl, waysToLogIn } from './url.js';
-
-const sqlMode = [
-  'STRICT_ALL_TABLES',
-  'NO_ZERO_DATE',
-  'NO_ZERO_IN_DATE',
-  'ERROR_FOR_DIVISION_BY_ZERO',
-  'NO_ENGINE_SUBSTITUTION',
-];
-
-const driverOptions: mysql.ConnectionOptions = {
-  charset: 'utf8mb4',
-  // Only for scripts. A step's statement is always prepared, and the server prepares only one.
-  multipleStatements: true,
-  flags: ['FOUND_ROWS', '-LOCAL_FILES'],
-  rowsAsArray: true,
-  supportBigNumbers: true,
-  dateStrings: true,
-  jsonStrings: true,
-  connectTimeout: 0,
-  trace: false,
-};
 
 /** It runs before Mongrel's settings, so it sees the zone that other clients get. */
 const describeSession = `
@@ -161,8 +140,7 @@ export class Connection extends ServerConnection {
     const reply = await this.call(() => this.#statements.execute({ ...bound, values }, isAtomic));
     const answers = readAnswers(...reply, { isMariadb: this.#isMariadb, code: statement.code });
     for (const answer of answers) {
-      if ('header' in answer)
-        this.wasChanged ||= (answer.header.serverStatus & sessionStateChanged) !== 0;
+      if ('header' in answer) this.wasChanged ||= reportsChange(answer.header);
       else if (!this.zone.isUtc) await this.zone.correctRows(answer.rows);
     }
     return answers;
@@ -196,23 +174,16 @@ export class Connection extends ServerConnection {
 
   protected translate(error: unknown): MongrelError {
     const { errno, sql = '' } = error as { errno?: number; sql?: string };
-    if (errno === errorNumbers.unknownTimeZone) return unknownZone(this.zone.name);
+    if (errno === errorNumbers.unknownTimeZone && sql.includes(this.applySettings)) {
+      return unknownZone(this.zone.name);
+    }
     if (errno === errorNumbers.xaFailure && sql.includes('XA RECOVER')) return lacksXaGrant(error);
     return translateError(error);
   }
 }
 
-/** The driver's own advice is about its options, and not about a URL. */
-function withLoginAdvice(error: mysql.QueryError): Error {
-  if (
-    error.code === 'HANDSHAKE_SSL_ERROR' &&
-    /self.signed|unable to (get|verify)/i.test(error.message)
-  ) {
-    // The driver has replaced the error's code.
-    return new Error(`${error.message}: ${tlsHintFor({ code: 'SELF_SIGNED' })}`);
-  }
-  if (error.code !== 'PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED') return error;
-  return new Error(`the login needs TLS or the server's public key: ${waysToLogIn}`);
+function reportsChange({ serverStatus }: mysql.ResultSetHeader): boolean {
+  return (serverStatus & sessionStateChanged) !== 0;
 }
 
 function isTimestamp(value: unknown): value is Timestamp {
@@ -226,41 +197,6 @@ function lacksXaGrant(cause: unknown): MongrelError {
   const hint =
     'run GRANT XA_RECOVER_ADMIN ON *.* TO the account; mongrel doctor prints the statement';
   return new MongrelError('bad-input', message, { cause, hint });
-}
-
-function createDriver(url: string): mysql.Connection {
-  const uri = serverUrl(standardUrl(url));
-  try {
-    const ssl = takeMysqlTls(uri.searchParams);
-    const driver = mysql.createConnection({ ...driverOptions, uri: uri.href, ssl });
-    // For an IP address the driver names no host to TLS, which then falls back on the socket's,
-    // and without one would check the certificate against "localhost".
-    const { stream } = driver as unknown as { stream: Socket };
-    if (ssl !== undefined) Object.assign(stream, { _host: driver.config.host });
-    return driver;
-  } catch (error) {
-    throw whyNoDriver(error);
-  }
-}
-
-function settingsStatement({ lockTimeoutMs }: EngineOptions, zone: string): string {
-  const lockSeconds = Math.max(Math.ceil(lockTimeoutMs / 1000), 1);
-  const settings = [
-    // The server puts the other character sets back when a routine returns. SET NAMES would make
-    // the driver spend a round trip on asking for them.
-    `character_set_results = 'utf8mb4'`,
-    `time_zone = ${mysql.escape(zone)}`,
-    `sql_mode = '${sqlMode.join()}'`,
-    `innodb_lock_wait_timeout = ${lockSeconds}`,
-    `lock_wait_timeout = ${lockSeconds}`,
-    'autocommit = 1',
-    'last_insert_id = 0',
-    `completion_type = 'NO_CHAIN'`,
-    'foreign_key_checks = 1',
-    'unique_checks = 1',
-    'sql_select_limit = 18446744073709551615',
-  ];
-  return `SET SESSION ${settings.join(', ')}`;
 }
 
 /** Any text as an SQL string, with nothing in it to escape. */

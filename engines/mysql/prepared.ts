@@ -4,13 +4,13 @@
  */
 import { createHash } from 'node:crypto';
 import { sleep, type Clock } from '../../host/clock.js';
-import { MongrelError } from '../../values/errors.js';
+import { MongrelError, messageOf } from '../../values/errors.js';
 import type { Row } from '../../values/step-database.js';
 import type { BranchName, Outcome, PreparedBranch } from '../engine.js';
 import { checkedName } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
 import type { Connection } from './connection.js';
-import { assertPrimary, errorNumbers, tolerating } from './errors.js';
+import { assertPrimary, errorNumbers, hasNumber, tolerating } from './errors.js';
 
 const qualifierBytes = 64;
 const pauseMs = 50;
@@ -53,7 +53,14 @@ export class PreparedTransactions {
   async listBranches(owner: string): Promise<PreparedBranch[]> {
     const prefix = prefixOf(owner);
     const script = `SET SESSION ${assertPrimary}; XA RECOVER`;
-    const rows = await this.#pool.use((connection) => connection.query(script));
+    const rows = await this.#pool
+      .use((connection) => connection.query(script))
+      .catch((error: unknown) => {
+        // The grant was there at the start. Runs wait until it is back, as in an outage.
+        if (hasNumber(error, errorNumbers.xaFailure))
+          throw new MongrelError('unreachable', messageOf(error));
+        throw error;
+      });
     return rows.flatMap((row) => {
       const global = globalIdOf(row, this.#qualifier);
       return global?.startsWith(prefix) ? [{ id: global.slice(prefix.length), stamp: 0 }] : [];

@@ -5,7 +5,7 @@ import { engineLimits } from '../../values/limits.js';
 import type { Bound } from './binding.js';
 import { translateError } from './errors.js';
 
-export type Reply = [results: unknown, fields: unknown];
+type Reply = [results: unknown, fields: unknown];
 type Callback = (error: Error | null, results: unknown, fields: unknown) => void;
 
 /** The driver's declarations leave out the parameters. */

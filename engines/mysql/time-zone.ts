@@ -105,7 +105,7 @@ function moved(time: Timestamp, seconds: number): Timestamp | undefined {
   }
 }
 
-export function asDatetime(time: Timestamp | string): string {
+function asDatetime(time: Timestamp): string {
   return time.toString().replace('T', ' ').replace('Z', '');
 }
 

@@ -156,10 +156,18 @@ describeEach(
   mysqlKinds,
 );
 
-testOn('mysql-real')('an account without XA_RECOVER_ADMIN is told so at the start', async () => {
-  const { url } = await newAccount(await setUp('mysql-real'));
-  await expect(open(url)).rejects.toMatchObject({
-    ...failure('bad-input', /lacks XA_RECOVER_ADMIN/),
-    hint: expect.stringContaining('GRANT XA_RECOVER_ADMIN'),
-  });
-});
+testOn('mysql-real')(
+  'an account without XA_RECOVER_ADMIN cannot start, and one that loses it waits',
+  async () => {
+    const fixture = await setUp('mysql-real');
+    const { url, role } = await newAccount(fixture);
+    await expect(open(url)).rejects.toMatchObject({
+      ...failure('bad-input', /lacks XA_RECOVER_ADMIN/),
+      hint: expect.stringContaining('GRANT XA_RECOVER_ADMIN'),
+    });
+    await fixture.database.query(`GRANT XA_RECOVER_ADMIN ON *.* TO ${role}`);
+    fixture.engine = await open(url);
+    await fixture.database.query(`REVOKE XA_RECOVER_ADMIN ON *.* FROM ${role}`);
+    await expect(fixture.begin()).rejects.toMatchObject(failure('unreachable', /XA_RECOVER_ADMIN/));
+  },
+);
