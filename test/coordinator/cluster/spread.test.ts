@@ -41,10 +41,12 @@ describeOn('postgres')('parked runs', () => {
   });
 
   test('are watched for by their new coordinator, and go to no command', async () => {
-    const { a, join, ids, spreadAs, west } = await parkedAtOne('rich', 4);
+    const { a, join, ids, spreadAs, west, query } = await parkedAtOne('rich', 4);
     await join('command', { role: 'on-request' });
     await join('c');
     await spreadAs(2, 2);
+    const owners = 'SELECT DISTINCT name FROM runs JOIN coordinators USING (epoch) ORDER BY name';
+    expect(await query(owners)).toEqual([{ name: 'a' }, { name: 'c' }]);
     await west.query('UPDATE accounts SET balance = 6000 WHERE id = 1');
     for (const id of ids) await a.reaches('committed', id);
   });
