@@ -192,6 +192,21 @@ describeOn('postgres')('what a routine leaves in a session of PostgreSQL', () =>
     await expect(sql`SELECT lastval()`).rejects.toMatchObject(failure('failed', /not yet defined/));
   });
 
+  test('a commit stands if the session cannot be put back after it', async () => {
+    const fixture = await onOneSession();
+    const { database } = fixture;
+    const [role, unlock] = [`role_${fixture.owner}`, 'EXECUTE ON FUNCTION pg_advisory_unlock_all'];
+    await database.query(`CREATE ROLE ${role}; GRANT ALL ON mongrel_markers TO ${role};
+      REVOKE ${unlock} FROM PUBLIC`);
+    afterThisTest(async () => void (await database.query(`GRANT ${unlock} TO PUBLIC`)));
+    const branch = await fixture.incrementing('a');
+    await run(branch, `DO $$ BEGIN SET SESSION AUTHORIZATION ${role}; END $$`);
+    await branch.commit();
+    expect(await fixture.store.committed()).toMatchObject({ a: 1 });
+    const { rows } = await fixture.sql`SELECT session_user AS name`;
+    expect(rows).toEqual([{ name: 'postgres' }]);
+  });
+
   test("a routine that drops Mongrel's statements costs only the connection", async () => {
     const { sql } = await onOneSession();
     await sql`DO $$ BEGIN EXECUTE 'DEALLOCATE ALL'; END $$`;
