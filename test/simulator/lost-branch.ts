@@ -86,7 +86,11 @@ export class LostBranch {
   async #redo({ server, changes }: Loss): Promise<void> {
     this.#deps.simulation.count('path: a lost branch is redone by hand');
     for (let tries = 1; ; tries++) {
-      const local = await server.engine!.begin({ owner: outsideOwner, id: `by-hand-${tries}` });
+      const id = `by-hand-${tries}`;
+      const local = await server.engine!.begin({ owner: outsideOwner, id });
+      const branch = this.#deps.witness
+        .unfinishedAt(server.database.name)
+        .find((it) => it.id === id)!;
       try {
         await local.runStep(false, async (db) => {
           for (const [key, change] of changes) await apply(db, key, change);
@@ -94,6 +98,8 @@ export class LostBranch {
         return await local.commit();
       } catch (error) {
         await local.rollback();
+        // The next try appends the same values, and the history checker needs each to be unique.
+        branch.listOperations.length = 0;
         if (!hasCode(error, 'conflict', 'lock-timeout')) throw error;
         await server.process.sleep(50);
       }
