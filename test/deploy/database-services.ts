@@ -40,6 +40,7 @@ const postgres: DatabaseImage = {
       // PostgreSQL's own defaults, in place of those of the other tests.
       max_prepared_transactions: 0,
       max_connections: 100,
+      timezone: 'UTC',
       ...Object.fromEntries(flags),
       listen_addresses: '127.0.0.1',
       hba_file: accessRules(),
