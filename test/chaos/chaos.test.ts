@@ -1,6 +1,7 @@
 import { orderModes } from '../../values/modes.js';
 import { describeOn } from '../support/databases.js';
 import { testSeed } from '../support/random.js';
+import { hasMysql } from '../support/servers.js';
 import { judge } from './checks.js';
 import type { Evidence, RunRecord } from './evidence.js';
 import type { Draw } from './faults.js';
@@ -11,11 +12,13 @@ import { runTrial, type Verdict } from './trial.js';
 
 const seed = testSeed('chaos');
 const faults: Draw[] = [
-  { count: 6, admits: (kind) => !longKinds.test(kind) },
+  { count: 6, admits: (kind) => !longKinds.test(kind) && !kind.startsWith('switchover') },
+  { count: 1, admits: (kind) => kind.startsWith('switchover') },
   { count: 1, admits: (kind) => kind.startsWith('late commit') },
 ];
 const mode = orderModes[seed % orderModes.length];
 const state = Math.floor(seed / orderModes.length) % 2 === 0 ? 'postgres' : 'sqlite';
+const west = hasMysql() && Math.floor(seed / orderModes.length / 2) % 2 === 0 ? 'MySQL' : 'MariaDB';
 
 function committed({ runs }: Evidence, workload: Workload): RunRecord {
   return runs.find(
@@ -136,23 +139,26 @@ const tamperings: [string, RegExp, (evidence: Evidence) => unknown][] = [
   ['idle outside writers', /^no progress/, ({ outside }) => outside.splice(0)],
 ];
 
-describeOn('postgres', 'mysql')(`real processes, with ${state} state in ${mode}`, () => {
-  let verdict: Verdict;
+describeOn('postgres', 'mysql')(
+  `real processes, with ${west}, and ${state} state in ${mode}`,
+  () => {
+    let verdict: Verdict;
 
-  beforeAll(async () => {
-    verdict = await runTrial({ state, mode, seed, faults });
-    if (verdict.folder !== undefined) process.stderr.write(`chaos: see ${verdict.folder}\n`);
-  }, 300_000);
+    beforeAll(async () => {
+      verdict = await runTrial({ state, mode, west, seed, faults });
+      if (verdict.folder !== undefined) process.stderr.write(`chaos: see ${verdict.folder}\n`);
+    }, 300_000);
 
-  test('the guarantees hold through six brief faults and a late commit', () => {
-    expect(verdict.breaches).toEqual([]);
-    expect(verdict.evidence.rounds.flatMap(({ kinds }) => kinds)).toHaveLength(7);
-  });
+    test('the guarantees hold through six brief faults, a switchover and a late commit', () => {
+      expect(verdict.breaches).toEqual([]);
+      expect(verdict.evidence.rounds.flatMap(({ kinds }) => kinds)).toHaveLength(8);
+    });
 
-  test.each(tamperings)('the checks notice %s', (_, complaint, tamper) => {
-    const evidence: Evidence = JSON.parse(JSON.stringify(verdict.evidence));
-    tamper(evidence);
-    const breaches = judge(evidence).map(({ check, detail }) => `${check}: ${detail}`);
-    expect(breaches).toContainEqual(expect.stringMatching(complaint));
-  });
-});
+    test.each(tamperings)('the checks notice %s', (_, complaint, tamper) => {
+      const evidence: Evidence = JSON.parse(JSON.stringify(verdict.evidence));
+      tamper(evidence);
+      const breaches = judge(evidence).map(({ check, detail }) => `${check}: ${detail}`);
+      expect(breaches).toContainEqual(expect.stringMatching(complaint));
+    });
+  },
+);

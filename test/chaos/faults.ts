@@ -68,10 +68,14 @@ function possibleFaults({ victims, links }: System): Fault[] {
 
 function processFaults(kind: string, subject: Victim): Fault[] {
   const kill = () => subject.kill().then(() => () => subject.start());
-  return [
-    { kind: `kill -9 ${kind}`, target: subject.name, subject, strike: kill },
-    { kind: `SIGSTOP ${kind}`, target: subject.name, subject, strike: () => subject.pause() },
-  ];
+  const strikes = {
+    'kill -9': kill,
+    SIGSTOP: () => subject.pause(),
+    switchover: subject.switchOver,
+  };
+  return Object.entries(strikes).flatMap(([name, strike]) =>
+    strike === undefined ? [] : { kind: `${name} ${kind}`, target: subject.name, subject, strike },
+  );
 }
 
 function describeFault({ kind, target }: Fault): string {

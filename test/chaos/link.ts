@@ -31,7 +31,7 @@ export class Link extends EventEmitter<{ request: [Buffer] }> {
   readonly #listener = createServer({ noDelay: true }, (client) => this.#accept(client));
   readonly #sockets = new Set<Socket>();
   readonly #clients = new WeakSet<Socket>();
-  readonly #targetPort: number;
+  #targetPort: number;
   readonly #blocked = new Set<Direction>();
   #held: (() => void)[] = [];
   readonly #orphans: Socket[] = [];
@@ -60,6 +60,11 @@ export class Link extends EventEmitter<{ request: [Buffer] }> {
   /** The same URL, by way of this link. */
   reroute(url: string): string {
     return Object.assign(new URL(url), { host: this.address }).href;
+  }
+
+  /** New connections go to this port, as after a change in the DNS. The open ones stay where they are. */
+  redirect(port: number): void {
+    this.#targetPort = port;
   }
 
   /** Breaks every connection, and each new one, at the client's end. */

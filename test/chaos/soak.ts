@@ -3,6 +3,7 @@ import { checkHistory } from '../../admin/verify/checker/check.js';
 import { explain } from '../../values/errors.js';
 import { orderModes } from '../../values/modes.js';
 import { testSeed } from '../support/random.js';
+import { hasMysql } from '../support/servers.js';
 import { sum } from './checks.js';
 import type { RoundRecord } from './evidence.js';
 import { historyOf } from './history.js';
@@ -28,12 +29,17 @@ const headings = [
   'findings',
 ];
 
-const allLayouts = (['postgres', 'sqlite'] as const).flatMap((state) =>
-  orderModes.map((mode): Layout => ({ state, mode })),
+/** Each mode, and each kind of state, meets both MySQL and MariaDB. */
+const allLayouts = (['postgres', 'sqlite'] as const).flatMap((state, row) =>
+  orderModes.map((mode, column): Layout => ({
+    state,
+    mode,
+    west: (row + column) % 2 === 0 ? 'MySQL' : 'MariaDB',
+  })),
 );
 
 function printRow(title: string, cells: (string | number)[]): void {
-  console.log([title.padEnd(38), ...cells.map((cell) => String(cell).padStart(9))].join(' '));
+  console.log([title.padEnd(42), ...cells.map((cell) => String(cell).padStart(9))].join(' '));
 }
 
 function numbersOf({ evidence, breaches }: Verdict): number[] {
@@ -84,7 +90,7 @@ async function soak(total: number, layouts: Layout[]): Promise<boolean> {
   const remaining = layouts.values();
   const tryRemaining = async () => {
     for (const layout of remaining) {
-      const title = `${layout.state} state, ${layout.mode}`;
+      const title = `${layout.state} state, ${layout.mode}, ${layout.west}`;
       try {
         const ownSeed = seed + 100 * allLayouts.indexOf(layout);
         const verdict = await runTrial({ ...layout, faults, seed: ownSeed });
@@ -114,6 +120,12 @@ const layouts = allLayouts.filter(
 );
 if (!/^[1-9]\d*$/.test(total) || layouts.length === 0 || extra.length > 0) {
   console.error(`usage: npm run soak:chaos [FAULTS [sqlite|postgres [${orderModes.join('|')}]]]`);
+  process.exit(2);
+}
+if (!hasMysql() && layouts.some(({ west }) => west === 'MySQL')) {
+  console.error(
+    'set MONGREL_TEST_MYSQL_BIN to the folder that holds the mysqld of MySQL 8.4 or later',
+  );
   process.exit(2);
 }
 // Exiting ends the processes that were started, the stopped ones too.

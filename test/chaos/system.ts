@@ -8,6 +8,7 @@ import { createOnServer, createSqliteFile } from '../support/databases-create.js
 import type { CreatedDatabase } from '../support/databases-create.js';
 import { createPostgresTemplate } from '../support/servers-postgres.js';
 import { freePort } from '../support/ports.js';
+import { startMysqlPair, startPostgresPair, type ReplicatedPair } from '../support/replicas.js';
 import { startMariadb, type Server } from '../support/servers.js';
 import { Link } from './link.js';
 import { Service } from './service.js';
@@ -17,6 +18,8 @@ export interface Layout {
   /** SQLite serves one coordinator, and PostgreSQL three. */
   readonly state: 'sqlite' | 'postgres';
   readonly mode: OrderMode;
+  /** The server of the database `west`. */
+  readonly west: 'MariaDB' | 'MySQL';
 }
 
 export interface Victim {
@@ -24,9 +27,11 @@ export interface Victim {
   kill(): Promise<void>;
   start(): Promise<void>;
   pause(): () => void;
+  /** Promotes its replica, and gives the function that moves its address there. */
+  switchOver?(): Promise<() => void>;
 }
 
-export type ProcessKind = 'coordinator' | 'agent' | 'PostgreSQL' | 'MariaDB' | 'state store';
+export type ProcessKind = 'coordinator' | 'agent' | 'PostgreSQL' | Layout['west'] | 'state store';
 export type LinkKind =
   | 'client to coordinator'
   | 'coordinator to agent'
@@ -57,7 +62,7 @@ export class System {
   }
 
   async start(): Promise<void> {
-    await allSettled([this.#startPostgres(), this.#startMariadb()]);
+    await allSettled([this.#startPostgres(), this.#startWest()]);
     this.databases.north = createSqliteFile();
     this.#cleanup.add(() => this.databases.north.drop());
     await allSettled(sites.map((site) => createTables(site, this.databases[site])));
@@ -71,28 +76,42 @@ export class System {
     const template = await createPostgresTemplate();
     this.#cleanup.add(() => template.remove());
     const unprepared = { max_prepared_transactions: 0 };
-    this.databases.east = await this.#adopt('PostgreSQL', 'east', await template.start());
-    const south = await template.start(unprepared);
-    this.databases.south = await this.#adopt('PostgreSQL', 'south', south);
+    const start = async (kind: ProcessKind, database: string, settings = {}) =>
+      this.#adoptPair(kind, database, await startPostgresPair(template, settings));
+    this.databases.east = await start('PostgreSQL', 'east');
+    this.databases.south = await start('PostgreSQL', 'south', unprepared);
     if (this.#layout.state === 'sqlite') return;
-    const store = await template.start(unprepared);
-    this.#stateUrl = (await this.#adopt('state store', 'state', store)).url;
+    this.#stateUrl = (await start('state store', 'state', unprepared)).url;
   }
 
-  async #startMariadb(): Promise<void> {
-    this.databases.west = await this.#adopt('MariaDB', 'west', await startMariadb());
-  }
-
-  #adopt(kind: ProcessKind, database: string, server: Server): Promise<CreatedDatabase> {
+  /** MariaDB gets no replica: after a crash, its binary log may disagree with it on XA transactions. */
+  async #startWest(): Promise<void> {
+    if (this.#layout.west === 'MySQL') {
+      this.databases.west = await this.#adoptPair('MySQL', 'west', await startMysqlPair());
+      return;
+    }
+    const server = await startMariadb();
     this.#cleanup.add(() => server.stop());
-    const victim = {
-      name: `server-${database}`,
-      kill: () => server.killTree(),
-      start: () => server.restart(),
-      pause: () => server.pause(),
+    this.victims.push({ kind: 'MariaDB', victim: serverVictim('west', () => server) });
+    this.databases.west = await createOnServer(server.url);
+  }
+
+  /** Everybody reaches the pair at one address, which leads to its primary. */
+  async #adoptPair(
+    kind: ProcessKind,
+    database: string,
+    pair: ReplicatedPair,
+  ): Promise<CreatedDatabase> {
+    this.#cleanup.add(() => pair.stop());
+    const address = await Link.to(portOf(pair.primary.url));
+    this.#cleanup.add(() => address.close());
+    const switchOver = async () => {
+      await pair.switchOver();
+      return () => address.redirect(portOf(pair.primary.url));
     };
+    const victim = { ...serverVictim(database, () => pair.primary), switchOver };
     this.victims.push({ kind, victim });
-    return createOnServer(server.url);
+    return createOnServer(address.reroute(pair.primary.url));
   }
 
   async #addAgent(site: Site): Promise<void> {
@@ -148,6 +167,15 @@ export class System {
     this.links.push({ kind, name, link });
     return link;
   }
+}
+
+function serverVictim(database: string, current: () => Server): Victim {
+  return {
+    name: `server-${database}`,
+    kill: () => current().killTree(),
+    start: () => current().restart(),
+    pause: () => current().pause(),
+  };
 }
 
 function portOf(url: string): number {
