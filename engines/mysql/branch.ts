@@ -10,7 +10,7 @@ import { StatementReader } from '../sql/statement.js';
 import type { BranchDriver } from '../shared/transaction.js';
 import { bind, dialect } from './binding.js';
 import { Connection } from './connection.js';
-import { assertPrimary, errorNumbers, hasNumber, tolerating } from './errors.js';
+import { assertPrimary, errorNumbers, hasNumber, onlyAtPrimary, tolerating } from './errors.js';
 import { branchIsGone, PreparedTransactions } from './prepared.js';
 import { ReadOnlyCheck } from './read-only.js';
 import { RestartCheck } from './restart-check.js';
@@ -152,7 +152,7 @@ class MysqlBranch implements BranchDriver {
   }
 
   async commitPrepared(): Promise<void> {
-    await this.#connection.command(`XA COMMIT ${this.#xid}`);
+    await this.#connection.command(onlyAtPrimary(`XA COMMIT ${this.#xid}`));
   }
 
   async rollback(): Promise<void> {
@@ -166,7 +166,7 @@ class MysqlBranch implements BranchDriver {
   }
 
   async rollbackPrepared(): Promise<void> {
-    this.#reportLeftovers(await this.#connection.script(`XA ROLLBACK ${this.#xid}`));
+    this.#reportLeftovers(await this.#connection.script(onlyAtPrimary(`XA ROLLBACK ${this.#xid}`)));
   }
 
   /** Ends the whole session: KILL QUERY is lost if it is early, and hits the next one if late. */
@@ -186,9 +186,7 @@ class MysqlBranch implements BranchDriver {
   async #markAnd(...ending: string[]): Promise<void> {
     const marker = insertMarker(this.#name, 'committed', this.#connection.serverRun);
     try {
-      await this.#connection.command(
-        [`SET SESSION ${assertPrimary}`, marker, ...ending].join('; '),
-      );
+      await this.#connection.command(onlyAtPrimary([marker, ...ending].join('; ')));
     } catch (error) {
       throw hasNumber(error, errorNumbers.duplicateKey) ? fencedOut() : error;
     }

@@ -75,6 +75,16 @@ export const assertPrimary = `completion_type =
   IF(CONCAT(@@global.read_only) IN ('0', 'OFF') AND NOT @@global.innodb_read_only,
     'NO_CHAIN', 'Mongrel: ${takesNoWrites}')`;
 
+/**
+ * For XA PREPARE, XA COMMIT and XA ROLLBACK, which MySQL allows even under `super_read_only`. On a
+ * demoted primary they would succeed, and never reach the new one. The check before them keeps them
+ * off such a server. The check after them covers a demotion in between: the outcome is then unknown,
+ * and is read at the new primary.
+ */
+export function onlyAtPrimary(statements: string): string {
+  return `SET SESSION ${assertPrimary}; ${statements}; SET SESSION ${assertPrimary}`;
+}
+
 interface DriverError {
   readonly errno?: number;
   /** Present only in what the server sent. */

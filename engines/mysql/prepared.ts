@@ -10,7 +10,7 @@ import type { BranchName, Outcome, PreparedBranch } from '../engine.js';
 import { checkedName } from '../shared/markers.js';
 import type { Pool } from '../../drivers/pool.js';
 import type { Connection } from './connection.js';
-import { assertPrimary, errorNumbers, hasNumber, tolerating } from './errors.js';
+import { assertPrimary, errorNumbers, hasNumber, onlyAtPrimary, tolerating } from './errors.js';
 
 const qualifierBytes = 64;
 const pauseMs = 50;
@@ -76,7 +76,8 @@ export class PreparedTransactions {
    * leave the branch prepared in InnoDB, and unlisted.
    */
   async finish(name: BranchName, outcome: Outcome): Promise<void> {
-    const statement = `XA ${outcome === 'committed' ? 'COMMIT' : 'ROLLBACK'} ${this.xid(name)}`;
+    const verb = outcome === 'committed' ? 'COMMIT' : 'ROLLBACK';
+    const statement = onlyAtPrimary(`XA ${verb} ${this.xid(name)}`);
     for (let attempt = 0; attempt < attempts; attempt++) {
       const held = await this.killSessionOf(name);
       if (!held && !(await this.#isListed(name))) return;

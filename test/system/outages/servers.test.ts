@@ -110,6 +110,38 @@ describeOnOwn(['PostgreSQL', 'MariaDB', 'MySQL'], (own) => {
         );
         expect(await ledger.change()).toBe(0);
       });
+
+      const prepare = async () => {
+        const ledger = await ledgerOn(own);
+        const engine = await open(ledger.adminUrl, { lockTimeoutMs: 60_000 });
+        const branch = await engine.begin({ owner: newOwner(), id: 'a' });
+        await run(branch, `${deposit} 1`);
+        await branch.prepare(1);
+        return { ledger, branch };
+      };
+
+      test.each(['commit', 'rollback'] as const)(
+        'is sent no %s of a prepared branch, which its successor would never see',
+        async (end) => {
+          const { ledger, branch } = await prepare();
+          await setReadOnly(own, true);
+          await expect(branch[end]()).rejects.toThrow(/read.only/);
+          expect(await ledger.preparedTransactions()).toHaveLength(1);
+        },
+      );
+
+      test('leaves a commit unknown that it let through after its demotion', async () => {
+        const { branch } = await prepare();
+        const operator = await openSession(own.server.url);
+        afterThisTest(() => operator.close());
+        await operator.query('FLUSH TABLES WITH READ LOCK');
+        const ended = branch.commit().catch((error: unknown) => error);
+        const waiting = `SELECT 1 FROM information_schema.processlist WHERE info LIKE 'XA COMMIT%'`;
+        await until('the commit waits', async () => (await own.admin(waiting)).length > 0);
+        await operator.query('SET GLOBAL read_only = ON');
+        await operator.query('UNLOCK TABLES');
+        expect(await ended).toMatchObject(failure('outcome-unknown', /read.only/));
+      });
     }
 
     test('is waited out by a new run and by a compensation', async () => {
