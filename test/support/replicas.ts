@@ -118,14 +118,24 @@ export function startMysqlPair(): Promise<ReplicatedPair> {
     );
     await ask(replica, 'START REPLICA');
   };
-  const start = (id: number) => startMysql([`--server-id=${id}`]);
+  const start = (id: number) => startMysql([`--server-id=${id}`, '--replica-parallel-workers=1']);
   return setUp([start(1), start(2)], async (first, second) => {
     await ask(second, 'SET GLOBAL super_read_only = ON');
     await follow(second, first);
     return {
       async demote(primary, replica) {
         await ask(primary, 'SET GLOBAL super_read_only = ON');
-        await until('the replica has caught up', () => hasCaughtUp(replica, primary));
+        await letStatementsEnd(primary);
+        await until('the replica has caught up', () => hasCaughtUp(replica, primary)).catch(
+          async (cause: unknown) => {
+            const threads = await ask(
+              replica,
+              'SELECT state, info FROM information_schema.processlist',
+            );
+            const found = JSON.stringify([threads, await ask(replica, 'XA RECOVER')]);
+            throw new Error(`the replica is stuck, with ${found}`, { cause });
+          },
+        );
       },
       async promote(replica, formerPrimary) {
         for (const sql of ['STOP REPLICA', 'RESET REPLICA ALL', 'SET GLOBAL read_only = OFF']) {
@@ -134,6 +144,17 @@ export function startMysqlPair(): Promise<ReplicatedPair> {
         await follow(formerPrimary, replica);
       },
     };
+  });
+}
+
+/** An XA statement that was under way at the demotion still takes effect, and must reach the replica. */
+async function letStatementsEnd(server: Server): Promise<void> {
+  const sql = `SELECT id FROM information_schema.processlist WHERE command = 'Query' AND id <> connection_id()`;
+  const running = async () => (await ask(server, sql)).map(({ id }) => id);
+  let left = await running();
+  await until('the running statements have ended', async () => {
+    left = (await running()).filter((id) => left.includes(id));
+    return left.length === 0;
   });
 }
 
