@@ -41,6 +41,7 @@ export class ConnectionLimit<C extends { destroy(): unknown }> {
   /** Present while the limit is in force. `allowed` connections could be had at the last try. */
   #refusal: { allowed: number; nextTryMs: number; atMs: number; message: string } | undefined;
   #openings = 0;
+  #reserving: Promise<unknown> | undefined;
 
   /** `reserve` has one of the pools for Mongrel's own work open a connection. */
   constructor(host: Host, reserve: () => Promise<unknown>) {
@@ -70,7 +71,8 @@ export class ConnectionLimit<C extends { destroy(): unknown }> {
     const sinceMs = clock.now();
     const deadlineMs = sinceMs + pool.waitMs;
     while (true) {
-      if (pool.isForBranches && countOf(this.#own) === 0) await this.#reserve();
+      const reserving = pool.isForBranches ? this.#reserveIfNone() : undefined;
+      if (reserving !== undefined) await reserving;
       try {
         const found = this.#find(pool, clock.now() - sinceMs >= retryMs);
         if (found !== undefined) return await found;
@@ -83,6 +85,14 @@ export class ConnectionLimit<C extends { destroy(): unknown }> {
       if (clock.now() >= deadlineMs) throw this.#waitedTooLong(pool);
       await this.#awaitChange(pool, Math.min(retryMs, deadlineMs - clock.now()));
     }
+  }
+
+  /** Branches that come while the reserved connection is opening wait for it too. */
+  #reserveIfNone(): Promise<unknown> | undefined {
+    if (countOf(this.#own) === 0) {
+      this.#reserving ??= this.#reserve().finally(() => (this.#reserving = undefined));
+    }
+    return this.#reserving;
   }
 
   #count(): number {

@@ -1,7 +1,9 @@
 /** The outages that a server reports itself, as against those in which it does not answer. */
 import { MongrelError } from '../values/errors.js';
 
-export type OutageKind = 'read-only' | 'out-of-space' | 'restarting' | 'connection-limit';
+/** `read-only` is said of a whole server. One database of it can be closed to writers too. */
+export type OutageKind =
+  'read-only' | 'database-read-only' | 'out-of-space' | 'restarting' | 'connection-limit';
 
 /** It is the `cause` of the error, so it survives when that is given a context. */
 class Reported extends Error {

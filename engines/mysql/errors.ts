@@ -53,7 +53,7 @@ const outageOfNumber: Record<number, [OutageKind, RegExp?]> = {
   1290: ['read-only', /read.only/], // ER_OPTION_PREVENTS_STATEMENT
   1836: ['read-only'], // ER_READ_ONLY_MODE
   1874: ['read-only'], // ER_INNODB_READ_ONLY
-  3989: ['read-only'], // ER_SCHEMA_READ_ONLY
+  3989: ['database-read-only'], // ER_SCHEMA_READ_ONLY
   3: ['out-of-space', /\b28\b/], // EE_WRITE, with ENOSPC
   1021: ['out-of-space'], // ER_DISK_FULL
   1030: ['out-of-space', /\b28\b/], // ER_GET_ERRNO, with ENOSPC

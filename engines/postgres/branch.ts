@@ -14,6 +14,7 @@ import { lockKeysOf, takeBranchLock } from './branch-locks.js';
 import { sessionIdentity, type Connection, type ScriptResult } from './connection.js';
 import { assertPrimary, hasState, serverError, sqlStates } from './errors.js';
 import { TypeInference } from './inference.js';
+import { explainPredicateLocks } from './predicate-locks.js';
 import { finishStatement, requireTag, type PreparedTransactions } from './prepared.js';
 import { assertAlive, explainLostSentinel, type PostgresSentinels } from './sentinels.js';
 import {
@@ -161,7 +162,8 @@ class PostgresBranch implements BranchDriver {
       return result;
     } catch (error) {
       if (readOnly && hasState(error, sqlStates.readOnlyTransaction)) throw wroteInReadOnlyStep();
-      throw await explainStalePlan(context.pools, this.#connection, error);
+      const explained = await explainPredicateLocks(context.pools.control, error);
+      throw await explainStalePlan(context.pools, this.#connection, explained);
     }
   }
 

@@ -13,6 +13,7 @@ export const sqlStates = {
   duplicateStatement: '42P05',
   indeterminateDatatype: '42P18',
   diskFull: '53100',
+  outOfMemory: '53200',
   objectBusy: '55000',
   internalError: 'XX000',
 } as const;
@@ -68,8 +69,9 @@ function showsReadOnlyServer({ code, message, routine = '' }: pg.DatabaseError):
 }
 
 function codeOf({ code: state = '', file, message }: pg.DatabaseError): ErrorCode {
-  // Slots for prepared transactions, and SSI's memory, are filled by others and freed as those end.
-  if (state === '53200' && (file === 'twophase.c' || file === 'predicate.c')) return 'conflict';
+  // Others fill the slots for prepared transactions. For SSI's memory, see predicate-locks.ts too.
+  const isShared = file === 'twophase.c' || file === 'predicate.c';
+  if (state === sqlStates.outOfMemory && isShared) return 'conflict';
   // A lock timeout is sometimes reported as this.
   if (state === '57014' && message.includes('user request')) return 'lock-timeout';
   return codeOfState[state] ?? (lostSession.test(state) ? 'unreachable' : 'failed');

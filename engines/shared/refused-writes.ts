@@ -15,9 +15,11 @@ export class RefusedWrites {
     this.#clock = clock;
   }
 
-  /** Ignores any error but a lack of space. */
+  /** Ignores the errors that a ping finds by itself. */
   note(error: MongrelError): void {
-    if (outageKindOf(error) === 'out-of-space') this.#last = { error, atMs: this.#clock.now() };
+    const kind = outageKindOf(error);
+    if (kind !== 'out-of-space' && kind !== 'database-read-only') return;
+    this.#last = { error, atMs: this.#clock.now() };
   }
 
   requireNoneOfLate(): void {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { pino } from 'pino';
 import { openPostgresDriver } from '../../../coordinator/state/postgres-driver.js';
 import { systemClock } from '../../../host/clock.js';
+import { limits } from '../../../values/limits.js';
 import { afterThisTest, failure, newOwner, open, run } from '../../engines/harness.js';
 import { freeAddresses, killAll, runCli, startServer, writeProject } from '../../support/cli.js';
 import { Cluster, type ClusterOptions } from '../../support/cluster.js';
@@ -14,6 +15,7 @@ import { until } from '../../support/wait.js';
 import { describeOnOwn, ledgerOn, withoutPauses, type OwnServer } from './support.js';
 
 const readOnly = failure('unreachable', /read.only/);
+const stoppedHost = testHost({ clock: { ...systemClock, now: () => 0 } });
 const deposit = 'UPDATE accounts SET balance = balance + 1 WHERE id = ';
 const spec = `${transferSpec}
   interaction hold() {
@@ -254,7 +256,83 @@ describeOnOwn(['PostgreSQL', 'MariaDB', 'MySQL'], (own) => {
     expect(warnings.filter((line) => line.includes('at the connection limit'))).not.toEqual([]);
   });
 
+  if (own.product === 'MySQL') {
+    test('a database that is read-only is an outage, and fails the pings that follow', async () => {
+      const ledger = await ledgerOn(own);
+      const engine = await open(ledger.url, { host: stoppedHost });
+      await own.admin(`ALTER DATABASE ${ledger.name} READ ONLY = 1`);
+      const branch = await engine.begin({ owner: newOwner(), id: 'a' });
+      await expect(run(branch, `${deposit} 1`)).rejects.toMatchObject(readOnly);
+      await branch.rollback();
+      await expect(engine.ping()).rejects.toMatchObject(readOnly);
+    });
+  }
+
   if (!isPostgres) return;
+
+  test('transfers in both directions end, with one connection for branches at each side', async () => {
+    const [east, west] = [await ledgerOn(own), await ledgerOn(own)];
+    for (const { name } of [east, west]) await own.admin(`ALTER ROLE ${name} CONNECTION LIMIT 2`);
+    const { client } = await Cluster.start({ east, west }, { lockTimeoutMs: 600_000 });
+    await client.define(transferSpec);
+    const runs = Array.from({ length: 8 }, (_, n) =>
+      client.run(n % 2 ? 'transfer' : 'transferBack', {
+        from: n + 1,
+        to: n + 1,
+        amount: n + 1,
+        tag: '',
+      }),
+    );
+    expect((await Promise.all(runs)).filter(({ status }) => status !== 'committed')).toEqual([]);
+    expect([await east.change(), await west.change()]).toEqual([-4, 4]);
+  });
+
+  test("a lock wait that outlasts the step's own time does not fail it", async () => {
+    const ledger = await ledgerOn(own);
+    const outside = await openSession(ledger.adminUrl);
+    afterThisTest(() => outside.close());
+    await outside.query(`BEGIN; ${deposit} 5`);
+    let endStep: (() => void) | undefined;
+    const after = (ms: number, callback: () => void) => {
+      if (ms === limits.stepTimeoutMs) endStep = callback;
+      return systemClock.after(ms, callback);
+    };
+    const host = { clock: { ...systemClock, after } };
+    const { client, shows } = await start(ledger, { host, lockTimeoutMs: 600_000 });
+    await client.submit('hold', {}, { id: 'r' });
+    const waits = 'SELECT 1 FROM pg_locks WHERE NOT granted';
+    await until('the step waits', async () => (await own.admin(waits)).length > 0);
+    endStep!();
+    await shows('r', 'running', /waiting for a lock/);
+    await outside.query('ROLLBACK');
+    await shows('r', 'waiting', /signal/);
+  });
+
+  test('a lack of predicate locks is a fault, unless a prepared transaction holds them', async () => {
+    const ledger = await ledgerOn(own);
+    await ledger.query('INSERT INTO accounts SELECT n, 0 FROM generate_series(100, 200000) n');
+    for (const kind of ['page', 'relation']) {
+      await own.admin(`ALTER SYSTEM SET max_pred_locks_per_${kind} = 1000000`);
+    }
+    await own.admin('SELECT pg_reload_conf()');
+    await own.admin(`ALTER ROLE ${ledger.name} SET enable_seqscan = off`);
+    await until('it is in force', async () => {
+      const [row] = await own.admin('SHOW max_pred_locks_per_relation');
+      return row.max_pred_locks_per_relation === '1000000';
+    });
+    const engine = await open(ledger.url);
+    const read = async () => {
+      const branch = await engine.begin({ owner: newOwner(), id: 'a' });
+      const sql = 'SELECT SUM(balance) FROM accounts WHERE id > 0';
+      return run(branch, sql).catch((error) => branch.rollback().then(() => error));
+    };
+    expect(await read()).toMatchObject(failure('over-limit', /predicate locks/));
+    await ledger.query("BEGIN; PREPARE TRANSACTION 'left'");
+    const isOld = "SELECT 1 FROM pg_prepared_xacts WHERE prepared < now() - interval '1 s'";
+    await until('it is old', async () => (await own.admin(isOld)).length > 0);
+    expect(await read()).toMatchObject(failure('conflict', /prepared transaction/));
+    await ledger.query("ROLLBACK PREPARED 'left'");
+  });
 
   test.each([
     [
@@ -277,9 +355,7 @@ describeOnOwn(['PostgreSQL', 'MariaDB', 'MySQL'], (own) => {
   });
 
   test('a full disk is an outage, and fails the pings that follow', async () => {
-    const engine = await open((await ledgerOn(own)).url, {
-      host: testHost({ clock: { ...systemClock, now: () => 0 } }),
-    });
+    const engine = await open((await ledgerOn(own)).url, { host: stoppedHost });
     const branch = await engine.begin({ owner: newOwner(), id: 'a' });
     const full = failure('unreachable', /disk_full/);
     await expect(run(branch, 'DO $$ BEGIN RAISE disk_full; END $$')).rejects.toMatchObject(full);
