@@ -36,6 +36,12 @@ const describeServer = `
     @@max_user_connections AS accountLimit, @@innodb_flush_log_at_trx_commit AS flush,
     @@log_bin AS hasBinlog, @@sync_binlog AS binlogSync, @@innodb_doublewrite AS doublewrite`;
 
+const lockReportTables = [
+  'data_lock_waits',
+  'data_locks',
+  'threads',
+  'events_transactions_current',
+];
 const noSuchTable = 1146;
 /** On a database, a table, a column, for a named privilege, and for XA RECOVER. */
 const denials = [1044, 1142, 1143, 1227, 1401];
@@ -136,7 +142,7 @@ async function checkServerPrivileges(connection: Connection, server: Server): Pr
   const [source, privilege] = server.version.includes('MariaDB')
     ? ['information_schema.innodb_lock_waits', 'PROCESS ON *.*']
     : [
-        'performance_schema.data_lock_waits, performance_schema.data_locks, performance_schema.threads',
+        lockReportTables.map((table) => `performance_schema.${table}`).join(),
         'SELECT ON performance_schema.*',
       ];
   const effect = 'so deadlocks that span databases are guessed at, with needless retries';

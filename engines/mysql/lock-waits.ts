@@ -7,17 +7,26 @@ import type { Pool } from '../../drivers/pool.js';
 import type { Connection } from './connection.js';
 
 /**
- * A new row's lock is entered by the first who waits for it, under that one's thread. So a holder's
- * thread is taken from its transaction's lock on the table, which it always enters itself.
+ * A new row's lock is entered by the first who waits for it, under that one's thread. The holder's
+ * own thread is on its lock of the table, but to find that the server goes through all its locks,
+ * which takes a second for 300,000. So the thread that entered a lock is believed, unless it waits
+ * for that very holder, or its transaction of that time has ended.
  */
 const mysqlWaits = `
-  SELECT DISTINCT waiting.processlist_id AS waiter, COALESCE(holding.processlist_id, 0) AS holder
+  SELECT DISTINCT waiting.processlist_id AS waiter, COALESCE(IF(
+    entering.event_id <= waits.blocking_event_id AND NOT EXISTS (
+      SELECT 1 FROM performance_schema.data_lock_waits other
+      WHERE other.requesting_thread_id = waits.blocking_thread_id
+        AND other.blocking_engine_transaction_id = waits.blocking_engine_transaction_id),
+    (SELECT processlist_id FROM performance_schema.threads WHERE thread_id = waits.blocking_thread_id),
+    (SELECT processlist_id FROM performance_schema.data_locks held
+     JOIN performance_schema.threads USING (thread_id)
+     WHERE held.engine_transaction_id = waits.blocking_engine_transaction_id
+       AND held.engine = waits.engine AND held.lock_type = 'TABLE' LIMIT 1)), 0) AS holder
   FROM performance_schema.data_lock_waits waits
   JOIN performance_schema.threads waiting ON waiting.thread_id = waits.requesting_thread_id
-  JOIN performance_schema.data_locks held
-    ON held.engine_transaction_id = waits.blocking_engine_transaction_id
-    AND held.engine = waits.engine AND held.lock_type = 'TABLE'
-  LEFT JOIN performance_schema.threads holding ON holding.thread_id = held.thread_id`;
+  LEFT JOIN performance_schema.events_transactions_current entering
+    ON entering.thread_id = waits.blocking_thread_id AND entering.state = 'ACTIVE'`;
 
 /** Transactions that have written nothing share one id, so a holder is known by its lock too. */
 function mariadbWaits(probe: string): string {

@@ -138,19 +138,22 @@ function sessionTests(kind: EngineKind): void {
 describeEach(
   'a lock report',
   (kind) => {
-    test('names the branch that inserted the row', async () => {
+    test('names the branch that inserted the row, to the first who waits and to later ones', async () => {
       const fixture = await setUp(kind, { lockTimeoutMs: forever });
-      const [holder, waiter] = [await fixture.begin(), await fixture.begin()];
+      const holder = await fixture.begin();
       await run(holder, "INSERT INTO items VALUES ('new', 0)");
-      const waiting = fixture.increment(waiter, 'new');
-      const waits = await until('the wait is reported', async () => {
-        const all = await fixture.engine.lockWaits(fixture.owner);
-        const own = all?.filter((wait) => wait.waiter === waiter.name.id) ?? [];
-        return own.length > 0 && own;
-      });
-      expect(waits).toEqual([{ waiter: waiter.name.id, holder: holder.name.id }]);
-      await holder.commit();
-      await waiting;
+      for (let round = 0; round < 2; round++) {
+        const waiter = await fixture.begin();
+        const waiting = fixture.increment(waiter, 'new').catch((error) => error);
+        await until('the wait for the holder is reported', async () => {
+          const waits = (await fixture.engine.lockWaits(fixture.owner)) ?? [];
+          const own = waits.filter((wait) => wait.waiter === waiter.name.id);
+          expect(own).not.toContainEqual({ waiter: waiter.name.id, holder: waiter.name.id });
+          return own.some((wait) => wait.holder === holder.name.id);
+        });
+        await waiter.rollback();
+        expect(await waiting).toMatchObject(failure('conflict'));
+      }
     });
   },
   mysqlKinds,
