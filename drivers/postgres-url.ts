@@ -1,7 +1,7 @@
 /**
- * Reads a PostgreSQL URL as libpq does, for the engine and for the state store. Each parameter is
- * obeyed or refused: the driver would pass over those that it does not know, such as a misspelt
- * `sslmode`. It does no I/O, and no message repeats a value.
+ * Reads a PostgreSQL URL as libpq does, for the engine and for the state store. An unknown parameter
+ * is refused: the driver would pass over it, even if it is a misspelt `sslmode`. It does no I/O, and
+ * no message repeats a value.
  */
 import type { SecureVersion } from 'node:tls';
 import { limits } from '../values/limits.js';
@@ -39,10 +39,21 @@ const anyText = /^/;
 const wholeNumber = /^\d{1,9}$/;
 const tlsVersions: SecureVersion[] = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'];
 
+/**
+ * These tune another client's pool, caches and timeouts, where Mongrel has its own. They say nothing
+ * of where data goes or how it is protected, so an application's URL may keep them.
+ */
+const otherClientsTuning = [
+  ...['connection_limit', 'pool_timeout', 'pgbouncer', 'pool_mode', 'supa'],
+  ...['statement_cache_size', 'prepareThreshold', 'query_timeout', 'socket_timeout'],
+  ...['keepalives_interval', 'keepalives_count', 'tcp_user_timeout'],
+];
+
 /** The values with which each parameter can be obeyed. */
 const accepted = new Map<string, RegExp | readonly string[]>([
   ...[
     ...tlsParameters,
+    ...otherClientsTuning,
     ...['host', 'hostaddr', 'port', 'dbname', 'user', 'password', 'schema', 'options'],
     ...['application_name', 'fallback_application_name', 'sslpassword', 'ssl'],
   ].map((name) => [name, anyText] as const),
@@ -66,20 +77,14 @@ const accepted = new Map<string, RegExp | readonly string[]>([
 
 /** Parameters of libpq, of other drivers and of providers that Mongrel lacks, and what to do. */
 const unsupported: [names: string[], hint: string][] = [
-  [['pgbouncer', 'pool_mode'], "connect directly or through a pooler's session mode, without it"],
-  [['connection_limit', 'pool_timeout'], "take it out, and set the database's pool"],
   [['currentSchema', 'search_path'], 'write schema=NAME'],
   [['database'], 'write dbname=NAME'],
   [['passfile'], 'name the file in the variable PGPASSFILE'],
   [['service'], "write the service's host, database and user in the URL"],
-  [['query_timeout', 'socket_timeout'], 'write statement_timeout=MILLISECONDS'],
   [['requiressl', 'sslaccept'], 'write sslmode=verify-full or sslmode=no-verify'],
   [['require_auth'], 'take it out; channel_binding=require admits only SCRAM over TLS'],
   [
-    [
-      ...['keepalives_interval', 'keepalives_count', 'tcp_user_timeout', 'replication'],
-      ...['sslcrl', 'sslcrldir', 'sslcertmode', 'requirepeer', 'krbsrvname', 'gsslib'],
-    ],
+    ['replication', 'sslcrl', 'sslcrldir', 'sslcertmode', 'requirepeer', 'krbsrvname', 'gsslib'],
     'take it out',
   ],
 ];

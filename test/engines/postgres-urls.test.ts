@@ -26,6 +26,7 @@ test.each([
   ['postgres:///d?host=a,b&port=7', { shown: 'a:7,b:7/d', seeksPrimary: true }],
   ['postgres://u:p@a:1,[::1]:2,c/d', { shown: 'a:1,[::1]:2,c/d', password: 'p' }],
   ['postgres://h/d?target_session_attrs=any', { seeksPrimary: false }],
+  ['postgres://h/d?connection_limit=5&pgbouncer=true&keepalives_count=3', { shown: 'h/d' }],
   ['postgres://h/d?connect_timeout=30', { connectTimeoutMs: 30_000 }],
   ['postgres://h/d?sslmode=require&uselibpqcompat=true', { tlsMode: 'no-verify' }],
   ['postgres://h/d?sslmode=require&channel_binding=require', { tlsMode: 'verify-full' }],
@@ -36,8 +37,6 @@ test.each([
 
 test.each([
   ['h/d?aplication_name=x', /did you mean "application_name"/],
-  ['h/d?pgbouncer=true', /session mode/],
-  ['h/d?connection_limit=5', /pool/],
   ['h/d?currentSchema=x', /schema=NAME/],
   ['h/d?schema=', /fill it in/],
   ['h/d?schema=a&schema=b', /keep one/],
