@@ -56,14 +56,14 @@ export default defineSteps({
       undo: { step: 'reverse_deposit' },
     },
 
-    /** If others have used the account, this fails rather than lose their money. */
+    /** If others have used the account, this refuses rather than lose their money. */
     reverse_opening: {
       args: { account: 'int' },
       retriable: true,
       async run(db, { account }) {
         const accounts = accountsOf(db);
         const held = await accounts.balance(account);
-        if (held?.isZero() === false) throw new Error(`account ${account} is not empty`);
+        if (held?.isZero() === false) db.refuse(`account ${account} is not empty`);
         await accounts.remove(account);
       },
     },
@@ -74,7 +74,7 @@ export default defineSteps({
       run: (db, { account, amount }) => reverse(db, account, amount.round(2)),
     },
 
-    /** An undo cannot say no, so this overdraws the account if the money has been spent. */
+    /** A refusal would stop the run, so this overdraws the account if the money has been spent. */
     reverse_deposit: {
       args: movement,
       retriable: true,
@@ -99,8 +99,8 @@ async function readBalance(db: StepDatabase, account: number): Promise<{ balance
   return { balance: found ?? db.refuse(`no account ${account}`) };
 }
 
-/** If the account is gone, this fails rather than lose the money, and the run needs attention. */
+/** If the account is gone, this refuses rather than lose the money, and the run needs attention. */
 async function reverse(db: StepDatabase, account: number, change: Decimal): Promise<void> {
   const wasFound = await accountsOf(db).add(account, change);
-  if (!wasFound) throw new Error(`account ${account} no longer exists`);
+  if (!wasFound) db.refuse(`account ${account} no longer exists`);
 }
