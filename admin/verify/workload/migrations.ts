@@ -23,7 +23,7 @@ export async function runMigrator(migrator: Migrator): Promise<void> {
       onRewrite();
     } catch (error) {
       await session.rollback();
-      if (hasCode(error, 'conflict', 'lock-timeout', 'unreachable')) continue;
+      if (hasCode(error, 'conflict', 'lock-timeout', 'over-limit', 'unreachable')) continue;
       throw inContext(`a migration at ${database}`, error);
     }
   }

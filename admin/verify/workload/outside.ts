@@ -62,7 +62,7 @@ async function runTransaction(
   } catch (error) {
     await client.session.rollback();
     if (hasCode(error, 'conflict', 'lock-timeout')) return 'aborted';
-    if (hasCode(error, 'unreachable', 'outcome-unknown')) {
+    if (hasCode(error, 'over-limit', 'unreachable', 'outcome-unknown')) {
       return hasAskedToCommit ? 'unknown' : 'aborted';
     }
     if (!(error instanceof MissingRow)) throw error;
@@ -74,7 +74,7 @@ async function runTransaction(
 /** A rewrite hides rows only from older snapshots. One that a new statement misses is really gone. */
 async function requireRow(session: OutsideSession, key: number): Promise<void> {
   await session.lists.read(key).catch(async (error: unknown) => {
-    if (!hasCode(error, 'conflict', 'lock-timeout', 'unreachable')) throw error;
+    if (!hasCode(error, 'conflict', 'lock-timeout', 'over-limit', 'unreachable')) throw error;
     await session.rollback();
   });
 }
