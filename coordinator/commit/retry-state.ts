@@ -55,6 +55,8 @@ export class RetryState {
   outageSinceMs: number | undefined;
   /** When an undo step of this compensation first failed. */
   failingSinceMs: number | undefined;
+  /** What it threw when it stopped trying, if it has. */
+  gaveUpWith: NeedsAttention | undefined;
   /** It is held up by another run's exclusion, which `cause` names. */
   queued = false;
   /** It is no transaction, but the read for a watch or a `wait until`. */
@@ -189,7 +191,8 @@ export class RetryState {
   }
 
   #needsAttention(failures: number, stuck?: Stuck): NeedsAttention {
-    return new NeedsAttention(`${this.subject} failed ${times(failures)}: ${this.cause}`, stuck);
+    const reason = `${this.subject} failed ${times(failures)}: ${this.cause}`;
+    return (this.gaveUpWith = new NeedsAttention(reason, stuck));
   }
 
   async #sleep(error: unknown, pauseMs: number, signal: CancelToken): Promise<void> {

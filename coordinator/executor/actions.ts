@@ -9,6 +9,7 @@ import { limits } from '../../values/limits.js';
 import { resolutions } from '../../values/statuses.js';
 import { suggestName } from '../../values/suggest.js';
 import { quoted } from '../../values/text.js';
+import type { RetryState } from '../commit/retry-state.js';
 import type { Stuck } from '../state/entries.js';
 import { hasEnded, type StoredRun } from '../state/store.js';
 import { end } from './drive.js';
@@ -64,7 +65,7 @@ export async function resume(registry: Registry, found: RunLookup): Promise<RunL
 
 /**
  * Call before `resolve`, and outside `withRun`. A compensation that is failing would be retried for
- * hours, so its run is brought to `attention` now. An action that would be refused changes nothing.
+ * hours, so its run is brought to `attention` now.
  */
 export async function readyToResolve(
   registry: Registry,
@@ -86,6 +87,22 @@ export async function readyToResolve(
     while (!run.isReleased) await run.nextChange();
   };
   await waitAtMost(run.context.host.clock, limits.stopRetryingMs, released());
+  if (action === 'done') requireStuckAtOnly(run, failing);
+}
+
+/**
+ * `done` is meant for the compensation that the operator saw failing. But the run may have got past
+ * that one and stopped at the next, or may be stuck at something else in a parallel arm too.
+ */
+function requireStuckAtOnly(run: Run, [seen, ...others]: readonly RetryState[]): void {
+  const stuck = stuckAt(run);
+  const isAsSeen = stuck?.kind === 'compensation' && stuck === seen?.gaveUpWith?.stuck;
+  if (isAsSeen && others.length === 0) return;
+  throw refusal(
+    run.stored,
+    'has not stopped at just the compensation that was failing, so nothing was marked as done',
+    'read its status again: that compensation may have succeeded meanwhile',
+  );
 }
 
 export async function resolve(

@@ -1,9 +1,12 @@
 /** An undo step that fails is retried for hours, in plain sight, and an operator can step in. */
+import { jest } from '@jest/globals';
 import { pino } from 'pino';
+import { RetryState } from '../../../coordinator/commit/retry-state.js';
 import { systemClock } from '../../../host/clock.js';
 import { limits } from '../../../values/limits.js';
 import { act, setUp } from '../../coordinator/long-running/support.js';
 import { until } from '../../support/wait.js';
+import { withoutPauses } from './support.js';
 
 /** Pauses between tries take no time, up to the `slowFrom`th failure, and then as long as they like. */
 async function failing(slowFrom = Infinity) {
@@ -62,4 +65,36 @@ test('it can be marked as done meanwhile, and an action that is refused leaves i
   expect((await client.resolve('r', 'done')).status).toBe('aborted');
   expect(await effects()).toBe('a -a');
   expect((await status()).history.map(({ cause }) => cause)).toContain('done by hand');
+});
+
+test('done is refused if the try under way succeeds, and is not applied to the next compensation', async () => {
+  let endTry: (() => void) | undefined;
+  let tries = 0;
+  const slow = async () => {
+    if (++tries === 1) throw new Error('briefly away');
+    await new Promise<void>((resolve) => (endTry = resolve));
+  };
+  const steps = {
+    slow: { retriable: true, run: slow },
+    never: { retriable: true, run: (db: any) => db.refuse('not now') },
+    first: { run() {}, undo: { step: 'never' } },
+    second: { run() {}, undo: { step: 'slow' } },
+  };
+  const host = { clock: withoutPauses };
+  const { cluster, reaches } = await setUp('west.first() west.second() abort "no"', {
+    host,
+    steps,
+  });
+  await cluster.client.submit('go', {}, { id: 'r' });
+  await until('the second try runs', async () => endTry !== undefined);
+  const stopping = jest.spyOn(RetryState.prototype, 'stopRetrying');
+  const resolving = cluster.client.resolve('r', 'done').catch((error: unknown) => error);
+  await until('resolve waits for that try', async () => stopping.mock.calls.length > 0);
+  stopping.mockRestore();
+  endTry?.();
+  expect(await resolving).toMatchObject({
+    code: 'bad-input',
+    message: expect.stringMatching(/nothing was marked as done/),
+  });
+  expect((await reaches('attention')).reason).toMatch(/compensation of west.first failed/);
 });
