@@ -12,16 +12,26 @@ export type Stored = string | number | bigint | Buffer | null;
 export const timePattern =
   /^(\d{4}-\d\d-\d\d)(?:([T ])(\d\d:\d\d)(?::(\d\d)(?:\.(\d+))?)?( ?(?:Z|UTC|[+-]\d\d(?::?\d\d){0,2}))?(?:(?<=[+-][\d:]+) [A-Z]{3,5})?)?$/i;
 const decimalPattern = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,6}))?$/i;
+/** A decimal as programs write one. '007', '+7' and '7e1' are more likely to be codes. */
+const numeralPattern = /^-?(?:0|[1-9]\d*)(?:\.\d+)?$/;
+/** Fewer digits, as in a year, are too few for a time. */
+const numericTimePattern = /^-?[1-9]\d{6,}(?:\.\d+)?$/;
 
 const dayMs = 86_400_000;
 const [firstMs, lastMs] = [Date.parse('0001-01-01T00:00:00Z'), Date.parse('9999-12-31T23:59:59Z')];
 const julianDayOf1970 = 2_440_587.5;
 /** As seconds this is the year 5138, and as milliseconds 1973. */
 const mostSeconds = 1e11;
+/** Applications write a time in the year 9999 for "never". */
+const lastYearMs = Date.parse('9999-01-01T00:00:00Z');
 /** Makes every exponent a positive number of eight digits. */
 const exponentBias = 20_000_000;
 /** SQLite sorts blobs after all text. */
 const afterAllText = Buffer.of(0xff);
+
+export function isDecimal(text: string): boolean {
+  return decimalPattern.test(text);
+}
 
 /** Text that is no time is its own key. Without a zone, a time is in UTC. */
 function timeKey(stored: Stored): Stored {
@@ -29,7 +39,9 @@ function timeKey(stored: Stored): Stored {
   if (typeof stored !== 'string') return numericTimeKey(stored);
   const match = timePattern.exec(stored);
   // A column of times would have stored such text as a number.
-  if (match === null) return decimalPattern.test(stored) ? numericTimeKey(Number(stored)) : stored;
+  if (numericTimePattern.test(stored)) return numericTimeKey(Number(stored));
+  // The beginning of a time, such as '2030-01-01T09', sorts among the times that it begins.
+  if (match === null) return stored.replace(/^(\d{4}-\d\d-\d\d)T(?=\d)/, '$1 ');
   const [, date = '', , clock = '00:00', seconds = '00', fraction = '', zone = ''] = match;
   const [hours = 0, minutes = 0, rest = 0] = zone.match(/\d\d/g)?.map(Number) ?? [];
   const offsetMs = ((hours * 60 + minutes) * 60 + rest) * (zone.includes('-') ? -1000 : 1000);
@@ -42,12 +54,37 @@ function timeKey(stored: Stored): Stored {
 function numericTimeKey(stored: number | bigint): string {
   const number = Number(stored);
   const asJulianMs = Math.round((number - julianDayOf1970) * dayMs);
-  const asUnixMs = Math.abs(number) < mostSeconds ? number * 1000 : number;
-  const ms = asJulianMs >= firstMs && asJulianMs <= lastMs ? asJulianMs : asUnixMs;
+  if (asJulianMs >= firstMs && asJulianMs <= lastMs) return millisecondsKey(asJulianMs);
+  const isNever = number * 1000 >= lastYearMs && number * 1000 <= lastMs;
+  if (Math.abs(number) >= mostSeconds && !isNever) return millisecondsKey(stored);
+  return millisecondsKey(Math.round(number * 1e6) / 1000, 3);
+}
+
+/** `places` are those of a millisecond that count. */
+function millisecondsKey(stored: number | bigint, places = 20): string {
+  const ms = Number(stored);
   if (ms < firstMs || ms > lastMs) return `${ms < 0 ? '!' : '~'}${String(decimalKey(stored))}`;
-  const wholeMs = Math.floor(ms / 1000) * 1000;
-  const microseconds = Math.min(Math.round((ms - wholeMs) * 1000), 999_999);
-  return secondOf(wholeMs) + placesOf(String(microseconds).padStart(6, '0'));
+  const wholeMs = Math.floor(ms);
+  const inSecond = String(((wholeMs % 1000) + 1000) % 1000).padStart(3, '0');
+  return secondOf(wholeMs) + placesOf(inSecond + (ms - wholeMs).toFixed(places).slice(2));
+}
+
+/**
+ * For sorting. A guess at each number's unit could upset their order, as with milliseconds before
+ * 1973. So all count as milliseconds, which keeps the order of any one unit.
+ */
+function chronologyKey(stored: Stored): Stored {
+  if (isNumber(stored)) return millisecondsKey(stored);
+  return typeof stored === 'string' && isDecimal(stored) ? stored : timeKey(stored);
+}
+
+/** Where all that are compared are numbers, they need no unit. */
+function timeKeyAmong(stored: Stored, ...all: Stored[]): Stored {
+  return all.every(isNumber) ? stored : timeKey(stored);
+}
+
+function isNumber(stored: Stored): stored is number | bigint {
+  return typeof stored === 'number' || typeof stored === 'bigint';
 }
 
 function secondOf(ms: number): string {
@@ -58,11 +95,12 @@ function placesOf(fraction: string): string {
   return `.${fraction}`.replace(/\.?0*$/, '');
 }
 
-/** The sign, then the exponent, then the digits. What is no decimal sorts after those that are. */
+/** The sign, then the exponent, then the digits. Other text keeps its side of the digits, so '' is least. */
 function decimalKey(stored: Stored): Stored {
   if (typeof stored === 'object') return stored;
-  const match = decimalPattern.exec(String(stored));
-  if (match === null) return stored === -Infinity ? '0' : `~${String(stored)}`;
+  const text = String(stored);
+  const match = decimalPattern.exec(text);
+  if (match === null) return `${text < '0' ? '!' : '~'}${text}`;
   const [, sign, whole = '', fraction = '', exponent = '0'] = match;
   const digits = (whole + fraction).replace(/^0+/, '');
   if (digits === '') return '2';
@@ -70,6 +108,12 @@ function decimalKey(stored: Stored): Stored {
   const magnitude = `${size}${digits.replace(/0+$/, '')}`;
   if (sign !== '-') return `3${magnitude}`;
   return `1${magnitude.replace(/\d/g, (digit) => String(9 - Number(digit)))}~`;
+}
+
+/** Only for equality, with text that is not known to be a decimal. */
+function numeralKey(stored: Stored): Stored {
+  const isCode = typeof stored === 'string' && !numeralPattern.test(stored);
+  return isCode ? `~${stored}` : decimalKey(stored);
 }
 
 /** Only for equality: it leaves out the spacing, and the order of an object's fields. */
@@ -81,7 +125,13 @@ function jsonKey(stored: Stored): Stored {
   }
 }
 
-export const keys = { time: timeKey, decimal: decimalKey, json: jsonKey };
+export const keys = {
+  time: timeKey,
+  chronology: chronologyKey,
+  decimal: decimalKey,
+  numeral: numeralKey,
+  json: jsonKey,
+};
 
 export type KeyName = keyof typeof keys;
 
@@ -130,6 +180,7 @@ export function addKeyFunctions(file: Database.Database): void {
   for (const [name, key] of Object.entries(keys)) file.function(`mongrel_${name}`, options, key);
   for (const [name, bound] of Object.entries(bounds))
     file.function(`mongrel_${name}`, options, (time: Stored) => bound([time]));
+  file.function('mongrel_time_among', { ...options, varargs: true }, timeKeyAmong);
   file.function('mongrel_pack', options, pack);
   file.function('mongrel_unpack', options, unpack);
 }

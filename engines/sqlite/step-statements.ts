@@ -7,7 +7,7 @@ import { Cache } from '../sql/cache.js';
 import { wroteInReadOnlyStep, type Statement } from '../sql/statement.js';
 import { bind, parametersOf, type Bound } from './binding.js';
 import type { Connection } from './connection.js';
-import { kindOfParameter, type Kind } from './rewrite/kinds.js';
+import { kindOfParameters } from './rewrite/kinds.js';
 import { rewrite, type Template } from './rewrite/rewrite.js';
 import { Schema, type Read } from './schema.js';
 
@@ -60,10 +60,7 @@ export class StepStatements {
     if (!connection.isReadOnly(written.sql) && readOnly) throw wroteInReadOnlyStep();
     if (definingVerbs.has(statement.verb)) return this.#define(written);
 
-    const kinds = parameters.map((list): Kind => {
-      const first = list.find(({ kind }) => kind !== 'null');
-      return first === undefined ? 'plain' : kindOfParameter(first);
-    });
+    const kinds = parameters.map(kindOfParameters);
     const key = `${kinds.join()} ${statement.text.join('\0')}`;
     const { template } =
       this.#templates.get(key) ??

@@ -6,7 +6,7 @@ import { engineLimits } from '../../values/limits.js';
 import { quoted } from '../../values/text.js';
 import { standardIdentifier } from '../shared/dry-run.js';
 import type { Read, TableColumn } from './schema.js';
-import { timePattern, type Stored } from './sort-keys.js';
+import { isDecimal, timePattern, type Stored } from './sort-keys.js';
 
 /** As `CURRENT_TIMESTAMP` and `datetime()` spell a time, and as a Timestamp does. */
 const [sqliteSample, isoSample] = ['2000-01-01 00:00:00', '2000-01-01T00:00:00.000000Z'];
@@ -63,6 +63,8 @@ export function fitNumeric(text: string, column: string, places: number | undefi
 
 export function addStoringFunctions(file: Database.Database): void {
   const fit = (value: Stored, column: string, places: bigint): Stored =>
-    typeof value === 'string' ? fitNumeric(value, column, Number(places)) : value;
+    typeof value === 'string' && isDecimal(value)
+      ? fitNumeric(value, column, Number(places))
+      : value;
   file.function('mongrel_numeric', { deterministic: true, safeIntegers: true }, fit);
 }

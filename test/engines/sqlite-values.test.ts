@@ -82,7 +82,8 @@ describe('times', () => {
 
   test('sort and group as instants, and keep the names and types of their columns', async () => {
     const { column, sql } = await withTables(...holds, 'CREATE VIEW seen AS SELECT * FROM holds');
-    const sorted = [11, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10];
+    // In a sort, every number counts as milliseconds.
+    const sorted = [11, 8, 6, 1, 2, 3, 4, 5, 7, 9, 10];
     expect(await column`SELECT id FROM holds ORDER BY end, id`).toEqual(sorted);
     expect(await column`SELECT id, end FROM seen ORDER BY 2 ASC NULLS FIRST, 1`).toEqual(sorted);
     expect(await column`SELECT id, end note FROM holds ORDER BY note, id`).toEqual(sorted);

@@ -3,7 +3,14 @@
  * expressions, and passes over every other token.
  */
 import { ExpressionParser, type Clauses } from './expressions.js';
-import { newScope, type Expression, type Result, type Scope, type Site } from './syntax.js';
+import {
+  newScope,
+  type Expression,
+  type Result,
+  type Scope,
+  type Site,
+  type Source,
+} from './syntax.js';
 import { Tokens } from './tokens.js';
 
 /** Words that may follow a table or a result, and are not its alias. */
@@ -11,6 +18,9 @@ const notAliases = new Set(
   `FROM WHERE GROUP HAVING WINDOW ORDER LIMIT UNION INTERSECT EXCEPT ON USING JOIN LEFT RIGHT FULL
    INNER CROSS NATURAL INDEXED NOT SET VALUES SELECT WITH DEFAULT RETURNING`.split(/\s+/),
 );
+
+/** A window that takes its order from a named one, and adds a RANGE. */
+const inheritedRange = /\(\s*\w+\s+RANGE\b/i;
 
 /** The state of the walk through one statement, or through one pair of parentheses. */
 interface Level {
@@ -34,15 +44,19 @@ class ClauseParser implements Clauses {
   readonly sites: Site[] = [];
   readonly #tokens: Tokens;
   readonly #expressions: ExpressionParser;
+  readonly #hasInheritedRange: boolean;
 
   constructor(sql: string) {
+    this.#hasInheritedRange = inheritedRange.test(sql);
     this.#tokens = new Tokens(sql);
     this.#expressions = new ExpressionParser(this.#tokens, this, this.sites);
   }
 
   query(parent: Scope): Scope {
     const outer = newScope(parent);
-    return this.#walk(outer, false).selects[0] ?? outer;
+    const [first = outer, ...others] = this.#walk(outer, false).selects;
+    first.others.push(...others);
+    return first;
   }
 
   group(scope: Scope): void {
@@ -83,6 +97,10 @@ class ClauseParser implements Clauses {
         return true;
       case 'SELECT':
         this.#select(level);
+        return true;
+      case 'DELETE':
+        tokens.take('FROM');
+        this.#target(level, code);
         return true;
       case 'INTO':
       case 'UPDATE':
@@ -126,11 +144,13 @@ class ClauseParser implements Clauses {
     const columns = this.#names();
     while (!tokens.isAtClose && !tokens.take('(')) tokens.next();
     const query = this.query(scope);
-    const results = query.results.map((each, at) => ({
-      ...each,
-      alias: columns[at] ?? each.alias,
+    // After a star, and in VALUES, it is unknown which expression a name stands for.
+    const known = query.results.some(isStar) ? [] : query.results;
+    const results = columns.map((alias, at): Result => ({
+      alias,
+      expression: known[at]?.expression ?? { type: 'other', from: 0, to: 0 },
     }));
-    scope.named.set(name, { ...query, results });
+    scope.named.set(name, columns.length === 0 ? query : { ...query, results });
   }
 
   #select(level: Level): void {
@@ -141,7 +161,7 @@ class ClauseParser implements Clauses {
     if (!tokens.take('DISTINCT')) tokens.take('ALL');
     scope.results.push(...tokens.list(() => this.#result(scope)));
     const row = scope.results.map(({ expression }) => expression);
-    if (!row.some(({ type }) => type === 'star')) this.#assignRow(level, row);
+    if (!scope.results.some(isStar)) this.#assignRow(level, row);
   }
 
   #result(scope: Scope): Result {
@@ -151,12 +171,13 @@ class ClauseParser implements Clauses {
   #source(scope: Scope): void {
     const tokens = this.#tokens;
     if (!tokens.take('(')) {
+      const isStored = tokens.peek(1).code === '.';
       const table = this.#tableName();
       if (tokens.take('(')) this.group(scope);
-      scope.sources.push({ table, alias: this.#alias() ?? table });
+      scope.sources.push({ table, isStored, alias: this.#alias() ?? table });
     } else if (tokens.isAt('SELECT', 'WITH', 'VALUES')) {
       // It cannot see the tables beside it.
-      const table = this.query({ ...scope, sources: [] });
+      const table = this.query({ ...scope, sources: [], results: [] });
       scope.sources.push({ table, alias: this.#alias() ?? '' });
     } else {
       this.#walk(scope, true);
@@ -169,8 +190,9 @@ class ClauseParser implements Clauses {
     if (tokens.isAt('SET')) return;
     if (tokens.take('OR')) tokens.next();
     const table = this.#tableName();
-    level.outer.sources.push({ table, alias: this.#alias() ?? table });
-    if (verb === 'INTO') level.outer.sources.push({ table, alias: 'excluded' });
+    const source: Source = { table, isStored: true, alias: this.#alias() ?? table };
+    level.outer.sources.push(source);
+    if (verb === 'INTO') level.outer.sources.push({ ...source, alias: 'excluded' });
     level.target = { table, columns: this.#names() };
   }
 
@@ -183,6 +205,8 @@ class ClauseParser implements Clauses {
     this.#tokens.next();
     const value = this.#expressions.parse(scope);
     const row = value.type === 'row' ? value.items : [value];
+    // A subquery that gives several columns cannot be a function's argument.
+    if (row.length !== columns.length) return;
     row.forEach((expression, at) => this.#assign(target, columns[at] ?? '', expression));
   }
 
@@ -204,7 +228,8 @@ class ClauseParser implements Clauses {
       return term;
     });
     // A compound query is sorted only by its results as they stand, and a RANGE does sums on its term.
-    if (isOrder && (selects.length > 1 || tokens.isAt('RANGE'))) return;
+    const mayBeRange = tokens.isAt('RANGE') || (this.#hasInheritedRange && selects.length === 0);
+    if (isOrder && (selects.length > 1 || mayBeRange)) return;
     const results = selects.length > 0 ? scope.results : [];
     for (const term of terms) {
       const meaning = resultNamedBy(term, results, isOrder) ?? term;
@@ -241,9 +266,15 @@ function resultNamedBy(
   isOrder: boolean,
 ): Expression | undefined {
   if (term.type === 'number' && /^\d+$/.test(term.digits)) {
-    const upTo = results.slice(0, Number(term.digits)).map(({ expression }) => expression);
-    return upTo.some(({ type }) => type === 'star') ? undefined : upTo.at(-1);
+    const upTo = results.slice(0, Number(term.digits));
+    return upTo.some(isStar) ? undefined : upTo.at(-1)?.expression;
   }
   if (!isOrder || term.type !== 'column' || term.table !== undefined) return undefined;
-  return results.find(({ alias }) => alias === term.name)?.expression;
+  // The columns of a star count as aliases too.
+  const first = results.find((result) => result.alias === term.name || isStar(result));
+  return first?.alias === undefined ? undefined : first.expression;
+}
+
+function isStar({ expression }: Result): boolean {
+  return expression.type === 'star';
 }

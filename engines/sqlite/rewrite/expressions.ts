@@ -54,11 +54,11 @@ export class ExpressionParser {
     let right: Expression[];
     if (operator === 'COLLATE') {
       this.#tokens.next();
-      return { type: 'collated', ...this.#since(left) };
+      return { type: 'collated', operand: left, ...this.#since(left) };
     } else if (operator.endsWith('NULL')) {
       return { type: 'other', ...this.#since(left) };
     } else if (operator.endsWith('BETWEEN')) {
-      right = [operand(), ...(this.#tokens.take('AND') ? [operand()] : [])];
+      right = [this.parse(scope, level), ...(this.#tokens.take('AND') ? [operand()] : [])];
     } else if (operator.endsWith('IN')) {
       right = this.#items(scope);
     } else {
@@ -96,11 +96,15 @@ export class ExpressionParser {
     tokens.next();
     if (first.type === 'value') return { ...first, type: 'value', index: Number(first.text) };
     if (first.type === 'number') return { ...first, type: 'number', digits: first.text };
+    if (first.type === 'string') return { ...first, type: 'string' };
     switch (first.code) {
+      case 'TRUE':
+      case 'FALSE':
+        return { ...first, type: 'boolean' };
       case 'NULL':
         return { ...first, type: 'null' };
       case '*':
-        return { ...first, type: 'star' };
+        return { ...first, type: 'star', table: undefined };
       case 'CURRENT_TIMESTAMP':
         return { ...first, type: 'call', name: 'datetime', args: [] };
       case '-':
@@ -120,7 +124,7 @@ export class ExpressionParser {
         this.#parenthesis(scope);
         break;
       default:
-        if (first.type !== 'string') return this.#named(scope, first.text, first);
+        return this.#named(scope, first.text, first);
     }
     return { type: 'other', ...this.#since(first) };
   }
@@ -149,7 +153,7 @@ export class ExpressionParser {
     let table: string | undefined;
     let name = firstName;
     while (tokens.take('.')) {
-      if (tokens.take('*')) return { type: 'star', ...this.#since(first) };
+      if (tokens.take('*')) return { type: 'star', table: name, ...this.#since(first) };
       [table, name] = [name, tokens.next().text];
     }
     return { type: 'column', table, name, scope, ...this.#since(first) };

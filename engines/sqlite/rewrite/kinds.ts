@@ -1,8 +1,8 @@
 /** Works out what an expression stands for, and so by which key it is compared. */
 import type { Parameter } from '../../sql/parameters.js';
 import type { ColumnKind, Schema } from '../schema.js';
-import type { KeyName } from '../sort-keys.js';
-import type { ColumnName, Expression, Scope, Source } from './syntax.js';
+import { isDecimal, type KeyName } from '../sort-keys.js';
+import type { Call, ColumnName, Expression, Result, Scope, Source } from './syntax.js';
 
 /** `verbatim` is compared as SQLite would, whatever the other side is. */
 export type Kind = ColumnKind | 'number' | 'json' | 'verbatim';
@@ -18,12 +18,25 @@ const kindsOfCalls = new Map<string, Kind>([
   ['decimal_sum', 'decimal'],
 ]);
 
-/** These give one of their arguments. */
-const choosingCalls = new Set(['min', 'max', 'coalesce', 'ifnull', 'nullif']);
+const equalities = /^(?:==?|<>|!=|IS|IS NOT|IN|NOT IN)$/;
 
-export function kindOfParameter({ kind }: Parameter): Kind {
+/** Of a bound value, or of all the items of a list. */
+export function kindOfParameters(list: readonly Parameter[]): Kind {
+  const kinds = new Set(list.filter(({ kind }) => kind !== 'null').map(kindOfParameter));
+  const [only = 'plain'] = kinds;
+  return kinds.size > 1 ? 'plain' : only;
+}
+
+function kindOfParameter(parameter: Parameter): Kind {
+  if (parameter.kind === 'text') return kindOfText(parameter.value);
+  const { kind } = parameter;
   if (kind === 'int' || kind === 'float' || kind === 'bigint') return 'number';
-  return kind === 'null' || kind === 'bool' || kind === 'bytes' || kind === 'text' ? 'plain' : kind;
+  return kind === 'null' || kind === 'bool' || kind === 'bytes' ? 'plain' : kind;
+}
+
+/** Beside a time, '2030' may be a year or a count of seconds. SQLite decides by the affinity. */
+function kindOfText(text: string): Kind {
+  return isDecimal(text) ? 'number' : 'plain';
 }
 
 export class Kinds {
@@ -45,47 +58,86 @@ export class Kinds {
         return this.#ofValues[expression.index] ?? 'plain';
       case 'number':
         return 'number';
+      case 'string':
+        return kindOfText(expression.text);
+      case 'boolean':
+      case 'row':
       case 'collated':
       case 'null':
         return 'verbatim';
       case 'call':
-        if (choosingCalls.has(expression.name)) return this.#ofChoice(expression.args);
-        return kindsOfCalls.get(expression.name) ?? 'plain';
-      case 'query': {
-        const [first] = expression.scope.results;
-        return first === undefined ? 'plain' : this.of(first.expression);
-      }
+        return this.#ofCall(expression);
+      case 'query':
+        return this.#ofResult(expression.scope, 0);
       default:
         return 'plain';
     }
   }
 
   /** The key by which these are compared with each other. None, if SQLite gets it right alone. */
-  keyToCompare(operands: readonly Expression[]): KeyName | undefined {
+  keyToCompare(operator: string, operands: readonly Expression[]): KeyName | undefined {
     const kinds = operands.map((operand) => this.of(operand));
     if (kinds.includes('verbatim')) return undefined;
     if (kinds.includes('timestamp') || kinds.includes('date')) {
+      if (kinds.includes('number') || kinds.includes('decimal')) return undefined;
       const columns = operands.filter(({ type }) => type === 'column').length;
       const areDates = kinds.every((kind) => kind === 'date');
-      const isJoinOrConstant = columns === 0 || columns === operands.length;
-      return kinds.includes('number') || (areDates && isJoinOrConstant) ? undefined : 'time';
+      return areDates && (columns === 0 || columns === operands.length) ? undefined : 'time';
     }
-    // A column that stores numbers makes SQLite convert the other side.
-    const isConverted = kinds.includes('numeric') || kinds.includes('float');
-    if (kinds.includes('decimal')) return isConverted ? undefined : 'decimal';
-    return kinds.includes('json') ? 'json' : undefined;
+    const isEquality = equalities.test(operator);
+    if (!kinds.includes('decimal'))
+      return isEquality && kinds.includes('json') ? 'json' : undefined;
+    // A column that stores numbers makes SQLite convert the other side, unless it is in a list.
+    const [left, ...right] = kinds.map((kind) => kind === 'numeric' || kind === 'float');
+    const isList = operator.endsWith('IN') && operands[1]?.type !== 'query';
+    if (left === true || (!isList && right.every(Boolean))) return undefined;
+    return isEquality && operands.some((each) => this.mayBeAnyText(each)) ? 'numeral' : 'decimal';
+  }
+
+  /** Whether it may be text such as a code, of which nothing says that it is a time or a number. */
+  mayBeAnyText(expression: Expression): boolean {
+    return !['value', 'string'].includes(expression.type) && this.of(expression) === 'plain';
   }
 
   /** Dates sort rightly as text, with or without a time after them. */
   keyToSort(expression: Expression): KeyName | undefined {
     const kind = this.of(expression);
-    return kind === 'timestamp' ? 'time' : kind === 'decimal' ? kind : undefined;
+    return kind === 'timestamp' ? 'chronology' : kind === 'decimal' ? kind : undefined;
+  }
+
+  #ofCall({ name, args }: Call): Kind {
+    const [first] = args;
+    switch (name) {
+      case 'strftime':
+        return first?.type === 'string' && /^%[sj]$/.test(first.text) ? 'number' : 'plain';
+      case 'nullif':
+        return this.#ofChoice(args.slice(0, 1));
+      case 'coalesce':
+      case 'ifnull':
+        return args.some((each) => this.mayBeAnyText(each)) ? 'plain' : this.#ofChoice(args);
+      case 'min':
+      case 'max':
+        return this.#ofChoice(args);
+      default:
+        return kindsOfCalls.get(name) ?? 'plain';
+    }
   }
 
   #ofChoice(args: readonly Expression[]): Kind {
     const kinds = args.filter(({ type }) => type !== 'null').map((each) => this.of(each));
     const known: Kind[] = ['verbatim', 'timestamp', 'date', 'decimal'];
     return known.find((kind) => kinds.includes(kind)) ?? 'plain';
+  }
+
+  /** The SELECTs of a compound query must agree on it. */
+  #ofResult(query: Scope, position: number): Kind {
+    const [kind = 'plain', ...others] = [query, ...query.others].flatMap(({ results }) => {
+      const upTo = results.slice(0, position + 1).map(({ expression }) => expression);
+      const expression = upTo[position];
+      if (expression === undefined || upTo.some(({ type }) => type === 'star')) return 'plain';
+      return expression.type === 'null' ? [] : this.of(expression);
+    });
+    return others.every((other) => other === kind) ? kind : 'plain';
   }
 
   /** Undefined if no table in sight has such a column. */
@@ -102,17 +154,29 @@ export class Kinds {
     return this.#within(scope, () => this.of(result.expression));
   }
 
-  #inSource(name: string, { table }: Source, scope: Scope): Kind | undefined {
-    const query = typeof table === 'string' ? (namedQuery(table, scope) ?? table) : table;
-    if (typeof query === 'string') return this.#schema.column(query, name)?.kind;
-    return this.#within(query, () => {
-      const result = query.results.find(
-        ({ alias, expression }) => (alias ?? ('name' in expression && expression.name)) === name,
+  #inSource(name: string, { table, isStored }: Source, scope: Scope): Kind | undefined {
+    if (typeof table !== 'string') return this.#inQuery(name, table);
+    const query = isStored === true ? undefined : namedQuery(table, scope);
+    return query === undefined
+      ? this.#schema.column(table, name)?.kind
+      : this.#inQuery(name, query);
+  }
+
+  /** Of several results with one name, the first keeps it. */
+  #inQuery(name: string, query: Scope): Kind | undefined {
+    const isCompound = query.others.length > 0;
+    const inResult = ({ alias, expression }: Result, position: number): Kind | undefined => {
+      if (expression.type !== 'star') {
+        if ((alias ?? nameOf(expression)) !== name) return undefined;
+        return isCompound ? this.#ofResult(query, position) : this.of(expression);
+      }
+      const sources = query.sources.filter(
+        (each) => each.alias === (expression.table ?? each.alias),
       );
-      if (result !== undefined) return this.of(result.expression);
-      if (!query.results.some(({ expression }) => expression.type === 'star')) return undefined;
-      return query.sources.map((each) => this.#inSource(name, each, query)).find(Boolean);
-    });
+      const kind = sources.map((each) => this.#inSource(name, each, query)).find(Boolean);
+      return kind !== undefined && isCompound ? 'plain' : kind;
+    };
+    return this.#within(query, () => query.results.map(inResult).find(Boolean));
   }
 
   #within(scope: Scope, find: () => Kind | undefined): Kind | undefined {
@@ -122,6 +186,11 @@ export class Kinds {
     this.#open.delete(scope);
     return kind;
   }
+}
+
+function nameOf(expression: Expression): string | undefined {
+  if (expression.type === 'collated') return nameOf(expression.operand);
+  return expression.type === 'column' ? expression.name : undefined;
 }
 
 function namedQuery(name: string, scope: Scope | undefined): Scope | undefined {

@@ -4,7 +4,7 @@
  *
  *     WHERE expires < ${now}   WHERE (expires < CEILING AND mongrel_time(expires) < KEY)
  *     ORDER BY balance         ORDER BY mongrel_decimal(balance)
- *     max(expires)             mongrel_unpack(max(mongrel_pack('time', expires)))
+ *     max(expires)             mongrel_unpack(max(mongrel_pack('chronology', expires)))
  *
  * CEILING is a date that lies after every spelling of `now`. It lets SQLite go on using an index.
  */
@@ -91,13 +91,15 @@ class Rewriting {
 
   #visit(site: Site): void {
     if (site.type === 'comparison') {
-      if (site.left.type === 'row') this.#compareRows(site.left.items, site.right);
+      if (site.left.type === 'row') this.#compareRows(site.left.items, site);
       else this.#compare(site);
     } else if (site.type === 'extreme') {
       this.#chooseExtreme(site.call);
     } else if (site.type === 'term') {
       const key = this.#kinds.keyToSort(site.meaning);
-      if (key !== undefined) this.#edit(site.term, this.#keyOf(key, site.meaning));
+      // A result that is written out again must give the same value as the first time.
+      const mayVary = site.meaning !== site.term && /random/i.test(this.#render(site.meaning));
+      if (key !== undefined && !mayVary) this.#edit(site.term, this.#keyOf(key, site.meaning));
     } else {
       const column = this.#schema.column(site.table, site.column);
       if (column !== undefined) this.#store(site.expression, column);
@@ -108,7 +110,7 @@ class Rewriting {
     const { operator, left, right } = comparison;
     // NULL in a list says nothing of the other items.
     const operands = [left, ...right.filter(({ type }) => type !== 'null' || right.length === 1)];
-    const key = right.length === 0 ? undefined : this.#kinds.keyToCompare(operands);
+    const key = right.length === 0 ? undefined : this.#kinds.keyToCompare(operator, operands);
     const [first] = right;
     if (key === undefined) {
       this.#keepIntegersExact(operands);
@@ -118,21 +120,30 @@ class Rewriting {
       this.#edit(first, `(WITH mongrel_items(item) AS ${this.#render(first)} ${keys})`);
     } else {
       const ranges = key === 'time' ? this.#rangesOf(comparison) : [];
-      for (const operand of [left, ...right]) this.#edit(operand, this.#keyOf(key, operand));
+      this.#useKeys(key, [left, ...right]);
       this.#edit(comparison, `(${[...ranges, this.#render(comparison)].join(' AND ')})`);
     }
   }
 
   /** As in `(at, id) > (${at}, ${id})`. */
-  #compareRows(left: readonly Expression[], right: readonly Expression[]): void {
+  #compareRows(left: readonly Expression[], { operator, right }: Comparison): void {
     const rows = right.flatMap((each) => (each.type === 'row' ? [each.items] : []));
     if (rows.length === 0 || rows.length < right.length) return;
     left.forEach((item, at) => {
       const operands = [item, ...rows.flatMap((row) => row[at] ?? [])];
-      const key = this.#kinds.keyToCompare(operands);
-      if (key === undefined) return;
-      for (const operand of operands) this.#edit(operand, this.#keyOf(key, operand));
+      const key = this.#kinds.keyToCompare(operator, operands);
+      if (key !== undefined) this.#useKeys(key, operands);
     });
+  }
+
+  /** The key of a time is also given the columns that it is compared with, which may be numbers too. */
+  #useKeys(key: KeyName, operands: readonly Expression[]): void {
+    const areColumns = key === 'time' && operands.every(({ type }) => type === 'column');
+    const all = areColumns ? operands.map((operand) => this.#render(operand)).join(', ') : '';
+    for (const operand of operands) {
+      const among = `mongrel_time_among(${this.#render(operand)}, ${all})`;
+      this.#edit(operand, areColumns ? among : this.#keyOf(key, operand));
+    }
   }
 
   /** SQLite would turn `9007199254740993.00` into a float, though it can hold the integer. */
@@ -158,6 +169,8 @@ class Rewriting {
     const mayVary = others.some((each) => /select|random/i.test(this.#render(each)));
     if (column.type !== 'column' || bounds.length === 0) return [];
     if (mayVary || others.length > mostBoundedItems) return [];
+    // Beside another column, a column of text may hold seconds, whose digits lie outside the bounds.
+    if (this.#kinds.mayBeAnyText(column) && others.some(({ type }) => type === 'column')) return [];
     const name = this.#render(column);
     const conditions = bounds.map((bound) => {
       const [relation, choose] = bound === 'floor' ? ['>=', 'min'] : ['<', 'max'];

@@ -23,7 +23,10 @@ export type Expression =
   /** Two or more expressions in parentheses. */
   | (Span & { readonly type: 'row'; readonly items: readonly Expression[] })
   | (Span & { readonly type: 'query'; readonly scope: Scope })
-  | (Span & { readonly type: 'null' | 'star' | 'collated' | 'other' });
+  | (Span & { readonly type: 'string'; readonly text: string })
+  | (Span & { readonly type: 'star'; readonly table: string | undefined })
+  | (Span & { readonly type: 'collated'; readonly operand: Expression })
+  | (Span & { readonly type: 'null' | 'boolean' | 'other' });
 
 /** One SELECT, or the statement around it. Names are in lower case. */
 export interface Scope {
@@ -32,12 +35,16 @@ export interface Scope {
   /** The queries that its WITH names. */
   readonly named: Map<string, Scope>;
   readonly results: Result[];
+  /** The SELECTs that follow it in a compound query. */
+  readonly others: Scope[];
 }
 
 export interface Source {
   readonly alias: string;
   /** A name, or a query in parentheses. */
   readonly table: string | Scope;
+  /** The name has a schema, or is that of the table to be changed, so it is none of a WITH. */
+  readonly isStored?: boolean;
 }
 
 export interface Result {
@@ -68,5 +75,5 @@ export type Site =
     };
 
 export function newScope(parent?: Scope): Scope {
-  return { parent, sources: [], named: new Map(), results: [] };
+  return { parent, sources: [], named: new Map(), results: [], others: [] };
 }
