@@ -2,12 +2,18 @@ import type { Statement } from '../sql/statement.js';
 
 const beforeCount = /\b(LIMIT|OFFSET|LIMIT\s+\d+\s*,|NTILE\s*\()\s*$/i;
 const afterCount = /^\s*(PRECEDING|FOLLOWING)\b/i;
+const beforeInterval = /\bINTERVAL\s*$/i;
+const unit = /^\s*(MICROSECOND|SECOND|MINUTE|HOUR|DAY|WEEK|MONTH|QUARTER|YEAR)\b/i;
 const windowFunction = /\b(LAG|LEAD|NTH_VALUE)\s*$/i;
 
-/** Where MySQL's grammar takes no expression, and where a procedure may want an OUT argument. */
+/**
+ * Where MySQL's grammar takes no expression, where a procedure may want an OUT argument, and in an
+ * interval, which rounds a bare float but cuts off one that is cast.
+ */
 export function needsBareMark({ code, verb }: Statement, index: number): boolean {
   const [before = '', after = ''] = [code[index], code[index + 1]];
   if (beforeCount.test(before) || afterCount.test(after)) return true;
+  if (beforeInterval.test(before) && unit.test(after)) return true;
   if (/^\s*,\s*$/.test(before) && /\bLIMIT\s*$/i.test(code[index - 1] ?? '')) return true;
   if (!/[(,]\s*$/.test(before) || !/^\s*[,)]/.test(after)) return false;
   if (verb !== 'CALL' && !hasWindow(code)) return false;

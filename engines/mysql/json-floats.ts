@@ -24,7 +24,8 @@ export function floatsAtRisk(json: string): [path: string, float: number][] {
 }
 
 function isAtRisk(float: number): boolean {
-  if (Number.isSafeInteger(float)) return false;
+  // MySQL keeps such digits as an integer, exactly.
+  if (Number.isInteger(float) && float > -(2 ** 63) && float < 2 ** 64) return false;
   const [mantissa = '', exponent] = Math.abs(float).toExponential().split('e');
   const digits = mantissa.replace('.', '').length;
   return digits > exactDigits || Math.abs(Number(exponent) - digits + 1) > exactPowers;

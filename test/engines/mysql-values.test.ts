@@ -76,6 +76,21 @@ function boundValueTests(kind: EngineKind): void {
     expect(rows).toEqual([{ document }]);
   });
 
+  test('keeps a long integer in a JSON document as an integer', async () => {
+    const { sql } = await setUp(kind);
+    const id = sql`SELECT CAST(JSON_EXTRACT(${{ id: 1152921504606847000 }}, '$.id') AS CHAR)`;
+    expect(texts(await id)).toEqual(['1152921504606847000']);
+  });
+
+  test('counts in an interval as the same number written out does', async () => {
+    const { sql } = await setUp(kind);
+    const start = Timestamp.from('2030-01-01T00:00Z');
+    const same =
+      await sql`SELECT ${start} + INTERVAL ${1.75} HOUR = ${start} + INTERVAL 1.75 HOUR AS a,
+      ${start} + INTERVAL ${1.5} SECOND = ${start} + INTERVAL 1.5 SECOND AS b`;
+    expect(same.rows).toEqual([{ a: 1, b: 1 }]);
+  });
+
   test('may be one of 65,535, and the error for more names that limit', async () => {
     const { sql } = await setUp(kind);
     const among = (length: number) =>
