@@ -53,14 +53,14 @@ export default {
       },
     },
 
-    // Undoes either of the others. An undo never refuses: if it fails, the run needs attention.
+    // Undoes either of the others. An undo that throws is retried. One that refuses needs attention.
     adjust: {
       args: { account: 'int', change: 'decimal' },
       retriable: true,
       async run(db, { account, change }) {
         const { count } = await db.sql\`
           UPDATE accounts SET balance = decimal_add(balance, \${change}) WHERE id = \${account}\`;
-        if (count === 0) throw new Error(\`account \${account} no longer exists\`);
+        if (count === 0) db.refuse(\`account \${account} no longer exists\`);
       },
     },
   },

@@ -75,7 +75,7 @@ export class LockWaits {
     try {
       this.#last = await this.#sessions.name(owner, () => this.#report());
     } catch (error) {
-      if (!hasCode(error, 'failed')) throw error;
+      if (!hasCode(error, 'failed', 'over-limit')) throw error;
       this.#last = undefined;
     }
     if (this.#isMariadb) this.#nextAskMs = this.#clock.now() + mariadbPauseMs;

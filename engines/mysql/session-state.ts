@@ -93,7 +93,7 @@ export class SessionStateCheck {
       const views = routines.length > 0 ? await connection.query(readViews) : [];
       this.#suspects = suspectsAmong([...routines, ...views] as Definition[]);
     } catch (error) {
-      if (!hasCode(error, 'failed', 'lock-timeout')) throw error;
+      if (!hasCode(error, 'failed', 'lock-timeout', 'over-limit')) throw error;
       this.#suspects = undefined;
     }
     this.#readAtMs = startedAtMs;
