@@ -10,7 +10,11 @@ interaction hold(name: text) { exclude east.act(name: name) { wait signal go } w
 interaction use(name: text) { east.act(name: name) }`;
 
 /** Leaves the runs parked at `a`, which is then the only coordinator. */
-async function parkedAtOne(name: string, count: number, argsOf = (_id: string) => ({})) {
+async function parkedAtOne(
+  name: string,
+  count: number,
+  argsOf: (id: string) => object = () => ({}),
+) {
   const cluster = await setUp(source);
   const { a, b, query } = cluster;
   await b.coordinator.close();
