@@ -7,7 +7,7 @@ import type { OrderMode } from '../../values/modes.js';
 import { createOnServer, createSqliteFile } from '../support/databases-create.js';
 import type { CreatedDatabase } from '../support/databases-create.js';
 import { createPostgresTemplate } from '../support/servers-postgres.js';
-import { freePort } from '../support/ports.js';
+import { freePort, portOf } from '../support/ports.js';
 import { startMysqlPair, startPostgresPair, type ReplicatedPair } from '../support/replicas.js';
 import { startMariadb, type Server } from '../support/servers.js';
 import { Link } from './link.js';
@@ -176,10 +176,6 @@ function serverVictim(database: string, current: () => Server): Victim {
     start: () => current().restart(),
     pause: () => current().pause(),
   };
-}
-
-function portOf(url: string): number {
-  return Number(new URL(url).port);
 }
 
 /** Rejects only once all have ended, so that nothing is still starting during the cleanup. */

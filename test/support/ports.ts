@@ -23,3 +23,7 @@ function canListen(port: number): Promise<boolean> {
     listener.listen(port, '127.0.0.1', () => listener.close(() => resolve(true)));
   });
 }
+
+export function portOf(url: string): number {
+  return Number(new URL(url).port);
+}

@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { withSession, type Rows } from './databases-sessions.js';
+import { portOf } from './ports.js';
 import type { PostgresSettings, PostgresTemplate } from './servers-postgres.js';
 import { startMysql, type Server } from './servers.js';
 import { until } from './wait.js';
@@ -45,10 +46,6 @@ function ask(server: Server, sql: string, params?: unknown[]): Promise<Rows> {
   return withSession(server.url, (session) => session.query(sql, params));
 }
 
-function portOf({ url }: Server): number {
-  return Number(new URL(url).port);
-}
-
 /** Stops the servers that did start, if the pair cannot be set up. */
 async function setUp(
   starting: [Promise<Server>, Promise<Server>],
@@ -76,7 +73,7 @@ export function startPostgresPair(
       folders.set(server, (await ask(server, 'SHOW data_directory'))[0].data_directory);
     }
     const restartAsStandby = async (standby: Server, primary: Server) => {
-      const source = `primary_conninfo = 'host=127.0.0.1 port=${portOf(primary)} user=postgres'\n`;
+      const source = `primary_conninfo = 'host=127.0.0.1 port=${portOf(primary.url)} user=postgres'\n`;
       writeFileSync(join(folders.get(standby)!, 'postgresql.auto.conf'), source);
       writeFileSync(join(folders.get(standby)!, 'standby.signal'), '', { mode: 0o666 });
       await standby.restart();
@@ -113,7 +110,7 @@ export function startMysqlPair(): Promise<ReplicatedPair> {
   const follow = async (replica: Server, source: Server) => {
     await ask(
       replica,
-      `CHANGE REPLICATION SOURCE TO SOURCE_HOST = '127.0.0.1', SOURCE_PORT = ${portOf(source)},
+      `CHANGE REPLICATION SOURCE TO SOURCE_HOST = '127.0.0.1', SOURCE_PORT = ${portOf(source.url)},
        SOURCE_USER = 'root', SOURCE_AUTO_POSITION = 1, SOURCE_CONNECT_RETRY = 1, SOURCE_RETRY_COUNT = 0`,
     );
     await ask(replica, 'START REPLICA');
